@@ -1,0 +1,72 @@
+"""Checks of scalar arguments.
+
+They are lenient in the two ways that R needs: 50.0 is a count, and one string is a list of one.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from .errors import InputError
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if positive and value <= 0:
+        raise InputError(f"{name} must be greater than zero, not {value!r}.")
+    return float(value)
+
+
+def count(name: str, value: Any, *, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and value == int(value) and value >= least):
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def choice(name: str, value: object, allowed: Sequence[str]) -> str:
+    """One of `allowed`, in any letter case."""
+    for option in allowed:
+        if isinstance(value, str) and value.strip().lower() == option.lower():
+            return option
+    raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r}.")
+
+
+def strings(name: str, value: Any) -> tuple[str, ...]:
+    """None, a string or several strings, as a tuple."""
+    if value is None:
+        return ()
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    items = tuple(value) if several else (value,)
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{name} must be a string or a list of strings, not {value!r}.")
+    return items
+
+
+def by_name(name: str, value: Any, allowed: Sequence[str]) -> dict[str, float]:
+    """A mapping from some of the `allowed` names to numbers, in the order of `allowed`."""
+    if value is None:
+        return {}
+    if not (isinstance(value, Mapping) or hasattr(value, "to_dict")):
+        raise InputError(
+            f"{name} must give a number for each name, such as {{{allowed[0]!r}: 8}}; "
+            f"not {value!r}."
+        )
+    given = dict(value)
+    for key in given:
+        if key not in allowed:
+            raise InputError(f"{name} names {key!r}; here it can name {', '.join(allowed)}.")
+    return {key: number(f"{name}[{key!r}]", given[key]) for key in allowed if key in given}
+
+
+def known(caller: str, options: Mapping[str, object], function: Callable[..., object]) -> None:
+    """Refuse options that `function`, to which `caller` hands them, does not take."""
+    allowed = inspect.signature(function).parameters
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"{caller} has no option {name!r}. It has {', '.join(allowed)}.")

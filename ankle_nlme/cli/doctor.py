@@ -1,0 +1,40 @@
+"""The `doctor` command."""
+
+import platform
+import sys
+
+import click
+
+import r_bridge
+
+from .._version import __version__
+from ..data.simulate import simulate
+from ..engines.nlme import NlmeEngine
+from ..errors import AnkleError
+from ..fitting.population import fit_with
+from ..fitting.settings import settings_for
+
+
+def _line(name: str, value: str | None) -> None:
+    click.echo(f"{name:<11}{value or 'not found'}")
+
+
+@click.command()
+@click.pass_context
+def doctor(ctx: click.Context) -> None:
+    """Check Python, R, nlme and rpy2 with a tiny lme fit, and say how to mend what is wrong."""
+    found = r_bridge.inspect()
+    _line("ankle-nlme", __version__)
+    _line("Python", f"{platform.python_version()} ({sys.executable})")
+    _line("R", found.r_version and f"{found.r_version} ({found.r_home})")
+    _line("rpy2", found.rpy2_version and f"{found.rpy2_version} (its low-level interface)")
+    try:
+        engine = NlmeEngine()
+        _line("nlme", r_bridge.versions()[1])
+        study = simulate(subjects=8, frames=60, seed=1)
+        result = fit_with(study, settings_for(study, hold={"ttdev": -6}), engine)
+    except AnkleError as error:
+        _line("lme fit", "failed")
+        click.echo(f"\n{error}\nUntil then, --engine native fits the same models without R.")
+        ctx.exit(1)
+    _line("lme fit", f"ok (8 simulated subjects, {result.iterations} iterations)")

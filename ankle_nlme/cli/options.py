@@ -1,0 +1,130 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from ..data.read import read
+from ..data.representations import LAYOUTS, ORDERS
+from ..data.study import Study
+from ..engines import ENGINES
+from ..fitting.settings import ALGORITHMS
+from ..model.parameterisation import MODELS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def stack(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, listed in this order."""
+
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+class _Words(click.Choice[str]):
+    """A choice in any letter case, shown in the case that the docs use."""
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(self.choices)}]"
+
+
+def choice(flag: str, allowed: Sequence[str], default: str | None, text: str) -> Decorator:
+    """An option that takes one of a few words."""
+    kind = _Words(allowed, case_sensitive=False)
+    return click.option(flag, type=kind, default=default, show_default=True, help=text)
+
+
+def pairs(flag: str, metavar: str, convert: Callable[[str], Any], text: str) -> Decorator:
+    """An option of the form NAME=VALUE that can repeat. The command gets a dictionary."""
+
+    def collect(ctx: click.Context, param: click.Parameter, items: Sequence[str]) -> dict[str, Any]:
+        found = {}
+        for item in items:
+            name, equals, value = (part.strip() for part in item.partition("="))
+            if name in found:
+                raise click.BadParameter(f"{name} is given twice.")
+            try:
+                if not (name and equals and value):
+                    raise ValueError(item)
+                found[name] = convert(value)
+            except ValueError:
+                raise click.BadParameter(f"write {metavar}, not {item!r}.") from None
+        return found
+
+    return click.option(flag, metavar=metavar, multiple=True, callback=collect, help=text)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision.")
+seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random numbers.")
+algorithm = choice("--algorithm", ALGORITHMS, "plme", "Section 5's algorithm.")
+hold = pairs(
+    "--hold", "ANGLE=DEGREES", float, "Neither estimate this angle nor let it vary. Repeats."
+)
+correlation = choice("--correlation", ("none", "ar1"), "none", "Errors along each trial.")
+
+
+def engine(
+    default: str | None, text: str = "auto is nlme (R's lme) wherever R works."
+) -> Decorator:
+    """The --engine option."""
+    return choice("--engine", ENGINES, default, text)
+
+
+def model(default: str | None, text: str = "The parameterisation.") -> Decorator:
+    """The --model option."""
+    return choice("--model", tuple(MODELS), default, text)
+
+
+reading = stack(
+    click.option(
+        "--thin", type=click.IntRange(1), metavar="K", help="Keep one frame in K of each trial."
+    ),
+    choice(
+        "--side",
+        ("left", "right", "both"),
+        None,
+        "Which ankle this is or, with a side column, which to keep.",
+    ),
+    click.option(
+        "--convention",
+        default="RFU",
+        show_default=True,
+        help="Where x, y and z point: RFU, ISB, OpenSim, or as in forward,left,up.",
+    ),
+    pairs(
+        "--column",
+        "ROLE=NAME[,NAME...]",
+        _names,
+        "Your name for subject, trial, time or side; your names for rotation, shank or foot.",
+    ),
+    click.option("--reference", metavar="FILE", help="Each subject's rotation in standing."),
+    choice("--order", ORDERS, None, "Of quaternions whose columns do not say."),
+    click.option("--sequence", help="Of Cardan angles: XYZ (moving axes) or 'extrinsic xyz'."),
+    click.option("--unit", metavar="[degrees|radians]", help="Of Cardan angles."),
+    choice("--layout", LAYOUTS, None, "Of a 3 x 3 x 3 array."),
+    click.option("--variable", help="Which array of a .mat file."),
+    click.option("--sheet", help="Which sheet of a workbook."),
+    click.option("--encoding", help="Code page of text that is not Unicode, such as cp1250."),
+)
+
+
+def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
+    """Read the files, taking the options of `reading` out of `options`."""
+    names = ("side", "convention", "reference", "order", "sequence", "unit", "layout")
+    given = {name: options.pop(name) for name in (*names, "variable", "sheet", "encoding")}
+    study, thin = read(list(paths), columns=options.pop("column"), **given), options.pop("thin")
+    return study.thin(thin) if thin else study
+
+
+def inputs(paths: Sequence[str], options: dict[str, Any]) -> list[str]:
+    """Every file that `read_study` will open."""
+    return [*paths, *filter(None, [options["reference"]])]

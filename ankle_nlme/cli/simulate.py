@@ -1,0 +1,42 @@
+"""The `simulate` command."""
+
+import sys
+from typing import Any
+
+import click
+
+from .. import files
+from ..data import simulate as simulation
+from ..model.rotations import MOTIONS
+from . import options
+
+
+@click.command()
+@click.option("--subjects", type=int, help="How many: 65, or the total of the groups.")
+@click.option("--frames", type=int, default=50, show_default=True, help="For each subject.")
+@options.seed
+@options.pairs("--mean", "ANGLE=DEGREES", float, "Replaces a mean of section 6. Repeats.")
+@options.pairs("--sd", "ANGLE=DEGREES", float, "Replaces an SD of section 6. Repeats.")
+@click.option(
+    "--sigma", default=simulation.PAPER_SIGMA, help="Residual SD in degrees; by default 0.017 rad."
+)
+@options.pairs("--group", "NAME=SUBJECTS", int, "A group and its size. Repeats.")
+@options.pairs("--shift", "GROUP:ANGLE=DEGREES", float, "Added to a group's mean. Repeats.")
+@options.model("full")
+@options.choice("--motion", MOTIONS, "uniform", "How alpha and phi are drawn.")
+@click.option("--rho", default=0.0, show_default=True, help="AR(1) coefficient of the errors.")
+@click.option("-o", "--output", metavar="FILE.csv", help="Where to write; else standard output.")
+def simulate(
+    output: str | None, group: dict[str, int], shift: dict[str, float], **given: Any
+) -> None:
+    """Write a simulated study as a table of rotations."""
+    shifts: dict[str, dict[str, float]] = {}
+    for name, degrees in shift.items():
+        which, _, angle = name.rpartition(":")
+        shifts.setdefault(which, {})[angle] = degrees
+    study = simulation.simulate(groups=group, shift=shifts, **given)
+    if output:
+        study.save(output)
+        click.echo(f"Wrote {study.n_frames} simulated frames to {output}.", err=True)
+    else:
+        files.to_csv(study.to_frame(), sys.stdout)

@@ -1,0 +1,1 @@
+"""Study, its checks, the readers and the frame conventions."""

@@ -1,0 +1,180 @@
+"""From rows as they were given to a study's frames: checked, mirrored, in order, and counted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import arguments
+from ..errors import InputError, listed
+from ..model.geometry import Array, Integers
+from . import conventions
+from .checks import Locate, check_rotations
+from .labels import as_covariate, as_text
+
+SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
+
+
+def _first(mask: Any) -> int:
+    return int(np.argmax(mask))
+
+
+def _sides(values: Any, usable: NDArray[np.bool_], locate: Locate) -> pd.Categorical:
+    given = as_text(values)
+    words = [SIDE_WORDS.get(level.lower()) for level in given.categories]
+    recode = np.array([*(conventions.SIDES.index(word) if word else -1 for word in words), -1])
+    codes = recode[given.codes]
+    if (unknown := usable & (codes < 0)).any():
+        row = _first(unknown)
+        found = "empty" if given.codes[row] < 0 else repr(given[row])
+        raise InputError(f"{locate(row)}: side is {found}. Write left or right (or L or R).")
+    return pd.Categorical.from_codes(codes, conventions.SIDES).reorder_categories(["left", "right"])
+
+
+def _apply_side(
+    ids: pd.Categorical, sides: pd.Categorical, side: str | None, usable: NDArray[np.bool_]
+) -> tuple[pd.Categorical, NDArray[np.bool_], list[str]]:
+    """The ankles' ids, which rows are wanted, and what the user should be told."""
+    left = np.asarray(sides == "left")
+    if side in conventions.SIDES:
+        wanted = np.asarray(sides == side) | sides.isna()
+        if not (wanted & usable).any():
+            raise InputError(f"side={side!r} was asked for, but the side column has no such frame.")
+        others = int((~wanted).sum())
+        return ids, wanted, [f"Left out {others} frames of the other side."] if others else []
+    on_side = [
+        np.bincount(ids.codes[usable & s], minlength=len(ids.categories)) for s in (left, ~left)
+    ]
+    both = ids.categories[(on_side[0] > 0) & (on_side[1] > 0)]
+    everything = np.ones(len(ids), dtype=bool)
+    if len(both) == 0:
+        return ids, everything, []
+    if side is None:
+        raise InputError(
+            f"Both ankles were recorded for {listed(both)}. Choose side='right' or side='left' "
+            "(--side), or side='both' to fit them as separate ankles, which assumes that a "
+            "person's two ankles are independent."
+        )
+    names = [f"{name}:{word}" for name in ids.categories for word in conventions.SIDES]
+    codes = np.where(ids.codes < 0, -1, 2 * ids.codes.astype(np.int64) + left)
+    note = (
+        f"Both ankles of {len(both)} subject(s) are fitted as separate ankles. This assumes that "
+        "a person's two ankles are independent; if they are alike, standard errors are too small. "
+        "Choose one side to avoid that."
+    )
+    return pd.Categorical.from_codes(codes, names), everything, [note]
+
+
+def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integers, Array]:
+    """The order of the rows; and, in that order, each one's run and its steps from the last.
+
+    A run is an unbroken trial. Steps count sampling intervals, so they show missing frames.
+    """
+    trial = owner
+    if "trial" in columns:
+        codes = columns["trial"].cat.codes.to_numpy().astype(np.int64) + 1
+        trial = pd.factorize(owner * (codes.max() + 1) + codes)[0]
+    order = np.lexsort((trial, owner))
+    begins = np.diff(trial[order], prepend=-1) != 0
+    steps = np.ones(len(order))
+    if "time" not in columns:
+        return order, np.cumsum(begins), steps
+    time = columns["time"].to_numpy()
+    for rows in np.split(np.arange(len(order)), np.flatnonzero(begins)[1:]):
+        elapsed = np.diff(time[order[rows]])
+        if (elapsed < 0).any():
+            by_time = order[rows][np.argsort(time[order[rows]], kind="stable")]
+            ordered = np.diff(time[by_time])
+            # Distinct times give one order. Times that repeat mean that the clock started again.
+            if (ordered > 0).all():
+                order[rows], elapsed = by_time, ordered
+        begins[rows[1:]] |= elapsed < 0
+        forward = elapsed > 0
+        if forward.any():
+            intervals = np.rint(elapsed[forward] / np.median(elapsed[forward]))
+            steps[rows[1:][forward]] = np.clip(intervals, 1, 1e9)
+    return order, np.cumsum(begins), steps
+
+
+def _tidy(columns: pd.DataFrame, usable: NDArray[np.bool_], locate: Locate) -> pd.DataFrame:
+    tidy = {}
+    for name, values in columns.items():
+        if name == "side":
+            tidy[name] = _sides(values, usable, locate)
+        else:
+            tidy[str(name)] = as_text(values) if name == "trial" else as_covariate(values)
+    if isinstance(tidy.get("time"), pd.Categorical):
+        raise InputError(f"{locate(0)}: time must be a number of seconds. Convert or rename it.")
+    return pd.DataFrame(tidy, index=pd.RangeIndex(len(usable)), copy=False)
+
+
+def assemble(
+    matrices: Array,
+    subject: Any,
+    columns: pd.DataFrame,
+    locate: Locate,
+    *,
+    side: str | None = None,
+    convention: str | Sequence[str] = "RFU",
+    reference: Any = None,
+) -> dict[str, Any]:
+    """The fields of a `Study`. `columns` has time, trial, side and covariates for each row.
+
+    `reference` gives the rows' rotations in the reference pose, from their ids and sides.
+    """
+    side = None if side is None else arguments.choice("side", side, (*conventions.SIDES, "both"))
+    basis = conventions.basis(convention)
+    usable = check_rotations(matrices, locate)
+    if not usable.any():
+        raise InputError(f"{locate(0)}: this frame and every other is empty, NaN or all zero.")
+    people = ids = as_text(subject)
+    if (nameless := usable & (ids.codes < 0)).any():
+        raise InputError(f"{locate(_first(nameless))}: the subject is empty. Name it on every row.")
+    if side in conventions.SIDES and "side" not in columns:
+        columns = columns.assign(side=pd.Categorical([side]).repeat(len(usable)))
+    columns = _tidy(columns, usable, locate)
+
+    wanted, notes = np.ones(len(usable), dtype=bool), list[str]()
+    if "side" in columns:
+        ids, wanted, notes = _apply_side(ids, columns["side"].array, side, usable)
+    elif side == "both":
+        raise InputError("side='both' needs a side column that says which ankle each row is.")
+
+    # Frames are dropped only after they are put in order, so that each leaves its gap.
+    rows = np.flatnonzero(wanted & (ids.codes >= 0))
+    owner, found = pd.factorize(ids.codes[rows])
+    timing = columns[[name for name in ("trial", "time") if name in columns]].iloc[rows]
+    order, run, steps = _sequence(owner, timing)
+    kept = usable[rows[order]]
+    rows, owner = rows[order][kept], owner[order][kept]
+    gaps = np.diff(np.cumsum(steps)[kept], prepend=0) * (np.diff(run[kept], prepend=0) == 0)
+    counts = np.bincount(owner, minlength=len(found))
+
+    dropped = int((wanted & ~usable).sum())
+    if dropped:
+        notes.append(
+            f"Dropped {dropped} of {int(wanted.sum())} frames that are empty, NaN or all zero "
+            f"(the first: {locate(_first(wanted & ~usable))})."
+        )
+    if (counts == 0).any():
+        notes.append(f"No frame is left for {listed(ids.categories[found[counts == 0]])}.")
+
+    rotations, columns = matrices[rows], columns.iloc[rows].reset_index(drop=True)
+    if reference is not None:
+        rotations = rotations @ reference(people[rows], columns.get("side")).mT
+    if not np.array_equal(basis, np.eye(3)):
+        rotations = basis @ rotations @ basis.T
+    if "side" in columns:
+        left = np.asarray(columns["side"] == "left")
+        rotations[left] = conventions.mirrored(rotations[left])
+    return {
+        "rotations": rotations,
+        "subjects": tuple(ids.categories[found[counts > 0]]),
+        "counts": counts[counts > 0],
+        "gaps": gaps.astype(np.int64),
+        "columns": columns,
+        "dropped": dropped,
+        "notes": tuple(notes),
+    }

@@ -1,0 +1,67 @@
+"""Whether matrices are rotations, and whether an ankle has moved enough to be fitted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..model.geometry import Array, Integers
+
+#: Says where a row came from, such as "study.csv, line 12".
+Locate = Callable[[int], str]
+
+# Rounding to 3 decimals moves an entry of R'R by at most 0.0018.
+ROUNDING = 0.004
+
+
+def present(values: Array) -> NDArray[np.bool_]:
+    """Which rows hold a frame: no entry is missing and not all are zero."""
+    flat = values.reshape(len(values), -1)
+    return np.abs(flat) @ np.ones(flat.shape[1]) > 0  # a sum with a NaN in it is not above zero
+
+
+def check_rotations(matrices: Array, locate: Locate) -> NDArray[np.bool_]:
+    """Which of the matrices are present. One that is present and no rotation is an error."""
+    usable = np.empty(len(matrices), dtype=bool)
+    error, determinant = np.empty(len(matrices)), np.empty(len(matrices))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for first in range(0, len(matrices), 8192):  # in pieces that stay in the cache
+            piece = slice(first, first + 8192)
+            usable[piece] = present(matrices[piece])
+            columns = x, y, z = np.ascontiguousarray(matrices[piece].T)
+            products = np.einsum("ikn,jkn->ijn", columns, columns) - np.eye(3)[..., None]
+            error[piece] = np.abs(products).max(axis=(0, 1))
+            determinant[piece] = (np.cross(x, y, axis=0) * z).sum(axis=0)
+    bad = np.flatnonzero(usable & ~((error <= ROUNDING) & (determinant > 0)))
+    if len(bad) == 0:
+        return usable
+    row = int(bad[0])
+    if error[row] <= ROUNDING:
+        cause = "it is a reflection (determinant -1). Reverse one axis of the left-handed frame"
+    else:
+        cause = (
+            f"R'R differs from the identity by {error[row]:.3g}. Check that the nine values are "
+            "the right ones, unscaled, and have 3 decimals or more"
+        )
+    others = f" Frames that fail: {len(bad)} of {len(matrices)}." if len(bad) > 1 else ""
+    raise InputError(f"{locate(row)}: the matrix is not a rotation: {cause}.{others}")
+
+
+def motion_spread(rotations: Array, counts: Integers) -> Array:
+    """Each subject's SDs of rotation about its three principal directions, largest first.
+
+    The second moments of the unit quaternions are linear in the mean matrix, so their eigenvalues
+    follow from its singular values. Turns about one fixed axis leave two of these SDs at zero.
+    """
+    means = np.add.reduceat(rotations, np.cumsum(counts) - counts) / counts[:, None, None]
+    singular = np.sqrt(np.maximum(np.linalg.eigvalsh(means.mT @ means)[:, ::-1], 0))
+    return np.sqrt(np.maximum(1 + 2 * singular - singular.sum(axis=1, keepdims=True), 0))
+
+
+def one_axis_only(rotations: Array, counts: Integers) -> NDArray[np.bool_]:
+    """Which subjects' motion about a second axis cannot be told from measurement noise."""
+    _, second, third = np.degrees(motion_spread(rotations, counts)).T
+    # Under noise alone the last two SDs are equal, but for sampling error.
+    like_noise = (second < third * (1 + 3.5 / np.sqrt(counts))) & (second < 2.5)
+    return like_noise | (second < 0.75)

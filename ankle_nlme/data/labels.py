@@ -1,0 +1,44 @@
+"""Subject ids and covariates, from whatever types they arrive in."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..files import unprotect
+
+#: How programs write a missing value. As a subject's id each of these but "" is only a name.
+MISSING = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", ".")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))  # R and Excel hold the id 7 as 7.0
+    return unprotect(str(value).strip())
+
+
+def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
+    """Trimmed text. A categorical keeps its order of levels; otherwise they are sorted."""
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        given = pd.Categorical(values)
+        codes, texts = given.codes, [_text(level) for level in given.categories]
+        levels = list(dict.fromkeys(texts))
+    else:
+        codes, found = pd.factorize(pd.Series(values))
+        texts = [_text(level) for level in found]
+        levels = sorted(set(texts))
+    position = {text: k for k, text in enumerate(t for t in levels if t not in missing)}
+    recode = np.array([*(position.get(text, -1) for text in texts), -1])
+    return pd.Categorical.from_codes(recode[codes], pd.Index(list(position), dtype=object))
+
+
+def as_covariate(values: pd.Series) -> Any:
+    """Numbers as floats, and anything else as a categorical."""
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    return as_text(values, MISSING)
+
+
+def key(name: object) -> str:
+    """A column's name without its letter case, spaces and punctuation."""
+    return "".join(character for character in str(name).casefold() if character.isalnum())

@@ -1,0 +1,287 @@
+"""`read`: one or many tables or arrays, as a study."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, warn
+from ..model.geometry import Array
+from . import arrays, representations, sources, tables
+from .assemble import SIDE_WORDS, assemble
+from .checks import Locate, check_rotations
+from .labels import as_text, key
+from .reference import poses
+from .roles import axis_letters, check_mapping, find_roles
+from .study import Study
+
+_OTHER_FORMATS = {
+    (".c3d", ".trc", ".toml"): "Marker data become rotations with `ankle-nlme convert study.toml`.",
+    (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
+}
+_LIKE_A_SUBJECT = ("id", "subj", "participant", "patient", "person", "name", "volunteer", "athlete")
+
+
+@dataclass(frozen=True)
+class _Format:
+    """What the user has stated about the files."""
+
+    columns: Mapping[str, tuple[str, ...]]
+    order: str | None
+    sequence: str | None
+    unit: str | None
+    layout: str | None
+    variable: str | None
+    sheet: str | None
+    encoding: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """One source's rows, before they are checked and ordered."""
+
+    name: str
+    matrices: Array
+    subject: pd.Categorical
+    named_by_file: bool
+    columns: pd.DataFrame
+    locate: Locate
+    notes: list[str]
+
+
+def _matrices(values: Array, names: list[str], stated: _Format, locate: Locate) -> Array:
+    if len(names) == 9:
+        return values.reshape(-1, 3, 3)
+    if len(names) == 4:
+        if letters := axis_letters(names, "wxyz"):
+            values = values[:, [letters.index(letter) for letter in "wxyz"]]
+        return representations.from_quaternions(values, "wxyz" if letters else stated.order, locate)
+    if letters := axis_letters(names, "xyz"):
+        axes, _ = representations.parse_sequence(stated.sequence)
+        values = values[:, [letters.index(letter) for letter in axes]]
+    return representations.from_cardan(values, stated.sequence, stated.unit, locate)
+
+
+def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> list[str]:
+    """Columns that look like the subject or the side would be misread if passed over."""
+    notes = []
+    for name, values in columns.items():
+        like_subject = key(name).removesuffix("id").removesuffix("no") in ("", *_LIKE_A_SUBJECT)
+        like_subject |= key(name).startswith("subj")
+        if not has_subject and like_subject and 1 < values.nunique() <= len(values) / 2:
+            raise InputError(
+                f"{source} has no subject column. If {name} is the subject, say so with "
+                f"columns={{'subject': {name!r}}} (--column 'subject={name}'); if not, rename it."
+            )
+        if "side" not in columns and not pd.api.types.is_numeric_dtype(values):
+            words = {SIDE_WORDS.get(level.lower()) for level in as_text(values).categories}
+            if "left" in words and None not in words:
+                notes.append(
+                    f"The column {name} says left or right, but is not called side, so no ankle "
+                    f"was mirrored. If it is the side, map it (--column 'side={name}'); "
+                    "if not, state the side (--side)."
+                )
+    return notes
+
+
+def _from_table(table: tables.Table, source: str, stem: str, stated: _Format) -> _Rows:
+    cells, roles, header = table.cells, table.roles, table.header
+    # A row with nothing in it is no frame; but where only the row's place tells its time, one
+    # between two frames is a frame that is missing.
+    blank = np.ones(len(cells), dtype=bool)
+    for position in roles.numeric:
+        blank &= np.isnan(cells[position].to_numpy())
+    for position in roles.labels.values():
+        blank[blank] = as_text(cells[position][blank]).isna()
+    if blank.all():
+        raise InputError(f"{source} has a header and no rows. Export it again.")
+    rows = np.flatnonzero(~blank)
+    if not roles.labels:
+        rows = np.arange(rows[0], rows[-1] + 1)
+    if len(rows) < len(cells):
+        cells = cells.iloc[rows].reset_index(drop=True)
+
+    def locate(row: int) -> str:
+        return table.locate(int(rows[row]))
+
+    found = {}
+    for group, positions in roles.rotations.items():
+        values = np.stack([cells[position].to_numpy() for position in positions], axis=1)
+        try:
+            found[group] = _matrices(values, [header[p] for p in positions], stated, locate)
+        except InputError as error:
+            raise InputError(str(error) if source in str(error) else f"{source}: {error}") from None
+    if "rotation" not in found:
+        for group, matrices in found.items():
+            usable = check_rotations(matrices, lambda row, g=group: f"{locate(row)}, {g}")  # type: ignore[misc]
+            # Two roundings would add up to more than one matrix is allowed.
+            found[group] = representations.orthonormal(
+                np.where(usable[:, None, None], matrices, np.nan)
+            )
+        found["rotation"] = found["shank"].mT @ found["foot"]
+
+    used = {*roles.numeric, *roles.labels.values()}
+    others = {p: name for p, name in enumerate(header) if p not in used and key(name)}
+    if twice := [name for name, n in Counter(others.values()).items() if n > 1]:
+        raise InputError(f"{source}: two columns are called {twice[0]}. Rename or remove one.")
+    names = {p: role for role, p in roles.labels.items() if role != "subject"}
+    reserved = {"subject", "trial", "time", "side", *representations.MATRIX_COLUMNS}
+    names |= {p: name + "_" * (key(name) in reserved) for p, name in others.items()}
+    columns = cells[list(names)].rename(columns=names)
+    named = "subject" in roles.labels
+    notes = table.notes + _check_unmapped(columns, source, named)
+    subject = (
+        as_text(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
+    )
+    return _Rows(source, found["rotation"], subject, not named, columns, locate, notes)
+
+
+def _from_source(source: Any, stated: _Format) -> _Rows:
+    def find(header: Sequence[str]) -> Any:
+        return find_roles(header, stated.columns, cardan=stated.sequence is not None)
+
+    if isinstance(source, pd.DataFrame):
+        return _from_table(tables.from_frame(source, find), "The DataFrame", "1", stated)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path or a DataFrame; for an array of "
+            "matrices use Study.from_matrices."
+        )
+    path = Path(source).expanduser()
+    sources.check_file(path)
+    suffix = path.suffix.lower()
+    for suffixes, remedy in _OTHER_FORMATS.items():
+        if suffix in suffixes:
+            raise InputError(f"{path} is not a table of rotations that can be read. {remedy}")
+    if suffix in arrays.SUFFIXES:
+        matrices = representations.from_stack(
+            arrays.load(path, stated.variable), stated.layout, str(path)
+        )
+        subject = as_text([path.stem]).repeat(len(matrices))
+        columns = pd.DataFrame(index=pd.RangeIndex(len(matrices)))
+        return _Rows(
+            str(path), matrices, subject, True, columns, lambda row: f"{path}, frame {row + 1}", []
+        )
+    if suffix in (".xlsx", ".xlsm"):
+        table = tables.from_workbook(path, find, stated.sheet)
+    else:
+        table = tables.from_text(path, find, stated.encoding)
+    return _from_table(table, str(path), path.stem, stated)
+
+
+def _joined(parts: list[_Rows]) -> _Rows:
+    """Several sources as one. A subject's frames in different files are different trials."""
+    files = Counter(os.path.realpath(part.name) for part in parts if part.name != "The DataFrame")
+    if twice := [name for name, n in files.items() if n > 1]:
+        raise InputError(f"{twice[0]} is given twice. Name each file once.")
+    stems = Counter(part.subject[0] for part in parts if part.named_by_file)
+    if twice := [name for name, n in stems.items() if n > 1]:
+        raise InputError(
+            f"Several sources with no subject column would all be the subject {twice[0]!r}. "
+            "Give the files different names, or add a subject column."
+        )
+    sources_of = Counter(name for part in parts for name in part.subject.categories)
+    spelling: dict[str, str] = {}
+    frames = []
+    for k, part in enumerate(parts, start=1):
+        frame = part.columns.rename(columns=lambda name: spelling.setdefault(key(name), name))
+        if max(sources_of.values()) > 1:
+            within = ":" + frame["trial"].astype(str).fillna("") if "trial" in frame else ""
+            frame = frame.assign(trial=f"{k}:{Path(part.name).stem}" + within)
+        frames.append(frame)
+    ends = np.cumsum([len(part.matrices) for part in parts])
+
+    def locate(row: int) -> str:
+        k = int(np.searchsorted(ends, row, side="right"))
+        return parts[k].locate(row - int(ends[k]) + len(parts[k].matrices))
+
+    return replace(
+        parts[0],
+        matrices=np.concatenate([part.matrices for part in parts]),
+        subject=pd.api.types.union_categoricals([part.subject for part in parts]),
+        columns=pd.concat(frames, ignore_index=True),
+        locate=locate,
+        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def _rows(source: Any, stated: _Format) -> _Rows:
+    several = list(source) if isinstance(source, list | tuple) else [source]
+    if not several:
+        raise InputError("There is no file to read: the list is empty. Check the pattern.")
+    parts = [_from_source(item, stated) for item in several]
+    return parts[0] if len(parts) == 1 else _joined(parts)
+
+
+def _reference(reference: Any, stated: _Format) -> Any:
+    """A table of reference poses, as a mapping; anything else as it is."""
+    first = reference[0] if isinstance(reference, list | tuple) and reference else reference
+    if not isinstance(first, str | os.PathLike | pd.DataFrame):
+        return reference
+    rows = _rows(reference, stated)
+    check_rotations(rows.matrices, rows.locate)
+    sides = as_text(rows.columns["side"]) if "side" in rows.columns else [""] * len(rows.matrices)
+    groups = pd.DataFrame({"subject": rows.subject, "side": sides})
+    return {
+        (name, SIDE_WORDS.get(side.lower())): rows.matrices[index]
+        for (name, side), index in groups.groupby(
+            ["subject", "side"], observed=True
+        ).indices.items()
+    }
+
+
+def read(
+    source: Any,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    side: str | None = None,
+    convention: str | Sequence[str] = "RFU",
+    reference: Any = None,
+    order: str | None = None,
+    sequence: str | None = None,
+    unit: str | None = None,
+    layout: str | None = None,
+    variable: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Study:
+    """Read a study from a path (CSV, TSV, .xlsx, .mat, .npy), a DataFrame, or a list of them.
+
+    A table has a row for each frame. Without a `subject` column, a file's name is its subject.
+
+    columns: your names for the columns, by role: "subject", "trial", "time", "side"; and either
+        "rotation" (foot relative to shank) or "shank" and "foot" (each in the lab), as a list of
+        9, 4 or 3 names.
+    side: "left" or "right" says which ankle this is or, with a side column, which to keep.
+        "both" keeps a subject's two ankles as if they were two people's.
+    convention: where x, y and z point: "RFU", "ISB", "OpenSim", or as in "forward,left,up".
+    reference: the foot's rotation in standing, where that is not the identity. A matrix, a
+        mapping from subjects to matrices, or a table in the same form as `source`.
+    order: "wxyz" or "xyzw", for quaternions whose columns do not say.
+    sequence, unit: of Cardan angles, such as "XYZ" and "degrees" (or "radians").
+    layout, variable: "Nx3x3" or "3x3xN" where N is 3; which array of a .mat file.
+    sheet, encoding: which sheet of a workbook; the code page of text that is not Unicode.
+    """
+    stated = _Format(
+        check_mapping(columns), order, sequence, unit, layout, variable, sheet, encoding
+    )
+    rows = _rows(source, stated)
+    fields = assemble(
+        rows.matrices,
+        rows.subject,
+        rows.columns,
+        rows.locate,
+        side=side,
+        convention=convention,
+        reference=poses(_reference(reference, stated)),
+    )
+    notes = [note for note in rows.notes if side is None or "not called side" not in note]
+    fields["notes"] = (*notes, *fields["notes"])
+    study = Study(**fields)
+    warn(study.notes)
+    return study

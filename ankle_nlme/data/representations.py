@@ -1,0 +1,128 @@
+"""Quaternions, Cardan angles and stacks of matrices, as arrays of shape (frames, 3, 3).
+
+A frame that is missing comes out as NaN.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .. import arguments
+from ..errors import InputError
+from ..model.geometry import Array, turn
+from .checks import ROUNDING, Locate, present
+
+MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
+LAYOUTS = ("Nx3x3", "3x3xN")
+ORDERS = ("wxyz", "xyzw")
+UNITS = ("degrees", "radians")
+
+
+def numbers(values: Any, what: str, width: int | None = None) -> Array:
+    """A float array; with `width`, one of shape (frames, width)."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of real numbers ({error}).") from error
+    if width is not None and (array.ndim != 2 or array.shape[1] != width):
+        raise InputError(f"{what} must have shape (frames, {width}), not {array.shape}.")
+    if array.size == 0:
+        raise InputError(f"{what}: there are no frames.")
+    return array
+
+
+def from_stack(values: Any, layout: str | None, what: str) -> Array:
+    """Matrices stacked along the first axis (as in Python) or the last (as in R and MATLAB)."""
+    array = numbers(values, what)
+    ends = (array.shape[1:], array.shape[:-1])
+    possible = [name for name, shape in zip(LAYOUTS, ends, strict=True) if shape == (3, 3)]
+    if layout is not None:
+        layout = arguments.choice("layout", layout, LAYOUTS)
+        possible = [name for name in possible if name == layout]
+    if not possible:
+        raise InputError(f"{what} must be {layout or ' or '.join(LAYOUTS)}, not {array.shape}.")
+    if len(possible) > 1:
+        raise InputError(
+            f"{what}: 3 x 3 x 3 could have its frames first or last. "
+            "State layout='Nx3x3' or layout='3x3xN' (--layout)."
+        )
+    return array if possible[0] == LAYOUTS[0] else np.moveaxis(array, 2, 0)
+
+
+def orthonormal(matrices: Array) -> Array:
+    """Rotations with their rounding taken out, to second order: one step towards R'R = I."""
+    return matrices @ (3 * np.eye(3) - matrices.mT @ matrices) / 2
+
+
+def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> Array:
+    """Unit quaternions (Hamilton's), with the scalar first ("wxyz") or last ("xyzw")."""
+    from scipy.spatial.transform import Rotation
+
+    if order is None:
+        raise InputError(
+            "The order of the quaternions cannot be known. State order='wxyz' or order='xyzw' "
+            "(--order), or name the columns qw, qx, qy and qz."
+        )
+    scalar_first = arguments.choice("order", order, ORDERS) == "wxyz"
+    usable = present(quaternions)
+    with np.errstate(over="ignore"):
+        length = np.linalg.norm(quaternions, axis=1)
+    if (bad := usable & ~(np.abs(length - 1) <= ROUNDING)).any():
+        row = int(np.argmax(bad))
+        raise InputError(
+            f"{locate(row)}: the quaternion's length is {length[row]:.4g}, not 1. Check that the "
+            "four values are the right ones, unscaled, and have 3 decimals or more."
+        )
+    matrices = np.full((len(quaternions), 3, 3), np.nan)
+    if usable.any():
+        rotations = Rotation.from_quat(quaternions[usable], scalar_first=scalar_first)
+        matrices[usable] = rotations.as_matrix()
+    return matrices
+
+
+def parse_sequence(sequence: str | None) -> tuple[str, bool]:
+    """The three axes of a Cardan sequence, and whether they move with the body (intrinsic)."""
+    advice = (
+        "State it (--sequence) in capitals for rotations about the moving axes, as Visual3D and "
+        "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx."
+    )
+    text = re.sub(r"[\s,:'-]", "", str(sequence))
+    found = re.fullmatch(r"(intrinsic|extrinsic)?([xyz]{3})", text, re.IGNORECASE)
+    if sequence is None:
+        raise InputError(f"The Cardan angles' sequence cannot be known from the data. {advice}")
+    if found is None or len(set(found[2].lower())) < 3:
+        raise InputError(f"sequence {sequence!r} must have X, Y and Z once each. {advice}")
+    if found[1] is None and not found[2].isupper():
+        # SciPy reads small letters as fixed axes; most people who type them mean moving ones.
+        raise InputError(f"sequence {sequence!r} could mean moving or fixed axes. {advice}")
+    return found[2].lower(), (found[1] or "intrinsic").lower() == "intrinsic"
+
+
+def from_cardan(angles: Array, sequence: str | None, unit: str | None, locate: Locate) -> Array:
+    """Three angles a frame, in the order of `sequence`."""
+    axes, intrinsic = parse_sequence(sequence)
+    if unit is None:
+        raise InputError(
+            "The Cardan angles' unit cannot be known. State unit='degrees' or 'radians' (--unit)."
+        )
+    unit = arguments.choice("unit", {"deg": "degrees", "rad": "radians"}.get(unit, unit), UNITS)
+    radians = np.radians(angles) if unit == "degrees" else angles
+    # The outer angles may have been unwrapped; the middle one lies within a right angle.
+    wild = (np.abs(radians[:, 1]) > np.pi) | np.isinf(radians).any(axis=1)
+    if wild.any():
+        row = int(np.argmax(wild))
+        raise InputError(
+            f"{locate(row)}: the angles {angles[row].tolist()} are too large to be in {unit}. "
+            "Check the unit and the columns."
+        )
+    turns = [turn(radians[:, k], axis) for k, axis in enumerate(axes)]
+    first, second, third = turns if intrinsic else turns[::-1]
+    matrices = first @ second @ third
+    # Exporters fill gaps with zeros, and a measured angle is never zero three times over.
+    # Zeros throughout are no gap: they are a segment that is fixed, or a reference pose.
+    if (measured := present(angles)).any():
+        matrices[~measured] = np.nan
+    return matrices

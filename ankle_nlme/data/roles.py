@@ -1,0 +1,156 @@
+"""Which of a table's columns hold the rotations, the subject, the trial, the time and the side."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .. import arguments
+from ..errors import InputError, listed
+from .labels import key
+from .representations import MATRIX_COLUMNS
+
+_LABELS = {
+    "subject": ("subject", "subjectid"),
+    "trial": ("trial",),
+    "time": ("time", "times", "timesec", "timeseconds"),
+    "side": ("side",),
+}
+_SETS = (
+    MATRIX_COLUMNS,
+    ("qw", "qx", "qy", "qz"),
+    ("quatw", "quatx", "quaty", "quatz"),
+    ("q0", "q1", "q2", "q3"),
+    ("q1", "q2", "q3", "q4"),
+    ("rx", "ry", "rz"),
+    ("anglex", "angley", "anglez"),
+    ("angle1", "angle2", "angle3"),
+)
+_GROUPS = ("rotation", "shank", "foot")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions in a header."""
+
+    rotations: dict[str, list[int]]  # "rotation", or "shank" and "foot"
+    labels: dict[str, int]  # some of subject, trial, time and side
+
+    @property
+    def numeric(self) -> list[int]:
+        """The columns that hold the rotations."""
+        return [position for group in self.rotations.values() for position in group]
+
+
+class NotAHeader(InputError):
+    """These names do not include the rotations. `score` is how many of them were there."""
+
+    def __init__(self, message: str, score: int = 0) -> None:
+        super().__init__(message)
+        self.score = score
+
+
+def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
+    """The user's `columns`: for each role, the names that the table gives it."""
+    if not isinstance(columns or {}, Mapping):
+        raise InputError("columns must map roles to your names, such as {'subject': 'ID'}.")
+    mapping = {}
+    singles = {*_LABELS, *(name for names in _SETS for name in names)}
+    for role, value in (columns or {}).items():
+        names = mapping[key(role)] = arguments.strings(f"columns[{role!r}]", value)
+        if key(role) in _GROUPS:
+            if len(names) not in (9, 4, 3) or len(set(names)) < len(names):
+                raise InputError(
+                    f"columns: {role} needs 9 different names (a matrix, row by row), "
+                    f"4 (a quaternion) or 3 (Cardan angles), not {listed(names, 12)}."
+                )
+        elif re.sub("shank|foot", "", key(role)) not in singles or len(names) != 1:
+            raise InputError(
+                f"columns cannot map {role!r} to {value!r}. Map subject, trial, time, side or an "
+                "entry such as r11 to one name, and rotation, shank or foot to a list of names."
+            )
+    if "rotation" in mapping and {"shank", "foot"} & set(mapping):
+        raise InputError("columns: map either rotation, or shank and foot; not both.")
+    return mapping
+
+
+def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int], list[str]]:
+    """The positions of the fullest standard set of columns, and the names that it lacks."""
+    segment = "" if group == "rotation" else group
+    best: tuple[list[int], list[str]] = ([], list(MATRIX_COLUMNS))
+    for names in sorted(_SETS, key=lambda names: cardan and len(names) != 3):
+        found, lacking = [], []
+        for name in names:
+            matches = [k for k, have in enumerate(keys) if have in (segment + name, name + segment)]
+            if len(matches) > 1:
+                raise InputError(f"two columns are called {segment}{name}. Rename or remove one.")
+            found += matches
+            lacking += [] if matches else [f"{segment}_{name}".lstrip("_")]
+        if not lacking:
+            return found, []
+        if len(found) > len(best[0]):
+            best = (found, lacking)
+    return best
+
+
+def find_roles(
+    header: Sequence[str], mapping: Mapping[str, tuple[str, ...]], *, cardan: bool = False
+) -> Roles:
+    """Match names whatever their letter case, spaces and punctuation.
+
+    With several kinds of rotation to choose from, `cardan` prefers the angles.
+    """
+    own = [key(name) for name in header]
+
+    def position(name: str) -> int:
+        matches = [k for k, have in enumerate(header) if have == name.strip()]
+        matches = matches or [k for k, have in enumerate(own) if have == key(name)]
+        if len(matches) > 1:
+            raise InputError(f"two columns are called {name}. Rename or remove one.")
+        if not matches:
+            wanted = {key(name) for names in mapping.values() for name in names}
+            raise NotAHeader(
+                f"there is no column {name!r}. The columns are {listed(header, 15)}.",
+                len(wanted & set(own)) + any(name in own for name in MATRIX_COLUMNS),
+            )
+        return matches[0]
+
+    mapped = {role: [position(name) for name in names] for role, names in mapping.items()}
+    displaced = {alias for role in mapped for alias in _LABELS.get(role, (role,))}
+    keys = ["" if name in displaced else name for name in own]
+    for role, positions in mapped.items():
+        for k in positions:
+            keys[k] = "" if role in _GROUPS else role
+
+    sets = {g: (mapped[g], []) if g in mapped else _standard_set(keys, g, cardan) for g in _GROUPS}
+    alone, pair = ["rotation"], ["shank", "foot"]
+    found = {tuple(gs): sum(len(sets[g][0]) for g in gs) for gs in (alone, pair)}
+    by_segment = "shank" in mapped or "foot" in mapped
+    groups = pair if by_segment or (sets["rotation"][1] and found[*pair] > found[*alone]) else alone
+    if lacking := [name for group in groups for name in sets[group][1]]:
+        problem = f"there is no column {listed(lacking, 9)}" if found[*groups] else "no rotations"
+        raise NotAHeader(
+            f"{problem} among the columns {listed(header, 15)}. Name them r11 ... r33, or qw, qx, "
+            "qy, qz, or rx, ry, rz; or say which they are with columns= (--column).",
+            found[*groups],
+        )
+
+    labels = {}
+    for role, aliases in _LABELS.items():
+        matches = [k for k, name in enumerate(keys) if name == role]
+        matches = matches or [k for k, name in enumerate(keys) if name in aliases]
+        if len(matches) > 1:
+            raise InputError(f"two columns are called {role}. Rename or remove one.")
+        if matches:
+            labels[role] = matches[0]
+    return Roles({group: sets[group][0] for group in groups}, labels)
+
+
+def axis_letters(names: Sequence[str], letters: str) -> str | None:
+    """The axis that each name stands for, as in qx or "Angle Z (deg)"; None unless all differ."""
+    bare = [re.sub(r"shank|foot|deg(rees)?$|rad(ians)?$", "", key(name)) for name in names]
+    for end in (-1, 0):
+        found = "".join(name[end] for name in bare if name)
+        if sorted(found) == sorted(letters):
+            return found
+    return None

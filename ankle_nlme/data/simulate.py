@@ -1,0 +1,182 @@
+"""Section 6: simulated studies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..errors import InputError
+from ..model import rotations, serial
+from ..model.geometry import Array, Integers, symmetric_root
+from ..model.parameterisation import Parameterisation
+from ..model.priors import covariance_matrix, typical
+from .representations import numbers
+from .study import Study
+
+PAPER_SIGMA = float(np.degrees(0.017))
+_MOST_FRAMES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """All that is needed to draw a study, in radians."""
+
+    parameterisation: Parameterisation
+    means: Array  # (subjects, q)
+    covariance: Array
+    sigma: float
+    rho: float | None
+    motion: str | Array  # a kind of motion, or alpha and phi for every frame
+    subjects: tuple[str, ...]
+    counts: Integers
+    gaps: Integers
+    columns: pd.DataFrame
+
+    def draw(self, generator: np.random.Generator) -> Study:
+        """One study, with its subjects' true angles in `truth`."""
+        names = self.parameterisation.names
+        effects = generator.standard_normal(self.means.shape) @ symmetric_root(self.covariance)
+        free = self.means + effects
+        motion = self.motion
+        if isinstance(motion, str):
+            motion = rotations.motion_angles(motion, self.counts, generator)
+        matrices = rotations.noisy_rotations(
+            self.parameterisation.angles(free),
+            motion,
+            self.counts,
+            self.sigma,
+            serial.carry(self.rho, self.gaps) if self.rho else None,
+            generator,
+        )
+        truth = pd.DataFrame(np.degrees(free), pd.Index(self.subjects, name="subject"), names)
+        return Study(matrices, self.subjects, self.counts, self.gaps, self.columns, truth=truth)
+
+
+def _own_motion(motion: Any, counts: Integers) -> Array:
+    if isinstance(motion, pd.DataFrame | Mapping) and {"alpha", "phi"} <= set(motion):
+        motion = (motion["alpha"], motion["phi"])
+    given = np.radians(numbers(motion, "motion"))
+    if given.ndim >= 2 and len(given) == 2 and np.isfinite(given).all():
+        given = given.reshape(2, -1)
+        if given.shape[1] == counts.sum():
+            return given
+        if (counts == given.shape[1]).all():
+            return np.tile(given, len(counts))
+    raise InputError(
+        "motion must be a pair (alpha, phi) of finite angles in degrees: either one for each of "
+        f"a subject's frames, or one for each of the study's {counts.sum()}."
+    )
+
+
+def _counts(subjects: int, frames: Any) -> Integers:
+    each = [arguments.count("frames", n) for n in (frames if np.ndim(frames) else [frames])]
+    if len(each) not in (1, subjects):
+        raise InputError(f"frames has {len(each)} values. Give one, or one for each subject.")
+    if subjects * max(each) > _MOST_FRAMES:
+        raise InputError(f"That is more than {_MOST_FRAMES:,} frames. Simulate a smaller study.")
+    return np.broadcast_to(each, subjects).astype(np.int64)
+
+
+def population(
+    subjects: int | None = None,
+    frames: int | Sequence[int] = 50,
+    *,
+    mean: Mapping[str, float] | None = None,
+    sd: Mapping[str, float] | None = None,
+    covariance: Any = None,
+    sigma: float = PAPER_SIGMA,
+    groups: Mapping[str, int] | None = None,
+    shift: Mapping[str, Mapping[str, float]] | None = None,
+    model: str = "full",
+    motion: Any = "uniform",
+    rho: float = 0.0,
+) -> Population:
+    """The population that `simulate` describes."""
+    parameterisation = Parameterisation.of(model)
+    names = parameterisation.names
+    usual_mean, usual_sd = typical(parameterisation.model)
+    centre = np.array(list((usual_mean | arguments.by_name("mean", mean, names)).values()))
+    if covariance is None:
+        sd = usual_sd | arguments.by_name("sd", sd, names)
+    if arguments.number("sigma", sigma) < 0:
+        raise InputError(f"sigma must be 0 or more degrees, not {sigma}.")
+    if abs(arguments.number("rho", rho)) >= 1:
+        raise InputError(f"rho must be between -1 and 1, not {rho}.")
+
+    if not isinstance(groups or {}, Mapping) or not isinstance(shift or {}, Mapping):
+        raise InputError("Write groups={'foot': 16, 'knee': 15}, shift={'knee': {'stinc': 7}}.")
+    sizes = {name: arguments.count(f"groups[{name!r}]", n) for name, n in (groups or {}).items()}
+    total = sum(sizes.values())
+    subjects = (total or 65) if subjects is None else arguments.count("subjects", subjects)
+    if sizes and subjects != total:
+        raise InputError(
+            f"The groups add up to {total} subjects, not {subjects}. Give one of them."
+        )
+    counts = _counts(subjects, frames)
+    means = np.tile(centre, (subjects, 1))
+    membership = np.arange(len(sizes)).repeat(list(sizes.values()))
+    for group, moves in (shift or {}).items():
+        if group not in sizes:
+            raise InputError(f"shift names the group {group!r}, which is not in groups.")
+        for name, degrees in arguments.by_name(f"shift[{group!r}]", moves, names).items():
+            means[membership == list(sizes).index(group), names.index(name)] += degrees
+    if not parameterisation.inside(np.radians(means)).all():
+        raise InputError("The mean angles must be between -90 and 90 degrees.")
+
+    if isinstance(motion, str):
+        motion = arguments.choice("motion", motion, rotations.MOTIONS)
+    else:
+        motion = _own_motion(motion, counts)
+    columns = pd.DataFrame(index=pd.RangeIndex(counts.sum()))
+    if sizes:
+        labels = [str(name) for name in sizes]
+        # Levels are sorted, as they are when the study is read from its file.
+        columns["group"] = pd.Categorical(np.array(labels)[membership]).repeat(counts)
+    time = rotations.times(counts)
+    if rho or (isinstance(motion, str) and motion == "smooth"):
+        columns["time"] = time
+    return Population(
+        parameterisation,
+        np.radians(means),
+        np.radians(np.radians(covariance_matrix(names, sd, covariance))),
+        float(np.radians(sigma)),
+        float(rho),
+        motion,
+        tuple(f"S{k:03d}" for k in range(1, subjects + 1)),
+        counts,
+        (time > 0).astype(np.int64),
+        columns,
+    )
+
+
+def simulate(
+    subjects: int | None = None,
+    frames: int | Sequence[int] = 50,
+    *,
+    seed: int | np.random.Generator | None = None,
+    **design: Any,
+) -> Study:
+    """Simulate a study as in section 6. Its `truth` holds each subject's angles.
+
+    subjects: 65, or the total of `groups`.
+    frames: one count, or one for each subject.
+    seed: a whole number or a NumPy generator.
+
+    The design's options, with every angle in degrees:
+
+    mean, sd: values by angle, which replace those of equation (6.1).
+    covariance: a matrix in square degrees, in place of `sd`.
+    sigma: the residual SD; by default the paper's 0.017 radians.
+    groups: sizes by name, such as {"foot": 16, "knee": 15}. They become the covariate `group`.
+    shift: what to add to a group's means, such as {"knee": {"stinc": 7.4}}.
+    model: "full", "reduced" or "offset".
+    motion: "uniform", "normal", "smooth" (sine waves at 50 Hz), or your own (alpha, phi).
+    rho: the AR(1) coefficient of the errors.
+    """
+    arguments.known("simulate", design, population)
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        seed = arguments.count("seed", seed, least=0)
+    return population(subjects, frames, **design).draw(np.random.default_rng(seed))

@@ -1,0 +1,185 @@
+"""A study: every subject's rotations, in the package's frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import arguments, files
+from ..errors import InputError, warn
+from ..model.geometry import Array, Integers
+from . import conventions, representations
+from .assemble import assemble
+from .reference import poses
+
+
+def _frame_number(row: int) -> str:
+    return f"Frame {row + 1} (index {row})"
+
+
+def _per_frame(name: str, values: Any, frames: int) -> pd.Series:
+    if np.ndim(values) == 0:
+        values = [values] * frames
+    if np.ndim(values) != 1 or len(values) != frames:
+        raise InputError(
+            f"{name} has {len(values)} values for {frames} frames. Give one, or one for each frame."
+        )
+    return pd.Series(values).reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Rotations from foot to shank coordinates, as of right ankles in x Right, y Forward, z Up.
+
+    Make one with `read`, `simulate` or a `from_*` constructor. Frames are grouped by subject.
+    """
+
+    rotations: Array  #: shape (frames, 3, 3)
+    subjects: tuple[str, ...]  #: ids, in order of first appearance
+    counts: Integers  #: each subject's number of frames
+    gaps: Integers  #: sampling intervals since the frame before; 0 where a trial starts
+    columns: pd.DataFrame  #: each frame's time (seconds), trial, side and covariates
+    dropped: int = 0  #: frames that were empty, NaN or all zero
+    notes: tuple[str, ...] = ()  #: what was left out or assumed on the way in
+    truth: pd.DataFrame | None = None  #: a simulated study's angles, in degrees
+
+    def __post_init__(self) -> None:
+        for array in (self.rotations, self.counts, self.gaps):
+            array.flags.writeable = False
+
+    @classmethod
+    def from_matrices(
+        cls,
+        matrices: Any,
+        *,
+        subject: Any = "1",
+        trial: Any = None,
+        time: Any = None,
+        side: Any = None,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        convention: str | Sequence[str] = "RFU",
+        reference: Any = None,
+        layout: str | None = None,
+    ) -> "Study":
+        """From rotation matrices of shape (N, 3, 3) or (3, 3, N); if N is 3, `layout` says which.
+
+        `subject`, `trial`, `time` (seconds), `side` and each covariate are one value, or one for
+        each frame. A subject's two sides become two ankles. `convention` and `reference` are
+        those of `read`.
+        """
+        rotations = representations.from_stack(matrices, layout, "The matrices")
+        given = {"trial": trial, "time": time, "side": side}
+        given |= {} if covariates is None else dict(covariates.items())
+        n = len(rotations)
+        columns = {name: _per_frame(name, v, n) for name, v in given.items() if v is not None}
+        study = cls(
+            **assemble(
+                rotations,
+                _per_frame("subject", subject, n),
+                pd.DataFrame(columns, index=pd.RangeIndex(n)),
+                _frame_number,
+                side="both" if "side" in columns else None,
+                convention=convention,
+                reference=poses(reference),
+            )
+        )
+        warn(study.notes)
+        return study
+
+    @classmethod
+    def from_quaternions(
+        cls, quaternions: Any, *, order: str | None = None, **options: Any
+    ) -> "Study":
+        """From unit quaternions of shape (N, 4). `order`, "wxyz" or "xyzw", must be stated.
+
+        The other options are those of `from_matrices`.
+        """
+        values = representations.numbers(quaternions, "The quaternions", 4)
+        matrices = representations.from_quaternions(values, order, _frame_number)
+        return cls.from_matrices(matrices, layout="Nx3x3", **options)
+
+    @classmethod
+    def from_cardan(
+        cls, angles: Any, *, sequence: str | None = None, unit: str | None = None, **options: Any
+    ) -> "Study":
+        """From Cardan angles of shape (N, 3), in the order of `sequence`.
+
+        `sequence` ("XYZ" for moving axes, "extrinsic xyz" for fixed ones) and `unit` ("degrees"
+        or "radians") must be stated. The other options are those of `from_matrices`.
+        """
+        values = representations.numbers(angles, "The angles", 3)
+        matrices = representations.from_cardan(values, sequence, unit, _frame_number)
+        return cls.from_matrices(matrices, layout="Nx3x3", **options)
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of ankles."""
+        return len(self.subjects)
+
+    @property
+    def n_frames(self) -> int:
+        """The number of frames, over all ankles."""
+        return len(self.rotations)
+
+    @property
+    def owner(self) -> Integers:
+        """For each frame, the position of its subject in `subjects`."""
+        return np.arange(self.n_subjects).repeat(self.counts)
+
+    def thin(self, every: int) -> "Study":
+        """Keep the first frame of each trial and then one in `every`, as in section 7."""
+        every = arguments.count("thin", every)
+        row = np.arange(self.n_frames)
+        in_trial = row - np.maximum.accumulate(np.where(self.gaps == 0, row, 0))
+        kept = in_trial % every == 0
+        elapsed = np.diff(np.cumsum(self.gaps)[kept], prepend=0)
+        return replace(
+            self,
+            rotations=self.rotations[kept],
+            counts=np.bincount(self.owner[kept]),
+            gaps=np.rint(elapsed / every).astype(np.int64) * (in_trial[kept] > 0),
+            columns=self.columns[kept].reset_index(drop=True),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The plain table, in RFU. Left ankles are as recorded, so `read` gives this study back."""
+        rotations = self.rotations
+        if "side" in self.columns:
+            left = np.asarray(self.columns["side"] == "left")[:, None, None]
+            rotations = np.where(left, conventions.mirrored(rotations), rotations)
+        subject = pd.Series(np.array(self.subjects, dtype=object)[self.owner], name="subject")
+        entries = pd.DataFrame(rotations.reshape(-1, 9), columns=representations.MATRIX_COLUMNS)
+        return pd.concat([subject, self.columns, entries], axis=1)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the plain table as CSV."""
+        files.write_csv(path, self.to_frame())
+
+    def __repr__(self) -> str:
+        low, high = self.counts.min(), self.counts.max()
+        each = f"{low}" if low == high else f"{low}-{high}"
+        extra = f"; columns {', '.join(self.columns)}" if len(self.columns.columns) else ""
+        lost = f"; {self.dropped} dropped" if self.dropped else ""
+        return (
+            f"Study: {self.n_subjects} subjects, {self.n_frames} frames ({each} each){lost}{extra}"
+        )
+
+
+def subset(study: Study, chosen: NDArray[np.bool_]) -> Study:
+    """The study of the chosen subjects only."""
+    if chosen.all():
+        return study
+    rows = chosen.repeat(study.counts)
+    return replace(
+        study,
+        rotations=study.rotations[rows],
+        subjects=tuple(compress(study.subjects, chosen)),
+        counts=study.counts[chosen],
+        gaps=study.gaps[rows],
+        columns=study.columns[rows].reset_index(drop=True),
+        truth=None if study.truth is None else study.truth[chosen],
+    )

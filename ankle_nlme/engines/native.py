@@ -1,0 +1,105 @@
+"""The native engine: Newton's method on the likelihood that lme maximises.
+
+The unknown is the symmetric square root S of the relative covariance, D = S S. Every S is
+allowed, so a variance at zero, or a correlation of one, is a smooth optimum like any other and
+is reached exactly. (On lme's logarithmic scale it lies at infinity.)
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .._version import __version__
+from ..errors import FitError
+from ..model.geometry import Array, symmetric_root
+from .likelihood import Likelihood
+from .protocol import LinearModel, Solution
+
+_MAX_STEPS = 200
+_MAX_HALVINGS = 40
+_ROUNDING = 1e-13  # in the deviance, for each frame
+
+
+@cache
+def _directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
+    """One symmetric matrix for each free entry of S."""
+    q = sum(map(len, blocks))
+    pairs = [(i, j) for block in blocks for i in block for j in block if i <= j]
+    directions = np.zeros((len(pairs), q, q))
+    for k, (i, j) in enumerate(pairs):
+        directions[k, i, j] = directions[k, j, i] = 1
+    return directions
+
+
+def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> Array:
+    """A change in S that lowers the deviance, and that is zero only at a local minimum."""
+    k = len(directions)
+    gradient, hessian = likelihood.derivatives()
+    half = directions @ root
+    chain = (half + half.mT).reshape(k, -1)
+    bending = (gradient @ directions).reshape(k, -1) @ directions.reshape(k, -1).T
+    curvature, vectors = np.linalg.eigh(chain @ hessian @ chain.T + bending + bending.T)
+    flat = 1e-10 * np.abs(curvature).max()
+    slope = (chain @ gradient.ravel()) @ vectors
+    lengths = -slope / np.maximum(np.abs(curvature), flat)
+    if curvature[0] < -flat:
+        # A variance of zero has no slope in S even where it should grow: leave along the bend.
+        least = 1 / np.sqrt(-curvature[0])
+        lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
+    step = ((vectors @ lengths) @ directions.reshape(k, -1)).reshape(root.shape)
+    reach = max(1.0, np.abs(root).max())
+    return step * (reach / max(reach, np.abs(step).max()))
+
+
+def _maximise(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
+    directions = _directions(model.structure.blocks)
+    free = directions.any(axis=0)
+    diagonal = len(directions) == len(start)
+
+    def root_of(relative: Array) -> Array:
+        return np.sqrt(relative) if diagonal else symmetric_root(relative) * free
+
+    here = Likelihood(model, start * free)
+    if not np.isfinite(here.deviance):
+        raise FitError("the residuals are all zero, so the likelihood has no maximum")
+    for _ in range(_MAX_STEPS):
+        root = root_of(here.relative)
+        step = _newton_step(here, root, directions)
+        resolution = tolerance / np.sqrt(here.variance)
+        if np.abs(step).max() < resolution:
+            return here
+        for _ in range(_MAX_HALVINGS):
+            moved = root + step
+            moved[np.abs(moved) < NativeEngine.tolerance] = 0
+            there = Likelihood(model, moved @ moved)
+            if there.deviance <= here.deviance + _ROUNDING * here.dof:
+                break
+            step /= 2
+        else:
+            return here  # nothing that rounding lets us see is better
+        here = there
+    raise FitError("the variances did not settle")
+
+
+class NativeEngine:
+    """Fits the linear mixed model in NumPy, at a cost that does not depend on the frame count."""
+
+    name = "native"
+    version = f"ankle-nlme {__version__}"
+    tolerance = 1e-7
+
+    def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
+        """See `Engine.fit`."""
+        try:
+            best = _maximise(model, start, tolerance)
+        except np.linalg.LinAlgError as error:
+            raise FitError("the linearized model is singular") from error
+        return Solution(
+            fixed=best.fixed,
+            vcov=best.variance * (best.unscaled_vcov + best.unscaled_vcov.T) / 2,
+            covariance=best.variance * best.relative,
+            sigma=float(np.sqrt(best.variance)),
+            loglik=-best.deviance / 2,
+            ranef=best.ranef,
+            start=start,
+        )

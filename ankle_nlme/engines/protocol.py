@@ -1,0 +1,77 @@
+"""What an engine is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..model.geometry import Array, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The shape of equation (5.2), which stays the same from one iteration to the next.
+
+    Subject i has y_i = X_i (design_i fixed + b_i) + errors, with b_i ~ N(0, covariance).
+    """
+
+    subjects: tuple[str, ...]
+    counts: Integers
+    random_names: tuple[str, ...]
+    fixed_names: tuple[str, ...]
+    design: Array  # (subjects, q, p)
+    blocks: tuple[tuple[int, ...], ...]  # a partition of the q effects; blocks are independent
+    method: str  # "REML" or "ML"
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """One set of working data, y_i = X_i point_i - residual_i.
+
+    Keeping y in these two parts lets an engine work with small numbers that do not cancel.
+    """
+
+    structure: Structure
+    point: Array  # (subjects, q)
+    gram: Array  # (subjects, q + 1, q + 1): cross products of [X, residual]
+    rows: Callable[[], Array]  # makes [X, residual] itself, for an engine that needs it
+
+    def stacked(self) -> tuple[Array, Array, Array]:
+        """The response, the fixed effects' matrix and the random effects' matrix."""
+        rows, counts, design = self.rows(), self.structure.counts, self.structure.design
+        x = rows[:, :-1]
+        y = np.einsum("ij,ij->i", x, self.point.repeat(counts, axis=0)) - rows[:, -1]
+        parts = zip(np.split(x, np.cumsum(counts)[:-1]), design, strict=True)
+        return y, np.concatenate([own @ matrix for own, matrix in parts]), x
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The fitted linear mixed model."""
+
+    fixed: Array
+    vcov: Array
+    covariance: Array
+    sigma: float
+    loglik: float
+    ranef: Array
+    start: Array  # the relative covariance that the engine began at
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def relative_covariance(self) -> Array:
+        """The covariance of the random effects over the residual variance."""
+        return self.covariance / self.sigma**2
+
+
+class Engine(Protocol):
+    """Maximises the ML or REML likelihood of a `LinearModel`."""
+
+    name: str
+    version: str
+    tolerance: float  # the smallest change in an estimate that the engine can resolve
+
+    def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
+        """Fit from the relative covariance `start`, to `tolerance` or better; or raise FitError."""
+        ...

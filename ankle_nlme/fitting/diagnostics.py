@@ -1,0 +1,230 @@
+"""When a fit should not be believed, and what to do about it: the words of errors and warnings."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+
+from ..data.checks import one_axis_only
+from ..data.study import Study
+from ..errors import InputError, listed
+from ..model import geometry
+from ..model.geometry import Array
+from ..model.parameterisation import Parameterisation
+from ..model.priors import typical
+
+#: A between-subject SD below this many degrees is at zero.
+ZERO_SD = 0.05
+
+# Degrees. The population ranges hold Inman's means and every mean in the paper's Tables 3 and 4,
+# with room to spare; the paper calls a stinc above 70 impossible. One ankle may stray further.
+_POPULATION_RANGE = np.array([[-20, -25, 15, -10], [36, 20, 70, 56]])
+_ANKLE_RANGE = np.array([[-35, -45, -5, -35], [50, 35, 85, 78]])
+_LARGEST_SD = 25
+_LARGEST_SIGMA = 5
+_PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apart
+_AUTOCORRELATED = 0.3
+
+_SLIPS = (
+    "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
+    "was not mirrored (side), and a wrong frame (convention)."
+)
+
+
+def suggest_hold(parameterisation: Parameterisation) -> str:
+    """Advice to hold the angles that small motions determine least."""
+    usual, _ = typical("full")
+    free = parameterisation.names
+    names: list[str] = [name for name in ("ttdev", "stdev") if name in free]
+    names = names or [name for name in ("ttinc", "stinc") if name in free][:1]
+    if not names:
+        return "Record a larger motion about both axes, or change the values in hold."
+    held = dict(parameterisation.hold) | {name: usual[name] for name in names}
+    python = ", ".join(f'"{name}": {value:g}' for name, value in held.items())
+    flags = " ".join(f"--hold {name}={value:g}" for name, value in held.items())
+    return (
+        f"If the motion is small, as in gait, hold {' and '.join(names)} at Inman's "
+        f"value{'s' * (len(names) > 1)}: hold={{{python}}} ({flags})."
+    )
+
+
+def undetermined(
+    cause: str, parameterisation: Parameterisation, point: Array, moving: Array
+) -> str:
+    """The error for a fit that did not converge, from where it was and how it was moving."""
+    names = np.array(parameterisation.names)
+    blamed = (np.abs(point) > np.radians(80)).any(axis=0)
+    if not blamed.any():
+        blamed = moving.max(axis=0) >= 0.5 * moving.max()
+    return (
+        f"The fit did not converge: {cause}. These data cannot determine "
+        f"{listed(names[blamed])} along with the other angles. {suggest_hold(parameterisation)} "
+        f"{_SLIPS}"
+    )
+
+
+def one_axis(study: Study, parameterisation: Parameterisation) -> list[str]:
+    """The subjects whose motion cannot show both of the axes that are to be estimated."""
+    free = set(parameterisation.names)
+    if not (free & {"ttinc", "ttdev"} and free & {"stinc", "stdev"}):
+        return []
+    flat = one_axis_only(study.rotations, study.counts) & (study.counts > len(free))
+    return [study.subjects[k] for k in np.flatnonzero(flat)]
+
+
+ONE_AXIS = (
+    "the motion is about one axis only, or there is none, so the other axis cannot be estimated. "
+    "Record the foot moving both up and down and in and out, or hold both angles of one axis."
+)
+
+
+def check_motion(study: Study, parameterisation: Parameterisation) -> Iterator[str]:
+    """Refuse a study that moves about one axis; warn of subjects that add little."""
+    q = len(parameterisation.names)
+    flat = one_axis(study, parameterisation)
+    if len(flat) > np.count_nonzero(study.counts > q) / 2:
+        raise InputError(
+            f"For {len(flat)} of {study.n_subjects} subjects ({listed(flat)}) {ONE_AXIS}"
+        )
+    if flat:
+        yield (
+            f"For {listed(flat)} the motion is about one axis only, so the other axis is little "
+            "more than the population's. Record more motion, or leave them out."
+        )
+    if few := [study.subjects[k] for k in np.flatnonzero(study.counts <= q)]:
+        yield (
+            f"There are {q} frames or fewer for {listed(few)}, whose angles are therefore little "
+            "more than the population's. Record more frames, or leave them out."
+        )
+
+
+def at_boundary(
+    names: Sequence[str], covariance: Array, blocks: Sequence[Sequence[int]]
+) -> Iterator[str]:
+    """Variances at zero, and correlations at one."""
+    sds = np.degrees(np.sqrt(np.diag(covariance)))
+    if zero := [name for name, sd in zip(names, sds, strict=True) if sd < ZERO_SD]:
+        yield (
+            f"The variance of {listed(zero)} is at zero: the data show no difference between "
+            "subjects, and each subject's value is the mean. That is no evidence that people are "
+            "alike. Add subjects or motion, or hold the angle at a known value."
+        )
+    for block in blocks:
+        live = [k for k in block if sds[k] >= ZERO_SD]
+        if len(live) > 1:
+            least = np.linalg.eigvalsh(covariance[np.ix_(live, live)])[0]
+            if least < np.radians(ZERO_SD) ** 2:
+                yield (
+                    f"The covariance of {listed(names[k] for k in live)} is singular: some "
+                    "combination of them has its variance at zero. Use smaller blocks, or "
+                    "covariance='diagonal'."
+                )
+
+
+def _apart(angles: Array) -> Array:
+    """The angle between the two axes, in degrees."""
+    tibiotarsal, subtalar = geometry.axes(angles)
+    return np.degrees(np.arccos(np.minimum(np.abs(np.vecdot(tibiotarsal, subtalar)), 1)))
+
+
+def _beyond(angles: Array, limits: Array, parameterisation: Parameterisation) -> Array:
+    """Which estimated anatomical angles are outside their range."""
+    degrees = np.degrees(angles[:, :4])
+    estimated = [name in parameterisation.names for name in geometry.ANGLES[:4]]
+    return ((degrees < limits[0]) | (degrees > limits[1])) & estimated
+
+
+def _described(angles: Array, beyond: Array) -> list[str]:
+    return [
+        f"{geometry.ANGLES[k]} is {np.degrees(angles[np.argmax(beyond[:, k]), k]):.1f}"
+        for k in np.flatnonzero(beyond.any(axis=0))
+    ]
+
+
+def _implausible(findings: list[str], parameterisation: Parameterisation) -> Iterator[str]:
+    if findings:
+        yield (
+            f"The estimates are anatomically implausible: {'; '.join(findings)} (degrees). "
+            f"{_SLIPS} {suggest_hold(parameterisation)}"
+        )
+
+
+def _parallel(where: str, apart: float, parameterisation: Parameterisation) -> str:
+    return (
+        f"The two axes are nearly parallel{where} ({apart:.0f} degrees apart), which fits almost "
+        f"any motion and describes no ankle. {suggest_hold(parameterisation)}"
+    )
+
+
+def population_anatomy(
+    parameterisation: Parameterisation,
+    means: Array,
+    subjects: Array,
+    sds: Array,
+    sigma: float,
+    ids: Sequence[str],
+) -> Iterator[str]:
+    """Implausible estimates and parallel axes. `means` and `subjects` have five angles a row."""
+    findings = [
+        f"the mean {text}"
+        for text in _described(means, _beyond(means, _POPULATION_RANGE, parameterisation))
+    ]
+    findings += [
+        f"the SD of {name} is {sd:.1f}"
+        for name, sd in zip(parameterisation.names, np.degrees(sds), strict=True)
+        if sd > _LARGEST_SD
+    ]
+    beyond = _beyond(subjects, _ANKLE_RANGE, parameterisation)
+    if beyond.any():
+        who = listed(compress(ids, beyond.any(axis=1)))
+        findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
+    if np.degrees(sigma) > _LARGEST_SIGMA:
+        findings.append(f"the residual SD is {np.degrees(sigma):.1f}")
+    yield from _implausible(findings, parameterisation)
+    of_means, of_subjects = _apart(np.stack([means, subjects]))
+    if of_means.min() < _PARALLEL_MEAN:
+        yield _parallel("", of_means.min(), parameterisation)
+    elif of_subjects.min() < _PARALLEL_ANKLE:
+        who = listed(compress(ids, of_subjects < _PARALLEL_ANKLE))
+        yield _parallel(f" for {who}", of_subjects.min(), parameterisation)
+
+
+def ankle_anatomy(parameterisation: Parameterisation, angles: Array, sigma: float) -> Iterator[str]:
+    """The same for one ankle."""
+    findings = _described(angles[None], _beyond(angles[None], _ANKLE_RANGE, parameterisation))
+    if np.degrees(sigma) > _LARGEST_SIGMA:
+        findings.append(f"the residual SD is {np.degrees(sigma):.1f}")
+    yield from _implausible(findings, parameterisation)
+    if (apart := float(_apart(angles))) < 2 * _PARALLEL_ANKLE:
+        yield _parallel("", apart, parameterisation)
+
+
+def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterator[str]:
+    """Residuals whose mean lag-1 autocorrelation is both large and beyond chance."""
+    total = max(pairs.sum(), 1)
+    mean = float(correlations @ pairs / total)
+    if abs(mean) > max(_AUTOCORRELATED, 3 / np.sqrt(total)):
+        kind = "whitened residuals are still" if modelled else "residuals are"
+        remedy = "" if modelled else ", or model it with correlation='ar1'"
+        yield (
+            f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
+            f"trusted. Thin the frames with thin (--thin; the paper kept 1 in 30 at 50 Hz){remedy}."
+        )
+
+
+def mixed_rates(study: Study) -> Iterator[str]:
+    """One AR(1) coefficient for each frame makes sense at one sampling rate only."""
+    if "time" in study.columns:
+        elapsed = study.columns["time"].diff().where(study.gaps == 1)
+        rates = 1 / elapsed.groupby(np.cumsum(study.gaps == 0)).mean().loc[lambda mean: mean > 0]
+        if len(rates) and rates.max() > 1.1 * rates.min():
+            yield (
+                f"Trials are sampled at {rates.min():.3g} to {rates.max():.3g} Hz, yet share one "
+                "AR(1) coefficient for each frame. Resample them to one rate."
+            )
+
+
+UNSTRUCTURED = (
+    "The paper found an unstructured covariance unreliable: correlations that involve ttdev, "
+    "stdev and gamma0 are biased. Prefer covariance='diagonal', a small block, or model='offset'."
+)

@@ -1,0 +1,138 @@
+"""A population model's options, checked against the study."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import arguments
+from ..data.study import Study
+from ..engines.protocol import Structure
+from ..errors import InputError
+from ..model.parameterisation import Parameterisation
+from .design import Design, build_design
+
+ALGORITHMS = ("plme", "lme")
+METHODS = ("REML", "ML")
+COVARIANCES = ("diagonal", "unstructured")
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Everything but the engine that decides a population fit."""
+
+    parameterisation: Parameterisation
+    design: Design
+    blocks: tuple[tuple[int, ...], ...]  # a partition of the free angles
+    correlation: str | None
+    algorithm: str
+    method: str
+
+    @classmethod
+    def checked(
+        cls,
+        parameterisation: Parameterisation,
+        design: Design,
+        blocks: tuple[tuple[int, ...], ...],
+        correlation: object,
+        algorithm: object,
+        method: object,
+    ) -> "Settings":
+        """With the three options that are words checked."""
+        return cls(
+            parameterisation,
+            design,
+            blocks,
+            check_correlation(correlation),
+            arguments.choice("algorithm", algorithm, ALGORITHMS),
+            arguments.choice("method", method, METHODS),
+        )
+
+    def structure(self, study: Study) -> Structure:
+        """The same, as an engine sees it."""
+        free = self.parameterisation.names
+        return Structure(
+            study.subjects,
+            study.counts,
+            free,
+            self.design.names,
+            self.design.matrices(free),
+            self.blocks,
+            self.method,
+        )
+
+    @property
+    def correlated(self) -> list[list[str]]:
+        """The sets of angles whose correlations are estimated."""
+        free = self.parameterisation.names
+        return [[free[index] for index in block] for block in self.blocks if len(block) > 1]
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The pairs of free angles whose correlation is estimated."""
+        return [(i, j) for block in self.blocks for i in block for j in block if i < j]
+
+    @property
+    def n_parameters(self) -> int:
+        """Fixed effects, variances, correlations, the residual SD and any AR(1) coefficient."""
+        random = len(self.parameterisation.names) + len(self.pairs)
+        return len(self.design.names) + random + 1 + (self.correlation is not None)
+
+
+def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
+    if isinstance(covariance, str):
+        whole = arguments.choice("covariance", covariance, COVARIANCES) == "unstructured"
+        given = [free] if whole else []
+    elif isinstance(covariance, list | tuple | np.ndarray):
+        flat = all(isinstance(item, str) for item in covariance)
+        given = [arguments.strings("covariance", b) for b in ([covariance] if flat else covariance)]
+    else:
+        raise InputError(
+            "covariance must be 'diagonal', 'unstructured' or blocks of angles, such as "
+            f"[['stdev', 'gamma0']]; not {covariance!r}."
+        )
+    named = [name for block in given for name in block]
+    for name in named:
+        if name not in free:
+            raise InputError(f"covariance names {name!r}; it can name {', '.join(free)}.")
+        if named.count(name) > 1:
+            raise InputError(f"covariance names {name} twice. An angle can be in one block only.")
+    blocks = [*given, *((name,) for name in free if name not in named)]
+    return tuple(sorted(tuple(sorted(map(free.index, block))) for block in blocks if block))
+
+
+def check_correlation(correlation: object) -> str | None:
+    """None or "ar1"."""
+    if correlation is None:
+        return None
+    return "ar1" if arguments.choice("correlation", correlation, ("none", "ar1")) == "ar1" else None
+
+
+def settings_for(
+    study: Study,
+    *,
+    fixed: Any = None,
+    model: str = "full",
+    hold: Any = None,
+    covariance: Any = "diagonal",
+    correlation: str | None = None,
+    algorithm: str = "plme",
+    method: str = "REML",
+) -> Settings:
+    """Check the options of `fit`, and that the study is large enough for them."""
+    parameterisation = Parameterisation.of(model, hold)
+    free = parameterisation.names
+    blocks = _blocks(covariance, free)
+    needed = max(3, max(map(len, blocks)) + 1)
+    if study.n_subjects < needed:
+        raise InputError(
+            f"Too few subjects: this population model needs at least {needed}, and there are "
+            f"{study.n_subjects}. Fit each ankle alone with fit_ankle (`ankle-nlme ankle`)."
+        )
+    if np.count_nonzero(study.counts > len(free)) < 3:
+        raise InputError(
+            f"Too few frames: at least 3 subjects need more than {len(free)} frames, one for each "
+            "estimated angle. Thin less, or record more."
+        )
+    design = build_design(study, arguments.strings("fixed", fixed), free)
+    return Settings.checked(parameterisation, design, blocks, correlation, algorithm, method)

@@ -1,0 +1,194 @@
+"""Results as text and as plain dictionaries."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+
+if TYPE_CHECKING:
+    from .ankles import AnkleFits
+    from .result import Fit
+
+#: The version of the JSON that the package prints and saves.
+FORMAT = 1
+
+
+class Text(str):
+    """A string that shows itself without quotes at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> str:
+    """A table as text, with this many decimals in each float."""
+    return table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options)
+
+
+def p_value(p: float) -> str:
+    """A p-value as text, never rounded to zero."""
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
+
+
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    """A section that lists warnings; nothing if there are none."""
+    wrap = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
+    items = [wrap.fill(text) for text in warnings]
+    return ["", "Warnings:", *items] if items else []
+
+
+def _model_line(result: "Fit | AnkleFits") -> str:
+    held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
+    return f"  Model: {result.model}{f', holding {held}' if held else ''}. Angles are in degrees."
+
+
+def covariance_words(fit: "Fit") -> str:
+    """The covariance structure, in words."""
+    if not (correlated := fit._settings.correlated):
+        return "diagonal"
+    if len(fit._settings.blocks) == 1:
+        return "unstructured"
+    return "blocks " + " ".join(f"({', '.join(block)})" for block in correlated)
+
+
+def _lower_triangle(correlation: pd.DataFrame) -> pd.DataFrame:
+    return correlation.where(np.tri(len(correlation), k=-1, dtype=bool)).iloc[1:, :-1]
+
+
+def of_fit(fit: "Fit") -> Text:
+    """A population fit, in the order of nlme's summary."""
+    study, varcorr, wald = fit.study, fit.varcorr(), fit.wald()
+    criteria = pd.DataFrame({"AIC": [fit.aic], "BIC": [fit.bic], "logLik": [fit.loglik]})
+    spread = varcorr[["sd"]].T.assign(Residual=fit.sigma).set_axis(["StdDev:"])
+    tests = wald.assign(p=wald["p"].map(p_value))
+    tests.columns = pd.Index(["Value", "Std.Error", "DF", "t-value", "p-value"])
+    lines = [
+        f"Directional mixed-effects ankle model fit by {fit.method}",
+        f"  Engine: {fit.engine} ({fit.engine_version})",
+        f"  Algorithm: {fit.algorithm.upper()}, converged in {fit.iterations} iterations",
+        _model_line(fit),
+        textwrap.indent(decimals(criteria, index=False), "  "),
+        "",
+        "Random effects:",
+        f" Structure: {covariance_words(fit)}, by subject",
+        decimals(spread),
+    ]
+    if fit._settings.pairs:
+        lines += [" Corr:", decimals(_lower_triangle(varcorr.iloc[:, 2:]))]
+    if fit.rho is not None:
+        lines += ["", f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"]
+    lines += ["", f"Fixed effects: {'; '.join(fit._settings.design.formulas)}", decimals(tests)]
+    if len(wald) > 1:
+        correlation = _lower_triangle(fit.vcov() / np.outer(wald["se"], wald["se"]))
+        short = [name if len(name) < 9 else name[:7] + "." for name in correlation.columns]
+        lines += [" Correlation:", decimals(correlation, header=short)]
+    serial = fit.autocorrelation()
+    lines += [
+        "",
+        f"Residual autocorrelation at lag 1: median {serial.median():.2f}, "
+        f"from {serial.min():.2f} to {serial.max():.2f} by subject",
+    ]
+    if fit.model != "reduced":
+        offsets = fit.offsets()
+        lines.append(f"gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})")
+    dropped = f" ({study.dropped} dropped)" if study.dropped else ""
+    lines += [
+        f"Number of Observations: {study.n_frames}{dropped}",
+        f"Number of Groups: {study.n_subjects}",
+        *warning_lines(fit.warnings),
+    ]
+    return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
+
+
+def as_dict(fit: "Fit") -> dict[str, Any]:
+    """A population fit's JSON."""
+    wald, offsets, settings = fit.wald(), fit.offsets(), fit._settings
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "engine": fit.engine,
+        "engine_version": fit.engine_version,
+        "algorithm": fit.algorithm,
+        "method": fit.method,
+        "model": fit.model,
+        "hold": fit.hold,
+        "fixed": list(settings.design.formulas),
+        "blocks": settings.correlated,
+        "correlation": settings.correlation,
+        "iterations": fit.iterations,
+        "n_subjects": fit.study.n_subjects,
+        "n_frames": fit.study.n_frames,
+        "n_dropped": fit.study.dropped,
+        **{column: wald[column].to_dict() for column in ("estimate", "se", "t", "p")},
+        "sd": fit.varcorr()["sd"].to_dict(),
+        "covariance": fit.covariance().to_dict(),
+        "sigma": fit.sigma,
+        "rho": fit.rho,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "subjects": fit.coef().to_dict("index"),
+        "conditional_sd": fit.conditional_sd().to_dict("index"),
+        "autocorrelation": fit.autocorrelation().to_dict(),
+        "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": offsets.subjects.to_dict()},
+        "warnings": list(fit.warnings),
+    }
+
+
+def of_ankles(fits: "AnkleFits") -> Text:
+    """Ankles that were fitted one by one."""
+    bayesian = fits.prior is not None
+    estimates = fits.coef().assign(sigma=fits.sigma, frames=fits.study.counts)
+    estimates = estimates.assign(condition=fits.condition.map("{:.0f}".format))
+    if fits.rho is not None:
+        estimates = estimates.assign(rho=fits.rho)
+    lines = [
+        f"Single ankles fit by {'posterior mode' if bayesian else 'maximum likelihood'}",
+        _model_line(fits),
+        "",
+        "Estimates:",
+        decimals(estimates, index_names=False),
+        "",
+        "Posterior SDs:" if bayesian else "Standard errors:",
+        decimals(fits.se(), index_names=False),
+    ]
+    if bayesian:
+        lines += ["", "Share of each estimate that comes from the data (the rest is the prior):"]
+        lines.append(decimals(1 - fits.shrinkage(), 2, index_names=False))
+    return Text("\n".join(lines + warning_lines(fits.warnings)))
+
+
+def ankles_dict(fits: "AnkleFits") -> dict[str, Any]:
+    """The JSON of single ankles."""
+    estimates, errors, shrinkage = (
+        t.to_dict("index") for t in (fits.coef(), fits.se(), fits.shrinkage())
+    )
+    condition, offsets, sigma, rho = fits.condition, fits.offsets().subjects, fits.sigma, fits.rho
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "model": fits.model,
+        "hold": fits.hold,
+        "ankles": {
+            name: {
+                "estimate": estimates[name],
+                "se": errors[name],
+                "shrinkage": shrinkage[name],
+                "sigma": float(sigma[name]),
+                "rho": None if rho is None else float(rho[name]),
+                "condition": float(condition[name]),
+                "offset": float(offsets[name]),
+                "n_frames": int(count),
+                "warnings": list(own),
+            }
+            for name, count, own in zip(
+                fits.study.subjects, fits.study.counts, fits._warnings, strict=True
+            )
+        },
+        "failed": dict(fits.failed),
+        "warnings": list(fits.warnings),
+    }

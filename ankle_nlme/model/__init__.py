@@ -1,0 +1,1 @@
+"""Geometry, parameterisations, linearization, priors and simulated rotations. In radians."""

@@ -1,0 +1,112 @@
+"""Section 2 of the paper: anatomical angles, axes, frames and Cardan angles, in radians.
+
+Every function works on the last axis or two of its arrays and broadcasts over the rest.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+ANGLES = ("ttinc", "ttdev", "stinc", "stdev", "gamma0")
+
+# Equations (2.1) and (2.2) are one unit vector, its coordinates arranged in two ways.
+_ARRANGEMENT = np.array(
+    [
+        [[1.0, 0, 0], [0, 1, 0], [0, 0, -1]],
+        [[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]],
+    ]
+)
+
+
+def axes_with_derivatives(angles: Array) -> Array:
+    """Shape (..., 2, 3, 3): for A1 and B2, the axis and its derivatives in inclination and
+    deviation."""
+    cos, sin = np.cos(angles[..., :4]), np.sin(angles[..., :4])
+    cos_inc, sin_inc = cos[..., ::2], sin[..., ::2]
+    cos_dev, sin_dev = cos[..., 1::2], sin[..., 1::2]
+    cc, cs, sc, ss = cos_inc * cos_dev, cos_inc * sin_dev, sin_inc * cos_dev, sin_inc * sin_dev
+    # The paper's vector times cos(deviation), which clears its tangents; then its derivatives.
+    rows = np.empty((*cc.shape, 9))
+    for column, entry in enumerate((cc, cs, sc, -sc, -ss, cc, -cs, cc, -ss)):
+        rows[..., column] = entry
+    rows = rows.reshape(*cc.shape, 3, 3) / np.sqrt(1 - ss * ss)[..., None, None]
+    axis, derivatives = rows[..., :1, :], rows[..., 1:, :]
+    derivatives -= (derivatives @ axis.mT) * axis  # a unit vector moves at right angles to itself
+    return rows @ _ARRANGEMENT
+
+
+def axes(angles: Array) -> tuple[Array, Array]:
+    """The tibiotarsal axis A1 and the subtalar axis B2 of (ttinc, ttdev, stinc, stdev, ...)."""
+    both = axes_with_derivatives(angles)
+    return both[..., 0, 0, :], both[..., 1, 0, :]
+
+
+def anatomical_angles(tibiotarsal: Array, subtalar: Array) -> Array:
+    """(ttinc, ttdev, stinc, stdev) of two axes, whichever way each of them points."""
+    both = np.stack([tibiotarsal, subtalar], axis=-2)
+    vector = (_ARRANGEMENT @ both[..., None])[..., 0]
+    vector = np.where(vector[..., :1] < 0, -vector, vector)
+    return np.arctan2(vector[..., [2, 1]], vector[..., :1]).reshape(*both.shape[:-2], 4)
+
+
+def turn(angle: Array, axis: str) -> Array:
+    """The paper's R(angle, axis), for axis "x", "y" or "z"."""
+    k = "xyz".index(axis)
+    i, j = (k + 1) % 3, (k + 2) % 3
+    matrix = np.zeros((*np.shape(angle), 3, 3))
+    matrix[..., k, k] = 1
+    matrix[..., i, i] = matrix[..., j, j] = np.cos(angle)
+    matrix[..., j, i] = np.sin(angle)
+    matrix[..., i, j] = -matrix[..., j, i]
+    return matrix
+
+
+def frames(angles: Array) -> tuple[Array, Array]:
+    """The rotations A and B, whose first and second columns are the two axes."""
+
+    def frame(inclination: Array, deviation: Array, axis: str) -> Array:
+        swing = np.arctan(np.cos(inclination) * np.tan(deviation))
+        return turn(inclination, axis) @ turn(swing, "z")
+
+    return frame(angles[..., 0], angles[..., 1], "y"), frame(angles[..., 2], angles[..., 3], "x")
+
+
+def from_cardan(alpha: Array, gamma: Array, phi: Array) -> Array:
+    """Equation (2.3): the rotation with these X-Z-Y Cardan angles."""
+    return turn(alpha, "x") @ turn(gamma, "z") @ turn(phi, "y")
+
+
+def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
+    """The X-Z-Y Cardan angles (alpha, gamma, phi) of a rotation."""
+    return (
+        np.arctan2(rotation[..., 2, 1], rotation[..., 1, 1]),
+        -np.arcsin(np.clip(rotation[..., 0, 1], -1, 1)),
+        np.arctan2(rotation[..., 0, 2], rotation[..., 0, 0]),
+    )
+
+
+def projections(angles: Array) -> Array:
+    """Shape (..., 5, 9). Times the nine entries of R, the rows give the derivatives of A1'R B2
+    in the four anatomical angles and, last, A1'R B2 itself."""
+    both = axes_with_derivatives(angles)
+    left = both[..., 0, :, :].take([1, 2, 0, 0, 0], axis=-2)
+    right = both[..., 1, :, :].take([0, 0, 1, 2, 0], axis=-2)
+    return (left[..., None] * right[..., None, :]).reshape(*left.shape[:-1], 9)
+
+
+def aligned_gamma(angles: Array) -> tuple[Array, Array]:
+    """Equation (8.1), -arcsin(A1'B2), and its gradient in the four anatomical angles.
+
+    This is the gamma0 of an ankle that can take the reference pose R = I.
+    """
+    at_identity = projections(angles)[..., ::4].sum(axis=-1)
+    cosine = np.clip(at_identity[..., 4], -1 + 1e-15, 1 - 1e-15)
+    return -np.arcsin(cosine), -at_identity[..., :4] / np.sqrt(1 - cosine**2)[..., None]
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """The symmetric square root of a covariance matrix, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

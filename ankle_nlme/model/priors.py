@@ -1,0 +1,138 @@
+"""Normal distributions of an ankle's angles, for section 4's Bayesian model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..errors import InputError
+from .geometry import ANGLES, Array
+from .parameterisation import MODELS, Parameterisation
+
+
+def covariance_matrix(names: Sequence[str], sd: Any, covariance: Any) -> Array:
+    """A checked covariance matrix over `names`, from standard deviations or from a matrix."""
+    if (sd is None) == (covariance is None):
+        raise InputError("Give either sd (degrees) or covariance (square degrees), but not both.")
+    if covariance is None:
+        spread = arguments.by_name("sd", sd, names)
+        if len(spread) < len(names) or min(spread.values()) < 0:
+            raise InputError(f"sd must give a value of 0 or more for each of {', '.join(names)}.")
+        return np.diag(np.square(list(spread.values())))
+    wanted = f"a symmetric, positive semi-definite matrix over {', '.join(names)}"
+    try:
+        if isinstance(covariance, pd.DataFrame):
+            covariance = covariance.loc[list(names), list(names)]
+        matrix = np.array(covariance, dtype=float)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"covariance must be {wanted}.") from error
+    if (
+        matrix.shape != (len(names), len(names))
+        or not np.allclose(matrix, matrix.T)
+        or not np.isfinite(matrix).all()
+        or np.linalg.eigvalsh(matrix)[0] < -1e-10 * np.trace(matrix)
+    ):
+        raise InputError(f"covariance must be {wanted}.")
+    return matrix
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Prior:
+    """A normal prior for one ankle.
+
+    `mean` and `sd` map angle names to degrees. A `covariance` in square degrees can replace `sd`:
+    a DataFrame labelled with the angles, or a matrix in the order of `mean`. `model` and `hold`
+    are those of `fit`, and the prior covers every angle that they leave free.
+    """
+
+    _mean: Array
+    _covariance: Array
+    _parameterisation: Parameterisation
+
+    def __init__(
+        self,
+        mean: Mapping[str, float],
+        sd: Mapping[str, float] | None = None,
+        *,
+        covariance: Any = None,
+        model: str = "full",
+        hold: Mapping[str, float] | None = None,
+    ) -> None:
+        parameterisation = Parameterisation.of(model, hold)
+        names = parameterisation.names
+        centre = arguments.by_name("mean", mean, names)
+        if len(centre) < len(names):
+            raise InputError(f"The prior's mean must give each of {', '.join(names)}.")
+        values = np.array(list(centre.values()))
+        if not parameterisation.inside(np.radians(values)):
+            raise InputError("The prior's means must be between -90 and 90 degrees.")
+        given = list(dict(mean))
+        order = [given.index(name) for name in names]
+        matrix = covariance_matrix(given, sd, covariance)[np.ix_(order, order)]
+        object.__setattr__(self, "_mean", values)
+        object.__setattr__(self, "_covariance", matrix)
+        object.__setattr__(self, "_parameterisation", parameterisation)
+
+    @property
+    def mean(self) -> pd.Series:
+        """The mean of each angle, in degrees."""
+        return pd.Series(self._mean, self._parameterisation.names, name="mean", copy=True)
+
+    @property
+    def sd(self) -> pd.Series:
+        """The standard deviation of each angle, in degrees."""
+        return pd.Series(np.sqrt(np.diag(self._covariance)), self.mean.index, name="sd")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix, in square degrees."""
+        return pd.DataFrame(self._covariance, self.mean.index, self.mean.index, copy=True)
+
+    def __repr__(self) -> str:
+        return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd]).round(2)}"
+
+
+def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
+    """A prior's mean and covariance in radians, given the angles that are held."""
+    known, free = list(prior._parameterisation.names), list(parameterisation.names)
+    missing = [name for name in free if name not in known]
+    if missing:
+        raise InputError(
+            f"The prior says nothing about {', '.join(missing)}. Use a prior made for "
+            f"model={parameterisation.model!r}, from an earlier fit or from your own values."
+        )
+    held = {name: value for name, value in parameterisation.hold if name in known}
+    f, h = [known.index(name) for name in free], [known.index(name) for name in held]
+    mean, covariance = prior._mean, prior._covariance
+    slope = covariance[np.ix_(f, h)] @ np.linalg.pinv(covariance[np.ix_(h, h)])
+    return (
+        np.radians(mean[f] + slope @ (list(held.values()) - mean[h])),
+        np.radians(np.radians(covariance[np.ix_(f, f)] - slope @ covariance[np.ix_(h, f)])),
+    )
+
+
+#: Equation (6.1): Inman's (1976) cadaver means and SDs, with the paper's own values for gamma0.
+INMAN = Prior(
+    dict(zip(ANGLES, (8, -6, 42, 23, 17), strict=True)),
+    dict(zip(ANGLES, (7, 4, 9, 11, 11), strict=True)),
+)
+
+
+def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
+    """Means and SDs in degrees to simulate from or to start a fit at: `INMAN`, and for the offset
+    section 8's mean of -2.3 and the SD that its standard error of 0.34 on 65 people implies."""
+    mean = dict(zip((*ANGLES, "offset"), (*INMAN._mean, -2.3), strict=True))
+    sd = dict(zip(mean, (*np.sqrt(np.diag(INMAN._covariance)), 2.7), strict=True))
+    return {name: mean[name] for name in MODELS[model]}, {name: sd[name] for name in MODELS[model]}
+
+
+def typical_moments(parameterisation: Parameterisation) -> tuple[Array, Array]:
+    """`typical` as a mean and covariance of the free angles, in radians."""
+    mean, sd = (
+        np.radians([values[name] for name in parameterisation.names])
+        for values in typical(parameterisation.model)
+    )
+    return mean, np.diag(sd**2)

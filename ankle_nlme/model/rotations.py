@@ -1,0 +1,62 @@
+"""Section 6: simulated motion angles, and the rotations that an ankle makes with them."""
+
+import numpy as np
+
+from . import serial
+from .geometry import Array, Integers, frames, from_cardan
+
+MOTIONS = ("uniform", "normal", "smooth")
+SAMPLING_RATE = 50  # Hz, as in section 7
+
+_MEAN = np.radians([[38.0], [14.0]])  # alpha and phi
+_SD = np.radians([[12.0], [10.5]])
+_FREQUENCIES = (0.2, 0.6)  # Hz: unhurried movements of a free foot
+
+
+def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -> Array:
+    """Alpha and phi, shape (2, frames), with the means and SDs of section 6."""
+    shape = (2, int(counts.sum()))
+    if kind == "uniform":
+        standard = generator.uniform(-np.sqrt(3), np.sqrt(3), shape)
+    elif kind == "normal":
+        standard = generator.standard_normal(shape)
+    else:
+        # One sine wave for each angle. Their frequencies come from opposite ends of the range:
+        # at one frequency the foot would retrace an ellipse, which says little about the axes.
+        low, high = _FREQUENCIES
+        spread = generator.uniform(0, (high - low) / 3, (2, len(counts)))
+        frequency = generator.permuted(np.stack([low + spread[0], high - spread[1]]), axis=0)
+        phase = generator.uniform(0, 1, frequency.shape)
+        cycles = frequency.repeat(counts, axis=1) * times(counts) + phase.repeat(counts, axis=1)
+        standard = np.sqrt(2) * np.sin(2 * np.pi * cycles)
+    return _MEAN + _SD * standard
+
+
+def times(counts: Integers) -> Array:
+    """Each simulated frame's time in seconds."""
+    return (np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)) / SAMPLING_RATE
+
+
+def noisy_rotations(
+    angles: Array,
+    motion: Array,
+    counts: Integers,
+    sigma: float,
+    correlation: Array | None,
+    generator: np.random.Generator,
+) -> Array:
+    """R = Psi E: equation (3.1) for each subject's five angles, times section 6's errors."""
+    from scipy.spatial.transform import Rotation
+
+    errors = sigma * generator.standard_normal((3, motion.shape[1]))
+    if correlation is not None:
+        errors = serial.colour(errors, correlation)
+    a, b = frames(angles)
+    owner = np.arange(len(counts)).repeat(counts)
+    rotations = np.empty((len(owner), 3, 3))
+    for first in range(0, len(owner), 50_000):  # in pieces, to bound the temporaries
+        piece = slice(first, first + 50_000)
+        who, (alpha, phi) = owner[piece], motion[:, piece]
+        psi = a[who] @ from_cardan(alpha, angles[who, 4], phi) @ b[who].mT
+        rotations[piece] = psi @ Rotation.from_rotvec(errors[:, piece].T).as_matrix()
+    return rotations

@@ -1,0 +1,7 @@
+"""All that crosses between Python and R. Importing it does not start R."""
+
+from .installation import RUnavailable, inspect
+from .lme import LmeCall, LmeResult
+from .session import RError, hosted, versions
+
+__all__ = ["LmeCall", "LmeResult", "RError", "RUnavailable", "hosted", "inspect", "versions"]

@@ -1,0 +1,60 @@
+# The R side of session.py. It is loaded together with lme.R.
+
+versions <- function() {
+  usable <- requireNamespace("nlme", quietly = TRUE)
+  c(as.character(getRversion()), if (usable) utils::packageDescription("nlme")$Version else "")
+}
+
+doubles <- function(bytes) readBin(bytes, "double", length(bytes) / 8)
+
+# Unpacks what LmeCall sends, and fits it.
+lme_object <- function(values, columns, subjects, counts, fixed, random, block, method, start,
+                       control_names, control_values) {
+  stacked <- as.data.frame(
+    matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
+  )
+  stacked$subject <- structure(
+    rep(seq_along(subjects), doubles(counts)),
+    levels = subjects, class = "factor"
+  )
+  start <- if (length(start)) {
+    matrix(doubles(start), length(random), dimnames = list(random, random))
+  }
+  control <- stats::setNames(as.list(doubles(control_values)), unlist(control_names))
+  blocks <- unname(split(random, doubles(block)))
+  get("fit_stacked")(stacked, fixed, blocks, method, start, control)
+}
+
+# The estimates as doubles, in the order that LmeResult reads. VarCorr() would round them.
+lme_numbers <- function(values, columns, subjects, counts, fixed, random, ...) {
+  began <- Sys.time()
+  fit <- lme_object(values, columns, subjects, counts, fixed, random, ...)
+  seconds <- as.double(Sys.time() - began, units = "secs")
+  covariance <- fit$sigma^2 * as.matrix(fit$modelStruct$reStruct$subject)
+  as.double(c(
+    fit$coefficients$fixed, fit$varFix, covariance[random, random],
+    t(fit$coefficients$random$subject[subjects, random, drop = FALSE]),
+    fit$sigma, fit$logLik, seconds
+  ))
+}
+
+# Calls one of the functions above. No condition escapes: each goes back as text.
+answer <- function(name, hosted, ...) {
+  outcome <- "done"
+  messages <- character()
+  value <- tryCatch(
+    withCallingHandlers(get(name)(...), warning = function(condition) {
+      messages <<- c(messages, conditionMessage(condition))
+      invokeRestart("muffleWarning")
+    }),
+    error = function(condition) {
+      outcome <<- "error"
+      messages <<- conditionMessage(condition)
+    },
+    interrupt = function(condition) outcome <<- "interrupt"
+  )
+  if (hosted && is.list(value)) {
+    value <- serialize(value, NULL) # reticulate would take the object apart
+  }
+  list(c(outcome, messages), value)
+}

@@ -1,0 +1,158 @@
+"""The R session: one that rpy2 embeds, or the one that hosts Python under reticulate.
+
+Only text and raw bytes go to R, and plain vectors come back. Neither rpy2's nor reticulate's
+conversion of arrays and tables is used, since each fails on some current NumPy or pandas.
+"""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+from .installation import INSTALL_NLME, RUnavailable, inspect, rpy2_command
+
+Argument = bytes | list[str]
+
+_lock = threading.RLock()  # R is single-threaded
+_session: "_Embedded | _Host | None" = None
+
+
+class RError(Exception):
+    """R stopped with this message."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A value from R, and the warnings that R gave on the way."""
+
+    value: Any
+    warnings: tuple[str, ...]
+
+
+def source(name: str) -> str:
+    """The text of one of this package's R files."""
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _program() -> str:
+    """R code whose value is bridge.R's entry point, out of reach of the user's workspace."""
+    body = source("lme.R") + source("bridge.R")
+    return f"base::local({{\n{body}\nanswer\n}}, envir = base::new.env(parent = base::baseenv()))"
+
+
+def hosted() -> bool:
+    """Whether R is running this Python through reticulate."""
+    return "rpycall" in sys.modules
+
+
+class _Host:
+    """The R that is already running. A second one, started by rpy2, would crash it."""
+
+    def __init__(self) -> None:
+        self._answer = sys.modules["__main__"].r[_program()]
+
+    def call(self, function: str, arguments: tuple[Argument, ...]) -> tuple[list[str], Any]:
+        if threading.current_thread() is not threading.main_thread():
+            raise RUnavailable(
+                "Under reticulate, lme can be called from the main thread only. "
+                'Fit there, or use engine="native".'
+            )
+        sent = [bytearray(item) if isinstance(item, bytes) else item for item in arguments]
+        status, value = self._answer(function, True, *sent)
+        return [status] if isinstance(status, str) else list(status), value
+
+
+class _Embedded:
+    """R inside this process, through rpy2's low-level interface."""
+
+    def __init__(self) -> None:
+        found = inspect()
+        if found.problem is not None:
+            raise RUnavailable(found.problem)
+        try:
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded, openrlib
+        except Exception as error:
+            raise RUnavailable(
+                f"rpy2 {found.rpy2_version} does not load with R {found.r_version} ({error}). "
+                f"Run: {rpy2_command(str(found.r_version))}"
+            ) from error
+        self._r, self._library = rinterface, openrlib.rlib
+        with self._interruptible(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "R is not initialized by the main thread")
+            if not embedded.isinitialized():
+                embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
+            rinterface.initr()
+            self._answer = rinterface.baseenv["eval"](rinterface.parse(_program()))
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """Pass Ctrl-C on to R, and to Python once R has unwound.
+
+        R polls for events through a Python callback. A KeyboardInterrupt raised there is lost.
+        """
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+            yield
+            return
+        pressed = []
+
+        def note(number: int, frame: object) -> None:
+            pressed.append(number)
+            if previous is signal.default_int_handler and sys.platform != "win32":
+                self._library.R_interrupts_pending = 1
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+            if pressed:
+                if sys.platform != "win32":
+                    self._library.R_interrupts_pending = 0
+                signal.raise_signal(signal.SIGINT)
+
+    def _send(self, item: Argument) -> Any:
+        if isinstance(item, bytes):
+            return self._r.ByteSexpVector.from_memoryview(memoryview(item))
+        return self._r.StrSexpVector(item)
+
+    def call(self, function: str, arguments: tuple[Argument, ...]) -> tuple[list[str], Any]:
+        with self._interruptible():
+            status, value = self._answer(function, False, *map(self._send, arguments))
+            if isinstance(value, self._r.FloatSexpVector):
+                value = value.memoryview().tolist()
+            elif isinstance(value, self._r.StrSexpVector):
+                value = list(value)
+            elif isinstance(value, self._r.ListSexpVector):
+                from rpy2.robjects.vectors import ListVector
+
+                value = ListVector(value)
+            return list(status), value
+
+
+def call(function: str, *arguments: Argument) -> Reply:
+    """Run a function of bridge.R, starting the session if need be."""
+    global _session
+    with _lock:
+        if _session is None:
+            _session = _Host() if hosted() else _Embedded()
+        (outcome, *messages), value = _session.call(function, arguments)
+    if outcome == "interrupt":
+        raise KeyboardInterrupt
+    if outcome == "error":
+        raise RError(messages[-1])
+    return Reply(value, tuple(messages))
+
+
+def versions() -> tuple[str, str]:
+    """The versions of R and of nlme; or RUnavailable, with the remedy."""
+    r, nlme = call("versions").value
+    if not nlme:
+        raise RUnavailable(INSTALL_NLME)
+    return r, nlme

@@ -1,0 +1,84 @@
+"""What several test files share."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+import ankle_nlme as an
+from ankle_nlme.cli import program
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+GAIT_HOLD = {"ttdev": -6, "stdev": 23}
+ENTRIES = [f"r{i}{j}" for i in "123" for j in "123"]
+
+
+def cli(*words):
+    """Run the command in this process. An exception that would be a traceback is raised."""
+    return CliRunner().invoke(program, [str(word) for word in words], catch_exceptions=False)
+
+
+def cli_json(*words):
+    result = cli(*words, "--json")
+    assert result.exit_code == 0, result.stderr
+
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(result.stdout, parse_constant=refuse)
+
+
+def run(*words, check=True, env=None, **options):
+    """Run a program. In `env`, None removes a variable."""
+    environment = {k: str(v) for k, v in (os.environ | (env or {})).items() if v is not None}
+    done = subprocess.run(
+        [str(word) for word in words],
+        capture_output=True,
+        text=True,
+        env=environment,
+        timeout=600,
+        **options,
+    )
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def python(code, *words, **options):
+    return run(sys.executable, "-c", code, *words, **options)
+
+
+NO_R = {"PATH": "", "R_HOME": None}
+
+
+def r_numbers(code, **options):
+    """The value of the last expression of `code`, from a plain Rscript."""
+    program = f"value <- {{{code}}}; cat('\\nVALUE', sprintf('%.17g', unlist(value)))"
+    output = run("Rscript", "--vanilla", "-e", program, **options).stdout
+    return np.array(output.split("VALUE")[-1].replace("NA", "nan").split(), dtype=float)
+
+
+@contextmanager
+def quietly():
+    """For fits whose warnings are beside the point of the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", an.AnkleWarning)
+        yield
+
+
+def numbers(fit):
+    """Estimates, standard errors, SDs and the residual SD, in degrees."""
+    return np.r_[fit.fixef(), fit.wald()["se"], fit.varcorr()["sd"], fit.sigma]
+
+
+#: The same numbers, of an lme or nlme object called `fit`.
+R_NUMBERS = (
+    "c(fixef(fit), sqrt(diag(fit$varFix)), "
+    "fit$sigma * sqrt(diag(as.matrix(fit$modelStruct$reStruct[[1]]))), fit$sigma) * 180 / pi"
+)

@@ -1,0 +1,105 @@
+"""Errors and warnings: each when it should come, and none on a healthy study."""
+
+import numpy as np
+import pytest
+from support import quietly
+
+import ankle_nlme as an
+from ankle_nlme.fitting import loop
+from ankle_nlme.model.geometry import ANGLES
+
+
+def outcome(study, **options):
+    """The fit's warnings, or its error."""
+    try:
+        with quietly():
+            return " ".join(an.fit(study, engine="native", **options).warnings)
+    except an.FitError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_healthy_study_gives_no_warning(seed):
+    assert outcome(an.simulate(65, 100, seed=seed)) == ""
+
+
+@pytest.mark.r
+def test_lme_is_silent_on_a_healthy_study():
+    assert an.fit(an.simulate(65, 50, seed=1), engine="nlme").warnings == ()
+
+
+def test_variance_at_zero():
+    # With no true spread, about half of all studies estimate none.
+    found = [outcome(an.simulate(30, 50, sd={"ttdev": 0}, seed=seed)) for seed in range(8)]
+    assert any("variance of ttdev is at zero" in text and "hold" in text for text in found)
+
+
+def test_parallel_axes():
+    mean = {"stinc": 0, "stdev": 65, "ttinc": 0, "ttdev": -5, "gamma0": 68}
+    study = an.simulate(20, 200, mean=mean, sd=dict.fromkeys(ANGLES, 2), sigma=0.1, seed=1)
+    assert "nearly parallel" in outcome(study)
+
+
+@pytest.mark.parametrize("slip", ["transposed", "unmirrored", "frame"])
+def test_slips_are_named(study, slip):
+    rotations = study.rotations.mT if slip == "transposed" else study.rotations
+    wrong = an.Study.from_matrices(
+        rotations,
+        subject=study.owner,
+        side="left" if slip == "unmirrored" else None,
+        convention="ISB" if slip == "frame" else "RFU",
+    )
+    text = outcome(wrong)
+    assert all(word in text for word in ("transposed", "not mirrored", "wrong frame"))
+
+
+def test_autocorrelation_and_its_two_remedies():
+    study = an.simulate(20, 900, motion="smooth", rho=0.85, seed=1)
+    with pytest.warns(an.AnkleWarning, match="autocorrelated .* Thin .*ar1"):
+        result = an.fit(study, engine="native")
+    assert result.autocorrelation().mean() == pytest.approx(0.85, abs=0.03)
+    assert "autocorrelated" not in outcome(study.thin(30))
+    assert "autocorrelated" not in outcome(study, correlation="ar1")
+
+
+def test_an_unconverged_fit_is_an_error(study, monkeypatch):
+    monkeypatch.setattr(loop, "MAX_ITERATIONS", 2)
+    with pytest.raises(an.FitError, match=r"did not converge.*cannot determine.*hold="):
+        an.fit(study, engine="native")
+
+
+@pytest.mark.parametrize("engine", [pytest.param("nlme", marks=pytest.mark.r), "native"])
+def test_random_rotations_never_pass_for_ankles(engine):
+    quaternions = np.random.default_rng(1).normal(size=(200, 4))
+    quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+    study = an.Study.from_quaternions(quaternions, order="wxyz", subject=np.arange(200) // 20)
+    with pytest.raises((an.FitError, an.AnkleWarning), match="hold"):
+        an.fit(study, engine=engine)
+
+
+@pytest.mark.parametrize(
+    ("size", "message"), [((2, 50), "Too few subjects"), ((30, 5), "Too few frames")]
+)
+def test_too_little_data(size, message):
+    with pytest.raises(an.InputError, match=message):
+        an.fit(an.simulate(*size, seed=1), engine="native")
+
+
+def test_a_subject_with_few_frames_is_kept_and_named():
+    assert "5 frames or fewer for S001" in outcome(an.simulate(30, [2] + [50] * 29, seed=1))
+
+
+@pytest.mark.parametrize("sigma", [0, 1])
+@pytest.mark.parametrize("moving", [(1, 0), (0, 1), (0, 0)])
+def test_motion_about_one_axis(moving, sigma):
+    motion = np.outer(moving, np.linspace(-20, 20, 50))
+    study = an.simulate(12, 50, motion=motion, sigma=sigma, seed=1)
+    with pytest.raises(an.InputError, match="about one axis only"):
+        an.fit(study, engine="native")
+    with pytest.raises(an.InputError, match="about one axis only"):
+        an.fit_ankle(study)
+
+
+def test_nearly_error_free_data_give_the_truth():
+    study = an.simulate(10, 30, sigma=1e-4, seed=1)
+    np.testing.assert_allclose(an.fit(study, engine="native").coef(), study.truth, atol=0.01)

@@ -1,0 +1,115 @@
+"""Geometry and Jacobians, against the paper's printed formulas, SciPy and finite differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+import ankle_nlme as an
+from ankle_nlme.model import geometry, serial
+from ankle_nlme.model.linearize import AnkleModel
+from ankle_nlme.model.parameterisation import Parameterisation
+
+angle = st.floats(-1.5, 1.5)
+
+
+def printed_axes(t1, t2, s1, s2):
+    a = np.array([np.cos(t1), np.cos(t1) * np.tan(t2), -np.sin(t1)])
+    b = np.array([-np.cos(s1) * np.tan(s2), np.cos(s1), np.sin(s1)])
+    return a / np.linalg.norm(a), b / np.linalg.norm(b)
+
+
+@given(st.tuples(angle, angle, angle, angle))
+def test_axes_frames_and_back(angles):
+    angles = np.array(angles)
+    tibiotarsal, subtalar = geometry.axes(angles)
+    assert_allclose([tibiotarsal, subtalar], printed_axes(*angles), atol=1e-12)
+    assert_allclose(geometry.anatomical_angles(tibiotarsal, subtalar), angles, atol=1e-10)
+    assert_allclose(geometry.anatomical_angles(-2 * tibiotarsal, -subtalar), angles, atol=1e-10)
+    a, b = geometry.frames(angles)
+    assert_allclose([a[:, 0], b[:, 1]], [tibiotarsal, subtalar], atol=1e-12)
+    assert_allclose([a.T @ a, b.T @ b], [np.eye(3)] * 2, atol=1e-12)
+    assert a[1, 2] == b[0, 2] == 0
+
+
+@given(st.floats(-3, 3), angle, st.floats(-3, 3))
+def test_cardan_angles_are_scipys(alpha, gamma, phi):
+    matrix = geometry.from_cardan(alpha, gamma, phi)
+    assert_allclose(matrix, Rotation.from_euler("XZY", [alpha, gamma, phi]).as_matrix(), atol=1e-12)
+    assert_allclose(geometry.to_cardan(matrix), [alpha, gamma, phi], atol=1e-10)
+
+
+def printed_residuals(study, point, names, model, hold):
+    parts = []
+    for rotations, free in zip(
+        np.split(study.rotations, np.cumsum(study.counts)[:-1]), point, strict=True
+    ):
+        value = dict(zip(names, free, strict=True)) | {k: np.radians(v) for k, v in hold.items()}
+        a, b = printed_axes(*(value[name] for name in geometry.ANGLES[:4]))
+        gamma = value["gamma0"] if model == "full" else value.get("offset", 0) - np.arcsin(a @ b)
+        parts.append(2 * np.sin((-np.arcsin(a @ rotations @ b) - gamma) / 2))
+    return np.concatenate(parts)
+
+
+@pytest.mark.parametrize("frames", [7, [3, 40, 9, 38]])
+@pytest.mark.parametrize(
+    ("model", "hold"),
+    [
+        ("full", {}),
+        ("reduced", {}),
+        ("offset", {}),
+        ("full", {"stdev": 0}),
+        ("full", {"ttdev": -6, "gamma0": 20}),
+        ("reduced", {"ttinc": 8}),
+        ("offset", {"ttdev": -6, "stdev": 23}),
+        ("offset", {"offset": -2}),
+    ],
+)
+def test_jacobian_matches_finite_differences(model, hold, frames):
+    study = an.simulate(4, frames, seed=2)
+    parameterisation = Parameterisation.of(model, hold)
+    names = parameterisation.names
+    point = np.random.default_rng(3).uniform(-0.6, 0.6, (4, len(names)))
+    ankles = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
+    rows = ankles.rows(point)
+
+    def residuals(shift):
+        return printed_residuals(study, point + shift, names, model, hold)
+
+    slopes = [(residuals(h) - residuals(-h)) / 2e-6 for h in 1e-6 * np.eye(len(names))]
+    assert_allclose(rows[:, -1], residuals(0), atol=1e-12)
+    assert_allclose(rows[:, :-1], np.transpose(slopes), atol=1e-8)
+    own = np.split(rows, np.cumsum(study.counts)[:-1])
+    assert_allclose(ankles.linearize(point).gram, [z.T @ z for z in own], atol=1e-12)
+
+
+def test_error_free_x_is_section_sixs_with_the_sign_of_section_three():
+    alpha, phi = np.array([30.0, 50.0]), np.array([5.0, 25.0])
+    study = an.simulate(1, 2, sigma=0, sd=dict.fromkeys(geometry.ANGLES, 0), motion=(alpha, phi))
+    model = AnkleModel(Parameterisation(), study.rotations, study.counts, study.gaps)
+    rows = model.rows(np.radians(study.truth.to_numpy()))
+    a, p = np.radians(alpha), np.radians(phi)
+    printed = [
+        0.01 * np.cos(a) - 0.99 * np.sin(a),
+        0.99 * np.cos(a),
+        0.26 * np.cos(p) + 0.95 * np.sin(p),
+        -0.80 * np.cos(p),
+        [1, 1],
+    ]
+    assert_allclose(rows[:, :5], -np.transpose(printed), atol=0.01)
+    assert_allclose(rows[:, 5], 0, atol=1e-14)
+
+
+@pytest.mark.parametrize("rho", [0.85, -0.4])
+def test_whitening_is_the_inverse_cholesky_factor(rho):
+    position = np.array([0, 1, 2, 5, 6, 0, 1, 3])
+    trial = np.array([0, 0, 0, 0, 0, 1, 1, 1])
+    dense = rho ** np.abs(position[:, None] - position) * (trial[:, None] == trial)
+    correlation = serial.carry(rho, np.array([0, 1, 1, 3, 1, 0, 1, 2]))
+    series = np.random.default_rng(1).normal(size=(3, 8))
+    white = serial.whiten(series, correlation)
+    assert_allclose(white.T, np.linalg.solve(np.linalg.cholesky(dense), series.T))
+    assert_allclose(serial.colour(white, correlation), series)
+    assert serial.log_jacobian(correlation) == pytest.approx(-np.linalg.slogdet(dense)[1] / 2)

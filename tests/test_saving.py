@@ -1,0 +1,89 @@
+"""Saved fits, and files that are written whole or not at all."""
+
+import json
+import pickle
+
+import pandas as pd
+import pytest
+from support import NO_R, python, quietly
+
+import ankle_nlme as an
+from ankle_nlme import files
+
+
+@pytest.mark.r
+def test_an_lme_fit_loads_and_unpickles_without_r(grouped, tmp_path):
+    fit = an.fit(grouped, fixed="stinc ~ group", engine="nlme")
+    fit.save(tmp_path / "fit.json")
+    assert fit.lme is not None
+    (tmp_path / "fit.pickle").write_bytes(pickle.dumps(fit))
+    code = """
+import pickle, sys, ankle_nlme as an
+print(an.load("fit.json").summary())
+print(pickle.load(open("fit.pickle", "rb")))
+assert "rpy2" not in sys.modules and "formulaic" not in sys.modules
+"""
+    assert python(code, env=NO_R, cwd=tmp_path).stdout == f"{fit.summary()}\n" * 2
+
+
+def test_a_loaded_fit_is_whole(grouped, tmp_path):
+    options = {"covariance": [["stinc", "offset"]], "correlation": "ar1", "hold": {"ttdev": -6}}
+    with quietly():
+        fit = an.fit(grouped, fixed="stinc ~ group", model="offset", engine="native", **options)
+    fit.save(tmp_path / "fit.json")
+    loaded = an.load(tmp_path / "fit.json")
+    assert loaded.to_dict() == fit.to_dict()
+    for name in ("motion", "linearized", "varcorr"):
+        pd.testing.assert_frame_equal(getattr(loaded, name)(), getattr(fit, name)())
+    pd.testing.assert_frame_equal(loaded.history, fit.history)
+    pd.testing.assert_frame_equal(loaded.study.truth, grouped.truth)
+    pd.testing.assert_series_equal(loaded.prior(group="knee").mean, fit.prior(group="knee").mean)
+
+
+@pytest.fixture
+def saved(grouped_fit, tmp_path):
+    grouped_fit.save(tmp_path / "fit.json")
+    return tmp_path / "fit.json"
+
+
+def test_a_formula_in_a_file_is_never_run(saved, tmp_path):
+    document = json.loads(saved.read_text())
+    document["fixed"] = [f"stinc ~ open('{tmp_path}/ran', 'w')"]
+    saved.write_text(json.dumps(document))
+    with pytest.raises(an.InputError, match="not allowed"):
+        an.load(saved).prior(group="knee")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.update(format=2), "later release"),
+        (lambda d: d.pop("state"), "output of --json"),
+        (lambda d: d.pop("loglik"), "damaged"),
+        (lambda d: d["state"]["study"]["subjects"].pop(), "damaged"),
+        (lambda d: d["state"]["ranef"].update(float64="AAAA"), "damaged"),
+        (lambda d: d["state"].update(blocks=[[0]]), "damaged"),
+    ],
+)
+def test_bad_files(saved, change, message):
+    document = json.loads(saved.read_text())
+    change(document)
+    saved.write_text(json.dumps(document))
+    with pytest.raises(an.InputError, match=message):
+        an.load(saved)
+
+
+def test_a_truncated_file(saved):
+    saved.write_text(saved.read_text()[:-50])
+    with pytest.raises(an.InputError, match="damaged"):
+        an.load(saved)
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "a.txt"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), files.replacing(path) as file:
+        file.write("new")
+        raise KeyboardInterrupt
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
