@@ -13,17 +13,24 @@ ankle_residual <- deriv(
   function(ttinc, ttdev, stinc, stdev, gamma0, r11, r12, r13, r21, r22, r23, r31, r32, r33) NULL
 )
 
-fit_peer <- function(frames, control = list()) {
+angles <- c("ttinc", "ttdev", "stinc", "stdev", "gamma0")
+
+# `by_group` names the angles whose mean depends on the column `group`. `start` has the fixed
+# effects in degrees. `sd` starts the SDs, as multiples of the residual SD; NULL leaves it to nlme.
+fit_peer <- function(frames, control = list(), by_group = character(),
+                     start = c(8, -6, 42, 23, 17), sd = NULL) {
   frames$zero <- 0
+  fixed <- Map(stats::reformulate, ifelse(angles %in% by_group, "group", "1"), angles)
+  relative <- if (is.null(sd)) numeric() else `dimnames<-`(diag(sd^2), list(angles, angles))
   nlme::nlme(
     zero ~ ankle_residual(
       ttinc, ttdev, stinc, stdev, gamma0, r11, r12, r13, r21, r22, r23, r31, r32, r33
     ),
     data = frames,
-    fixed = ttinc + ttdev + stinc + stdev + gamma0 ~ 1,
-    random = nlme::pdDiag(ttinc + ttdev + stinc + stdev + gamma0 ~ 1),
+    fixed = unname(fixed),
+    random = nlme::pdDiag(relative, form = ttinc + ttdev + stinc + stdev + gamma0 ~ 1),
     groups = ~subject,
-    start = c(8, -6, 42, 23, 17) * pi / 180,
+    start = start * pi / 180,
     method = "ML",
     control = control
   )

@@ -35,9 +35,10 @@ def test_variance_at_zero():
 
 
 def test_parallel_axes():
-    mean = {"stinc": 0, "stdev": 65, "ttinc": 0, "ttdev": -5, "gamma0": 68}
-    study = an.simulate(20, 200, mean=mean, sd=dict.fromkeys(ANGLES, 2), sigma=0.1, seed=1)
-    assert "nearly parallel" in outcome(study)
+    mean = {"stinc": 20, "stdev": 50, "ttinc": 8, "ttdev": -20}  # 22 degrees apart
+    sd = dict.fromkeys(ANGLES[:4], 2)
+    study = an.simulate(20, 200, model="reduced", mean=mean, sd=sd, sigma=0.3, seed=1)
+    assert "nearly parallel" in outcome(study, model="reduced")
 
 
 @pytest.mark.parametrize("slip", ["transposed", "unmirrored", "frame"])

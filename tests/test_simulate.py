@@ -30,7 +30,7 @@ def test_motion_has_section_sixs_moments(motion, kurtosis):
 
 @pytest.mark.parametrize("rho", [0, 0.85])
 def test_errors(rho):
-    study = an.simulate(20, 4000, rho=rho, seed=1)
+    study = an.simulate(20, 4000, rho=rho, motion="smooth", seed=1)
     errors = true_cardan(study)[1] - study.truth["gamma0"].to_numpy()[study.owner]
     assert errors.std() == pytest.approx(np.degrees(0.017), rel=0.02)
     assert np.corrcoef(errors[1:], errors[:-1])[0, 1] == pytest.approx(rho, abs=0.015)

@@ -74,7 +74,7 @@ def test_lengths_and_shapes(study):
         small(study, 5, subject=[1, 2])
     with pytest.raises(an.InputError, match="frames first or last"):
         small(study, 3)
-    with pytest.raises(an.InputError, match="index 1.*subject is empty"):
+    with pytest.raises(an.InputError, match=r"index 1.*subject is empty"):
         small(study, 2, subject=["a", None])
     stacked = np.moveaxis(study.rotations[:3], 0, 2)
     assert_array_equal(

@@ -62,6 +62,9 @@ def motion_spread(rotations: Array, counts: Integers) -> Array:
 def one_axis_only(rotations: Array, counts: Integers) -> NDArray[np.bool_]:
     """Which subjects' motion about a second axis cannot be told from measurement noise."""
     _, second, third = np.degrees(motion_spread(rotations, counts)).T
-    # Under noise alone the last two SDs are equal, but for sampling error.
-    like_noise = (second < third * (1 + 3.5 / np.sqrt(counts))) & (second < 2.5)
+    # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test, with
+    # some allowance for noise that is autocorrelated or not quite the same in each direction.
+    roundness = 2 * second * third / np.maximum(second**2 + third**2, 1e-300)
+    equal = (roundness ** np.maximum(counts - 3, 1) > 1e-4) | (second < 1.3 * third)
+    like_noise = equal & (second < 2.5)
     return like_noise | (second < 0.75)

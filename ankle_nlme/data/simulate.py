@@ -174,7 +174,8 @@ def simulate(
     shift: what to add to a group's means, such as {"knee": {"stinc": 7.4}}.
     model: "full", "reduced" or "offset".
     motion: "uniform", "normal", "smooth" (sine waves at 50 Hz), or your own (alpha, phi).
-    rho: the AR(1) coefficient of the errors.
+    rho: the AR(1) coefficient of the errors. The residuals have the same one if the motion is
+        smooth; motion that jumps about lowers it a little.
     """
     arguments.known("simulate", design, population)
     if not (seed is None or isinstance(seed, np.random.Generator)):

@@ -31,8 +31,9 @@ def _directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
     return directions
 
 
-def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> Array:
-    """A change in S that lowers the deviance, and that is zero only at a local minimum."""
+def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, bool]:
+    """A change in S that lowers the deviance, and that is zero only at a local minimum; and
+    whether the deviance is so well curved that Newton's method converges quadratically."""
     k = len(directions)
     gradient, hessian = likelihood.derivatives()
     half = directions @ root
@@ -48,7 +49,7 @@ def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> Arra
         lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
     step = ((vectors @ lengths) @ directions.reshape(k, -1)).reshape(root.shape)
     reach = max(1.0, np.abs(root).max())
-    return step * (reach / max(reach, np.abs(step).max()))
+    return step * (reach / max(reach, np.abs(step).max())), curvature[0] > 1e-3 * curvature[-1]
 
 
 def _maximise(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
@@ -64,9 +65,9 @@ def _maximise(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
         raise FitError("the residuals are all zero, so the likelihood has no maximum")
     for _ in range(_MAX_STEPS):
         root = root_of(here.relative)
-        step = _newton_step(here, root, directions)
-        resolution = tolerance / np.sqrt(here.variance)
-        if np.abs(step).max() < resolution:
+        step, curved = _newton_step(here, root, directions)
+        size, resolution = np.abs(step).max(), tolerance / np.sqrt(here.variance)
+        if size < resolution:
             return here
         for _ in range(_MAX_HALVINGS):
             moved = root + step
@@ -74,10 +75,13 @@ def _maximise(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
             there = Likelihood(model, moved @ moved)
             if there.deviance <= here.deviance + _ROUNDING * here.dof:
                 break
-            step /= 2
+            step, curved = step / 2, False
         else:
             return here  # nothing that rounding lets us see is better
         here = there
+        # What such a step leaves is of the order of its square over the least SD.
+        if curved and diagonal and 10 * size**2 < resolution * np.abs(moved.diagonal()).min():
+            return here
     raise FitError("the variances did not settle")
 
 

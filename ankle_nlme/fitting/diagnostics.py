@@ -35,8 +35,8 @@ def suggest_hold(parameterisation: Parameterisation) -> str:
     """Advice to hold the angles that small motions determine least."""
     usual, _ = typical("full")
     free = parameterisation.names
-    names: list[str] = [name for name in ("ttdev", "stdev") if name in free]
-    names = names or [name for name in ("ttinc", "stinc") if name in free][:1]
+    deviations = [name for name in free if name in ("ttdev", "stdev")]
+    names = deviations or [name for name in free if name in ("ttinc", "stinc")][:1]
     if not names:
         return "Record a larger motion about both axes, or change the values in hold."
     held = dict(parameterisation.hold) | {name: usual[name] for name in names}
@@ -176,7 +176,7 @@ def population_anatomy(
     ]
     beyond = _beyond(subjects, _ANKLE_RANGE, parameterisation)
     if beyond.any():
-        who = listed(compress(ids, beyond.any(axis=1)))
+        who = listed(compress(ids, beyond.sum(axis=1)))
         findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
     if np.degrees(sigma) > _LARGEST_SIGMA:
         findings.append(f"the residual SD is {np.degrees(sigma):.1f}")

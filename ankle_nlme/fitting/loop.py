@@ -6,19 +6,20 @@ from functools import partial
 import numpy as np
 
 from ..data.study import Study
-from ..engines.protocol import Engine, LinearModel, Solution
+from ..engines.protocol import Engine, LinearModel, Solution, Structure
 from ..errors import FitError
 from ..model import serial
 from ..model.geometry import Array
-from ..model.linearize import AnkleModel
+from ..model.linearize import AnkleModel, Linearization
 from ..model.priors import typical_moments
 from .autoregression import population_rho
-from .penalized import Penalty, descend
+from .penalized import Penalty, descend, step_towards
 from .settings import Settings
 
 MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
-_MAX_PENALIZED_STEPS = 20
+_MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
+_FORCING = 0.1  # how exactly a step is solved, as a share of the last change
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,53 +40,70 @@ class NoConvergence(FitError):
         self.point, self.moving = point, moving
 
 
+def _mixed_model(
+    model: AnkleModel,
+    structure: Structure,
+    at: Linearization,
+    engine: Engine,
+    start: Array,
+    accuracy: float,
+    ar1: bool,
+) -> tuple[Solution, Linearization, float | None]:
+    """Fit the linear mixed model (5.2) around `at`; with AR(1) errors, to the whitened data."""
+    linear = LinearModel(structure, at.point, at.gram, partial(model.rows, at.point))
+    if not ar1:
+        return engine.fit(linear, start, accuracy), at, None
+    rho = population_rho(model, linear, start)
+    at = model.linearize(at.point, rho)
+    linear = replace(linear, gram=at.gram, rows=partial(model.rows, at.point, rho))
+    solution = engine.fit(linear, start, accuracy)
+    jacobian = serial.log_jacobian(serial.carry(rho, model.gaps))
+    return replace(solution, loglik=solution.loglik + jacobian), at, rho
+
+
 def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
     """Alternate between the subjects' angles and the population's until neither moves."""
     parameterisation, structure = settings.parameterisation, settings.structure(study)
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
-    # LME linearizes at the last predictions, which are one Gauss-Newton step. PLME goes on to
-    # the penalized estimates. Either way a step that goes uphill is shortened.
-    steps = _MAX_PENALIZED_STEPS if settings.algorithm == "plme" else 1
+    ar1 = settings.correlation is not None
 
     # Start from section 6's population, whose residual SD is one degree.
     mean, covariance = typical_moments(parameterisation)
     means, relative = np.tile(mean, (study.n_subjects, 1)), covariance / np.radians(1.0) ** 2
     at, sds = model.linearize(means), np.sqrt(np.diag(covariance))
-    rho, change, history = None, 1.0, []
-    at_edge = 0
+    predicted = Penalty(means, relative).mode(at)
+    rho, change, at_edge, history = None, 1.0, 0, []
     for _ in range(MAX_ITERATIONS):
         # Early on, solving a step exactly would be wasted. The last are solved to tolerance.
-        accuracy = max(0.1 * change, engine.tolerance)
+        accuracy = max(_FORCING * change, engine.tolerance / 2)
 
-        # Step 1: each subject's angles, with the current population as their prior.
-        at, _ = descend(model, at, Penalty(means, relative), rho, steps=steps, tolerance=accuracy)
+        # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
+        # the penalized estimates, with the current population as the prior.
+        penalty = Penalty(means, relative)
+        at = step_towards(model, at, predicted, penalty, rho)
+        if settings.algorithm == "plme":
+            at, _ = descend(model, at, penalty, rho, steps=_MAX_STEPS, tolerance=accuracy)
 
-        # Step 2: the linear mixed model (5.2) around them.
+        # Step 2. The linear mixed model gives a new population, and new predictions.
         try:
-            linear = LinearModel(structure, at.point, at.gram, partial(model.rows, at.point))
-            if settings.correlation:
-                rho = population_rho(model, linear, relative)
-                at = model.linearize(at.point, rho)
-                linear = replace(linear, gram=at.gram, rows=partial(model.rows, at.point, rho))
-            solution = engine.fit(linear, relative, accuracy / 10)
+            solution, at, rho = _mixed_model(
+                model, structure, at, engine, relative, accuracy / 10, ar1
+            )
         except FitError as error:
             raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error
-        if rho is not None:
-            jacobian = serial.log_jacobian(serial.carry(rho, study.gaps))
-            solution = replace(solution, loglik=solution.loglik + jacobian)
-
-        # At the fixed point the model predicts the very angles that it was linearized at.
         previous, previous_sds = means, sds
         means, relative = structure.design @ solution.fixed, solution.relative_covariance
-        sds = np.sqrt(np.diag(solution.covariance))
-        moving = np.abs(means + solution.ranef - at.point)
+        predicted, sds = means + solution.ranef, np.sqrt(solution.covariance.diagonal())
+
+        # At the fixed point the model predicts the very angles that it was linearized at.
+        moving = np.abs(predicted - at.point)
         change = max(moving.max(), np.abs(means - previous).max(), np.abs(sds - previous_sds).max())
         history.append([solution.loglik, change, solution.sigma, *solution.fixed, *sds])
         if not np.isfinite(history[-1]).all():
             raise NoConvergence("the estimates are no longer finite", at.point, moving)
         if change < engine.tolerance:
             return Outcome(solution, at.point, rho, np.array(history))
-        at_edge = 0 if parameterisation.inside(means + solution.ranef).all() else at_edge + 1
+        at_edge = 0 if parameterisation.inside(predicted).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
             raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point, moving)
     raise NoConvergence(f"it had not settled after {MAX_ITERATIONS} iterations", at.point, moving)

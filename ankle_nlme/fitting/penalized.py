@@ -1,6 +1,7 @@
 """Sections 3 and 4: penalized Gauss-Newton steps, for all subjects at once."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.geometry import Array
 from ..model.linearize import AnkleModel, Linearization
@@ -23,7 +24,6 @@ class Penalty:
         self.weight = weight
         self._root = directions * sds
         self._standardise = directions / sds
-        self._ridge = np.multiply.outer(weight, np.eye(len(sds)))
 
     def objective(self, at: Linearization) -> Array:
         """Each subject's SSE of section 4."""
@@ -32,13 +32,17 @@ class Penalty:
 
     def _precision(self, at: Linearization) -> Array:
         precision = self._root.T @ at.gram[:, :-1, :-1] @ self._root
-        # With no penalty X'X may be singular. This keeps that subject from stopping the others.
-        return precision + (self._ridge + 1e-14 * precision * np.eye(len(self._root)))
+        diagonal = np.einsum("ijj->ji", precision)
+        # With no penalty X'X may be singular. A trace of ridge keeps that from stopping the others.
+        diagonal += self.weight + 1e-14 * diagonal
+        return precision
 
     def mode(self, at: Linearization) -> Array:
         """Section 4's update: where the linearized objective is least."""
-        score = at.gram[:, :-1, :-1] @ (at.point - self.mean)[..., None] - at.gram[:, :-1, -1:]
-        standard = np.linalg.solve(self._precision(at), self._root.T @ score)
+        score = (
+            np.vecdot(at.gram[:, :-1, :-1], (at.point - self.mean)[:, None]) - at.gram[:, -1, :-1]
+        )
+        standard = np.linalg.solve(self._precision(at), (score @ self._root)[..., None])
         return self.mean + standard[..., 0] @ self._root.T
 
     def unscaled_covariance(self, at: Linearization) -> Array:
@@ -46,19 +50,18 @@ class Penalty:
         return self._root @ np.linalg.inv(self._precision(at)) @ self._root.T
 
 
-def _safe_step(
-    model: AnkleModel, at: Linearization, step: Array, penalty: Penalty, rho: float | Array | None
+def step_towards(
+    model: AnkleModel, at: Linearization, target: Array, penalty: Penalty, rho: float | Array | None
 ) -> Linearization:
-    """Halve each subject's step until it stays in the domain and does not go uphill."""
+    """Go to `target`, halving a subject's step while it leaves the domain or goes uphill."""
     ceiling = penalty.objective(at) * _ROUNDING + 1e-30
     for _ in range(_MAX_HALVINGS):
-        point = at.point + step
-        inside = model.parameterisation.inside(point)
-        trial = model.linearize(np.where(inside[:, None], point, at.point), rho)
+        inside = model.parameterisation.inside(target)
+        trial = model.linearize(np.where(inside[:, None], target, at.point), rho)
         good = inside & (penalty.objective(trial) <= ceiling)
         if good.all():
             return trial
-        step = np.where(good[:, None], step, step / 2)
+        target = np.where(good[:, None], target, (at.point + target) / 2)
     return Linearization(
         np.where(good[:, None], trial.point, at.point),
         np.where(good[:, None, None], trial.gram, at.gram),
@@ -73,18 +76,15 @@ def descend(
     *,
     steps: int,
     tolerance: float,
-) -> tuple[Linearization, Array]:
-    """Move towards each subject's posterior mode, in at most `steps` steps.
-
-    Also returns the size of each subject's last full step: under `tolerance` at the mode.
-    """
+) -> tuple[Linearization, NDArray[np.bool_]]:
+    """Move to each subject's posterior mode in at most `steps` steps, and say who has arrived."""
     stuck = np.zeros(len(at.point), dtype=bool)
     for _ in range(steps):
-        step = penalty.mode(at) - at.point
-        size = np.abs(step).max(axis=1)
-        step[stuck] = 0
-        before, at = at, _safe_step(model, at, step, penalty, rho)
-        stuck |= (at.point == before.point).all(axis=1)
-        if (stuck | (size < tolerance)).all():
+        target = penalty.mode(at)
+        arrived = np.abs(target - at.point).max(axis=1) < tolerance
+        if (arrived | stuck).all():
             break
-    return at, size
+        target[stuck] = at.point[stuck]
+        before, at = at, step_towards(model, at, target, penalty, rho)
+        stuck |= (at.point == before.point).all(axis=1)
+    return at, arrived

@@ -58,7 +58,7 @@ def _solve(
         # Without a prior the first round still uses one, to start on the right hill.
         penalty = Penalty(mean, spread, sd[active] ** 2 * (prior is not None or done == 0))
         before = model.linearize(out.point[active], rho)
-        at, step = descend(model, before, penalty, rho, steps=_STEPS, tolerance=_TOLERANCE)
+        at, arrived = descend(model, before, penalty, rho, steps=_STEPS, tolerance=_TOLERANCE)
         out.point[active] = at.point
         if sigma is None:  # section 3's estimate, which divides by n
             sd[active] = np.sqrt(at.gram[:, -1, -1] / part.counts)
@@ -71,7 +71,7 @@ def _solve(
             out.rho[active] = [ankle_rho(residuals, gaps, sigma) for residuals, gaps in series]
         if done > 0:
             still = np.abs(at.point - before.point).max(axis=1) < _TOLERANCE
-            out.converged[active] = still & (step < _TOLERANCE)
+            out.converged[active] = still & arrived
             active[active] = ~still
             if not active.any():
                 break

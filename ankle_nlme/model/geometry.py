@@ -20,27 +20,24 @@ _ARRANGEMENT = np.array(
 )
 
 
-def axes_with_derivatives(angles: Array) -> Array:
-    """Shape (..., 2, 3, 3): for A1 and B2, the axis and its derivatives in inclination and
-    deviation."""
-    cos, sin = np.cos(angles[..., :4]), np.sin(angles[..., :4])
-    cos_inc, sin_inc = cos[..., ::2], sin[..., ::2]
-    cos_dev, sin_dev = cos[..., 1::2], sin[..., 1::2]
+def _axes_with_derivatives(angles: Array) -> Array:
+    """Shape (2, 3, 3, ankles): for A1 and B2, the coordinates of the axis, of its derivative in
+    the inclination and of that in the deviation. NumPy is fastest with the long axis last."""
+    flat = angles.reshape(-1, angles.shape[-1]).T[[0, 2, 1, 3]]
+    (cos_inc, cos_dev), (sin_inc, sin_dev) = (f(flat).reshape(2, 2, -1) for f in (np.cos, np.sin))
     cc, cs, sc, ss = cos_inc * cos_dev, cos_inc * sin_dev, sin_inc * cos_dev, sin_inc * sin_dev
     # The paper's vector times cos(deviation), which clears its tangents; then its derivatives.
-    rows = np.empty((*cc.shape, 9))
-    for column, entry in enumerate((cc, cs, sc, -sc, -ss, cc, -cs, cc, -ss)):
-        rows[..., column] = entry
-    rows = rows.reshape(*cc.shape, 3, 3) / np.sqrt(1 - ss * ss)[..., None, None]
-    axis, derivatives = rows[..., :1, :], rows[..., 1:, :]
-    derivatives -= (derivatives @ axis.mT) * axis  # a unit vector moves at right angles to itself
-    return rows @ _ARRANGEMENT
+    rows = np.array([[cc, cs, sc], [-sc, -ss, cc], [-cs, cc, -ss]]) / np.sqrt(1 - ss * ss)
+    axis, derivatives = rows[0], rows[1:]
+    # A unit vector moves at right angles to itself.
+    derivatives -= (derivatives * axis).sum(axis=1, keepdims=True) * axis
+    return _ARRANGEMENT.mT[:, None] @ rows.transpose(2, 0, 1, 3)
 
 
 def axes(angles: Array) -> tuple[Array, Array]:
     """The tibiotarsal axis A1 and the subtalar axis B2 of (ttinc, ttdev, stinc, stdev, ...)."""
-    both = axes_with_derivatives(angles)
-    return both[..., 0, 0, :], both[..., 1, 0, :]
+    both = _axes_with_derivatives(angles)[:, 0].mT.reshape(2, *angles.shape[:-1], 3)
+    return both[0], both[1]
 
 
 def anatomical_angles(tibiotarsal: Array, subtalar: Array) -> Array:
@@ -90,10 +87,10 @@ def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
 def projections(angles: Array) -> Array:
     """Shape (..., 5, 9). Times the nine entries of R, the rows give the derivatives of A1'R B2
     in the four anatomical angles and, last, A1'R B2 itself."""
-    both = axes_with_derivatives(angles)
-    left = both[..., 0, :, :].take([1, 2, 0, 0, 0], axis=-2)
-    right = both[..., 1, :, :].take([0, 0, 1, 2, 0], axis=-2)
-    return (left[..., None] * right[..., None, :]).reshape(*left.shape[:-1], 9)
+    tibiotarsal, subtalar = _axes_with_derivatives(angles)
+    left, right = tibiotarsal.take([1, 2, 0, 0, 0], axis=0), subtalar.take([0, 0, 1, 2, 0], axis=0)
+    products = (left[:, :, None] * right[:, None]).reshape(45, -1)
+    return np.ascontiguousarray(products.T).reshape(*angles.shape[:-1], 5, 9)
 
 
 def aligned_gamma(angles: Array) -> tuple[Array, Array]:

@@ -35,12 +35,12 @@ class _Batch:
 
 def _batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[_Batch]:
     entries = rotations.reshape(-1, 9)
-    if counts.min() == counts.max():  # views will do
+    if counts.min() == counts.max():  # slices will do
         n = int(counts[0])
         size = max(1, _BATCH_FRAMES // n)
         for first in range(0, len(counts), size):
             span = slice(first * n, (first + size) * n)
-            block = entries[span].reshape(-1, n, 9).mT
+            block = entries[span].reshape(-1, n, 9).mT.copy()
             yield _Batch(slice(first, first + size), span, block, gaps[span].reshape(-1, n), None)
         return
     starts = np.cumsum(counts) - counts
@@ -52,24 +52,24 @@ def _batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[_Ba
         waiting = waiting[len(subjects) :]
         real = np.arange(n) < counts[subjects, None]
         index = starts[subjects, None] + np.arange(n) * real
-        yield _Batch(subjects, index[real], entries[index].mT, gaps[index] * real, real)
+        yield _Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)
 
 
-def _jacobian_and_residual(projected: Array, gamma0: Array) -> Array:
+def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Array:
     """Equation (3.5): shape (subjects, 6, frames), the five rows of X' and then the residual."""
-    minus_sin_theta = projected[:, 4]  # theta_z = -arcsin(A1'R B2)
-    cos_theta = np.sqrt(np.maximum(1 - minus_sin_theta * minus_sin_theta, 1e-15))
+    rows = np.empty((6, len(entries), entries.shape[2]))  # each row in one piece, for speed
+    np.matmul(weights, entries, out=rows[:5].swapaxes(0, 1))
+    minus_sin_theta = rows[4]  # theta_z = -arcsin(A1'R B2)
+    cos_theta = np.sqrt(np.abs(1 - minus_sin_theta * minus_sin_theta) + 1e-30)
     cos_gamma, sin_gamma = np.cos(gamma0), np.sin(gamma0)
     # With d = theta_z - gamma0, square roots give cos(d/2) and 2 sin(d/2) = sin(d) / cos(d/2)
     # several times faster than an arcsine, a sine and a cosine do.
     cos_d = cos_theta * cos_gamma - minus_sin_theta * sin_gamma
     minus_sin_d = minus_sin_theta * cos_gamma + cos_theta * sin_gamma
-    minus_cos_half = -np.sqrt(0.5 + 0.5 * cos_d)
-    rows = np.empty((len(projected), 6, projected.shape[2]))
-    np.multiply(projected[:, :4], (minus_cos_half / cos_theta)[:, None], out=rows[:, :4])
-    rows[:, 4] = minus_cos_half
-    np.divide(minus_sin_d, minus_cos_half, out=rows[:, 5])
-    return rows
+    minus_cos_half = np.negative(np.sqrt(0.5 + 0.5 * cos_d), out=rows[4])
+    rows[:4] *= minus_cos_half / cos_theta
+    np.divide(minus_sin_d, minus_cos_half, out=rows[5])
+    return rows.swapaxes(0, 1)
 
 
 class AnkleModel:
@@ -92,7 +92,7 @@ class AnkleModel:
         weights = projections(angles)
         for batch in self._batches:
             rows = _jacobian_and_residual(
-                weights[batch.subjects] @ batch.entries, angles[batch.subjects, 4:]
+                weights[batch.subjects], batch.entries, angles[batch.subjects, 4:]
             )
             if chain is not None:
                 rows = np.concatenate([chain[batch.subjects] @ rows[:, :5], rows[:, 5:]], axis=1)
@@ -114,7 +114,8 @@ class AnkleModel:
         size = len(self.parameterisation.names) + 1
         gram = np.empty((len(self.counts), size, size))
         for batch, rows in self._whitened(blocks, rho):
-            gram[batch.subjects] = rows @ rows.mT
+            # The copy keeps NumPy off BLAS's symmetric product, which is slow for so few rows.
+            gram[batch.subjects] = rows @ rows.copy(order="K").mT
         return gram
 
     def linearize(self, point: Array, rho: float | Array | None = None) -> Linearization:
