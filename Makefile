@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo lint test
+.PHONY: setup demo lint test bench
 
 setup:
 	@bash scripts/setup.sh
@@ -17,3 +17,7 @@ lint: setup
 
 test: lint
 	$(BIN)/pytest -n 2
+
+bench: setup
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/reading.py

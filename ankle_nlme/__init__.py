@@ -12,23 +12,36 @@ from .fitting.ankles import AnkleFits
 from .fitting.population import fit
 from .fitting.result import Fit, load
 from .fitting.single import fit_ankle
+from .inference.anova import Anova, anova
+from .inference.bootstrap import Bootstrap, bootstrap
+from .inference.monte_carlo import MonteCarlo, monte_carlo
 from .model.priors import INMAN, Prior
+from .paper.reproduce import reproduce
+from .paper.reproduction import Reproduction
 
 __all__ = [
     "INMAN",
     "AnkleError",
     "AnkleFits",
     "AnkleWarning",
+    "Anova",
+    "Bootstrap",
     "EngineError",
     "Fit",
     "FitError",
     "InputError",
+    "MonteCarlo",
     "Prior",
+    "Reproduction",
     "Study",
     "__version__",
+    "anova",
+    "bootstrap",
     "fit",
     "fit_ankle",
     "load",
+    "monte_carlo",
     "read",
+    "reproduce",
     "simulate",
 ]

@@ -29,6 +29,13 @@ def count(name: str, value: Any, *, least: int = 1) -> int:
     return int(value)
 
 
+def probability(name: str, value: object) -> float:
+    """A number strictly between 0 and 1."""
+    if not 0 < (checked := number(name, value)) < 1:
+        raise InputError(f"{name} must be between 0 and 1, such as 0.95; not {value!r}.")
+    return checked
+
+
 def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     """One of `allowed`, in any letter case."""
     for option in allowed:

@@ -7,9 +7,9 @@ versions <- function() {
 
 doubles <- function(bytes) readBin(bytes, "double", length(bytes) / 8)
 
-# Unpacks what LmeCall sends, and fits it.
-lme_object <- function(values, columns, subjects, counts, fixed, random, block, method, start,
-                       control_names, control_values) {
+# Unpacks what LmeCall sends into the arguments of fit_stacked().
+unpack <- function(values, columns, subjects, counts, fixed, random, block, method, start,
+                   control_names, control_values) {
   stacked <- as.data.frame(
     matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
   )
@@ -21,14 +21,16 @@ lme_object <- function(values, columns, subjects, counts, fixed, random, block, 
     matrix(doubles(start), length(random), dimnames = list(random, random))
   }
   control <- stats::setNames(as.list(doubles(control_values)), unlist(control_names))
-  blocks <- unname(split(random, doubles(block)))
-  get("fit_stacked")(stacked, fixed, blocks, method, start, control)
+  list(stacked, fixed, unname(split(random, doubles(block))), method, start, control)
 }
 
-# The estimates as doubles, in the order that LmeResult reads. VarCorr() would round them.
+lme_object <- function(...) do.call("fit_stacked", unpack(...))
+
+# The estimates as doubles, in the order that LmeCall reads. VarCorr() would round them.
 lme_numbers <- function(values, columns, subjects, counts, fixed, random, ...) {
+  arguments <- unpack(values, columns, subjects, counts, fixed, random, ...)
   began <- Sys.time()
-  fit <- lme_object(values, columns, subjects, counts, fixed, random, ...)
+  fit <- do.call("fit_stacked", arguments)
   seconds <- as.double(Sys.time() - began, units = "secs")
   covariance <- fit$sigma^2 * as.matrix(fit$modelStruct$reStruct$subject)
   as.double(c(

@@ -49,8 +49,10 @@ def test_population(case, engine, algorithm):
 
 @pytest.mark.parametrize("case", STALLED, ids=name)
 def test_two_groups_entries_are_the_fits_with_no_variance_in_ttdev(case, monkeypatch):
-    every = native._directions
-    monkeypatch.setattr(native, "_directions", lambda blocks: np.delete(every(blocks), 1, axis=0))
+    every = native.free_directions
+    monkeypatch.setattr(
+        native, "free_directions", lambda blocks: np.delete(every(blocks), 1, axis=0)
+    )
     check(
         cli_json(*shlex.split(case["command"]), SHARED / case["file"], "--engine", "native"), case
     )

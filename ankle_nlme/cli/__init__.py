@@ -10,6 +10,7 @@ from .._version import __version__
 from ..errors import AnkleError, AnkleWarning, InputError
 from .doctor import doctor
 from .fitting import ankle, fit
+from .reproduce import reproduce
 from .simulate import simulate
 
 
@@ -35,7 +36,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[fit, ankle, simulate, doctor],
+    commands=[fit, ankle, simulate, reproduce, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="ankle-nlme")

@@ -7,9 +7,10 @@ import click
 
 from .. import files
 from ..errors import InputError
-from ..fitting import population, single
+from ..fitting import population, single, summary
 from ..fitting.result import load
 from ..fitting.settings import COVARIANCES, METHODS
+from ..inference.bootstrap import bootstrap
 from ..model.priors import INMAN, Prior
 from . import options
 
@@ -18,14 +19,6 @@ def _covariance(given: tuple[str, ...]) -> Any:
     if len(given) == 1 and (given[0].lower() in COVARIANCES or "," not in given[0]):
         return given[0]
     return [[name.strip() for name in block.split(",")] for block in given]
-
-
-def _check_outputs(outputs: list[str | Path | None], inputs: list[str]) -> None:
-    paths = [Path(path).expanduser().resolve() for path in outputs if path]
-    if len(set(paths)) < len(paths):
-        raise InputError("Two outputs have the same name. Give each its own.")
-    for path in filter(None, outputs):
-        files.check_output(path, inputs)
 
 
 @click.command()
@@ -44,34 +37,57 @@ def _check_outputs(outputs: list[str | Path | None], inputs: list[str]) -> None:
 @options.choice("--method", METHODS, "REML", "The likelihood.")
 @options.engine("auto")
 @options.as_json
+@click.option("--details", is_flag=True, help="Also print intervals and each subject's results.")
 @click.option("-o", "--output", metavar="FIT.json", help="Save the whole fit, with its data.")
-@click.option("--subjects", metavar="FILE.csv", help="Write each subject's angles and their SDs.")
+@click.option("--subjects", metavar="FILE.csv", help="Write a table of each subject's results.")
 @click.option("--export-r", metavar="FOLDER", help="Write the last lme call and its data.")
+@click.option(
+    "--bootstrap",
+    "draws",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Add a parametric bootstrap of N draws, on the native engine.",
+)
+@options.seed
+@options.workers
 @options.reading
 def fit(
     paths: tuple[str, ...],
     as_json: bool,
     output: str | None,
+    details: bool,
+    draws: int | None,
     subjects: str | None,
     export_r: str | None,
     covariance: tuple[str, ...],
     **given: Any,
 ) -> None:
     """Fit the population model to files of rotations."""
-    outputs: list[str | Path | None] = [output, subjects]
+    running = {
+        name: given.pop(name) for name in ("seed", "jobs", "scheduler", "checkpoint", "progress")
+    }
+    outputs: list[str | Path | None] = [output, subjects, running["checkpoint"]]
     if export_r and Path(export_r).is_dir():
         outputs += [Path(export_r, name) for name in ("stacked.csv", "fit.R")]
-    _check_outputs(outputs, options.inputs(paths, given))
+    options.check_outputs(outputs, options.inputs(paths, given))
     study = options.read_study(paths, given)
     result = population.fit(study, covariance=_covariance(covariance), **given)
     if output:
         result.save(output)
     if subjects:
         table = result.coef().join(result.conditional_sd().add_suffix("_sd"))
+        table = table.join([result.shrinkage().add_suffix("_shrinkage"), result.diagnostics()])
         files.write_csv(subjects, table.reset_index())
     if export_r:
         result.export_r(export_r)
-    click.echo(files.to_json(result.to_dict()) if as_json else f"{result.summary()}\n", nl=False)
+    if not as_json:
+        click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
+    resampled = bootstrap(result, draws, **running) if draws else None
+    if as_json:
+        extra = {"bootstrap": resampled.to_dict()} if resampled else {}
+        click.echo(files.to_json(result.to_dict() | extra), nl=False)
+    elif resampled:
+        click.echo(f"\n{resampled.summary()}")
 
 
 def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
@@ -112,7 +128,7 @@ def ankle(
     **given: Any,
 ) -> None:
     """Fit each ankle on its own, with or without a prior."""
-    _check_outputs([output], [*options.inputs(paths, given), prior])
+    options.check_outputs([output], [*options.inputs(paths, given), prior])
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
     result = single.fit_ankle(study, prior=chosen, hold=hold, **given)

@@ -1,14 +1,17 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
+from .. import files
 from ..data.read import read
 from ..data.representations import LAYOUTS, ORDERS
 from ..data.study import Study
 from ..engines import ENGINES
+from ..errors import InputError
 from ..fitting.settings import ALGORITHMS
 from ..model.parameterisation import MODELS
 
@@ -117,14 +120,40 @@ reading = stack(
 )
 
 
+READING = (
+    *("thin", "side", "convention", "column", "reference", "order", "sequence", "unit"),
+    *("layout", "variable", "sheet", "encoding"),
+)
+
+workers = stack(
+    click.option("--jobs", type=int, help="Local processes; by default one for each core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+    click.option(
+        "--checkpoint", metavar="FILE", help="Keep finished fits here, and resume from it."
+    ),
+    click.option(
+        "--progress/--no-progress", default=None, help="Show a bar; by default on a terminal."
+    ),
+)
+
+
 def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
     """Read the files, taking the options of `reading` out of `options`."""
-    names = ("side", "convention", "reference", "order", "sequence", "unit", "layout")
-    given = {name: options.pop(name) for name in (*names, "variable", "sheet", "encoding")}
-    study, thin = read(list(paths), columns=options.pop("column"), **given), options.pop("thin")
+    given = {name: options.pop(name) for name in READING}
+    thin, columns = given.pop("thin"), given.pop("column")
+    study = read(list(paths), columns=columns, **given)
     return study.thin(thin) if thin else study
 
 
 def inputs(paths: Sequence[str], options: dict[str, Any]) -> list[str]:
     """Every file that `read_study` will open."""
     return [*paths, *filter(None, [options["reference"]])]
+
+
+def check_outputs(outputs: Sequence[str | Path | None], inputs: Sequence[str | Path]) -> None:
+    """Before any work is done: each output can be written, and would overwrite nothing in use."""
+    paths = [Path(path).expanduser().resolve() for path in outputs if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("Two outputs have the same name. Give each its own.")
+    for path in filter(None, outputs):
+        files.check_output(path, inputs)

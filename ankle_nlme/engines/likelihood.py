@@ -47,16 +47,18 @@ class Likelihood:
         self.rss = float(
             gram[:, q, q].sum() + np.vdot(shift, c @ shift - 2 * g) + np.vdot(self._t, self.ranef)
         )
-        self.log_determinants = float(np.linalg.slogdet(inflation)[1].sum())
-        if self.reml:
-            self.log_determinants += float(np.linalg.slogdet(information)[1])
         self.variance = self.rss / self.dof
-        self.deviance = self.deviance_at(self.variance) if self.rss > 0 else math.inf
+        #: Minus twice the log-likelihood, with lme's constants.
+        self.deviance = float(np.linalg.slogdet(inflation)[1].sum())
+        if self.reml:
+            self.deviance += float(np.linalg.slogdet(information)[1])
+        self.deviance += (
+            self.dof * (1 + math.log(2 * math.pi * self.variance)) if self.rss > 0 else math.inf
+        )
 
-    def deviance_at(self, variance: float) -> float:
-        """Minus twice the log-likelihood, with lme's constants, at any residual variance."""
-        scale = self.dof * math.log(2 * math.pi * variance)
-        return self.log_determinants + scale + self.rss / variance
+    def standardised_ranef(self) -> Array:
+        """Each predicted random effect over its SD under the model. It is finite at D = 0 too."""
+        return self._t / np.sqrt(self.variance * np.einsum("ijj->ij", self._w))
 
     def derivatives(self) -> tuple[Array, Array]:
         """The deviance's gradient (q, q) and Hessian (q*q, q*q), for symmetric changes in D.

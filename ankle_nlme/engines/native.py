@@ -21,7 +21,7 @@ _ROUNDING = 1e-13  # in the deviance, for each frame
 
 
 @cache
-def _directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
+def free_directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
     """One symmetric matrix for each free entry of S."""
     q = sum(map(len, blocks))
     pairs = [(i, j) for block in blocks for i in block for j in block if i <= j]
@@ -31,31 +31,38 @@ def _directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
     return directions
 
 
-def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, bool]:
-    """A change in S that lowers the deviance, and that is zero only at a local minimum; and
-    whether the deviance is so well curved that Newton's method converges quadratically."""
+def slope_and_curvature(
+    likelihood: Likelihood, root: Array, directions: Array
+) -> tuple[Array, Array]:
+    """The deviance's gradient and Hessian in the free entries of S."""
     k = len(directions)
     gradient, hessian = likelihood.derivatives()
     half = directions @ root
     chain = (half + half.mT).reshape(k, -1)
     bending = (gradient @ directions).reshape(k, -1) @ directions.reshape(k, -1).T
-    curvature, vectors = np.linalg.eigh(chain @ hessian @ chain.T + bending + bending.T)
+    return chain @ gradient.ravel(), chain @ hessian @ chain.T + bending + bending.T
+
+
+def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, bool]:
+    """A change in S that lowers the deviance, and that is zero only at a local minimum; and
+    whether the deviance is so well curved that Newton's method converges quadratically."""
+    gradient, hessian = slope_and_curvature(likelihood, root, directions)
+    curvature, vectors = np.linalg.eigh(hessian)
     flat = 1e-10 * np.abs(curvature).max()
-    slope = (chain @ gradient.ravel()) @ vectors
-    lengths = -slope / np.maximum(np.abs(curvature), flat)
+    lengths = -(gradient @ vectors) / np.maximum(np.abs(curvature), flat)
     if curvature[0] < -flat:
         # A variance of zero has no slope in S even where it should grow: leave along the bend.
         least = 1 / np.sqrt(-curvature[0])
         lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
-    step = ((vectors @ lengths) @ directions.reshape(k, -1)).reshape(root.shape)
+    step = ((vectors @ lengths) @ directions.reshape(len(lengths), -1)).reshape(root.shape)
     reach = max(1.0, np.abs(root).max())
     return step * (reach / max(reach, np.abs(step).max())), curvature[0] > 1e-3 * curvature[-1]
 
 
-def _maximise(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
-    directions = _directions(model.structure.blocks)
-    free = directions.any(axis=0)
-    diagonal = len(directions) == len(start)
+def maximise(model: LinearModel, start: Array, directions: Array, tolerance: float) -> Likelihood:
+    """Maximise over these directions of S. Any other variance stays as it is in `start`."""
+    free = directions.any(axis=0) | np.eye(len(start), dtype=bool)
+    diagonal = np.count_nonzero(free) == len(start)
 
     def root_of(relative: Array) -> Array:
         return np.sqrt(relative) if diagonal else symmetric_root(relative) * free
@@ -91,11 +98,12 @@ class NativeEngine:
     name = "native"
     version = f"ankle-nlme {__version__}"
     tolerance = 1e-7
+    slack = 0.1
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """See `Engine.fit`."""
         try:
-            best = _maximise(model, start, tolerance)
+            best = maximise(model, start, free_directions(model.structure.blocks), tolerance)
         except np.linalg.LinAlgError as error:
             raise FitError("the linearized model is singular") from error
         return Solution(

@@ -91,6 +91,7 @@ class NlmeEngine:
 
     name = "nlme"
     tolerance = 1e-6
+    slack = 0.0
 
     def __init__(self) -> None:
         with _translated():

@@ -71,6 +71,7 @@ class Engine(Protocol):
     name: str
     version: str
     tolerance: float  # the smallest change in an estimate that the engine can resolve
+    slack: float  # how inexact a step may be, as a share of the last change; 0 if fits are dear
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """Fit from the relative covariance `start`, to `tolerance` or better; or raise FitError."""

@@ -19,7 +19,6 @@ from .settings import Settings
 MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
-_FORCING = 0.1  # how exactly a step is solved, as a share of the last change
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +46,13 @@ def _mixed_model(
     engine: Engine,
     start: Array,
     accuracy: float,
-    ar1: bool,
+    rho: float | None,
 ) -> tuple[Solution, Linearization, float | None]:
     """Fit the linear mixed model (5.2) around `at`; with AR(1) errors, to the whitened data."""
     linear = LinearModel(structure, at.point, at.gram, partial(model.rows, at.point))
-    if not ar1:
+    if rho is None:
         return engine.fit(linear, start, accuracy), at, None
-    rho = population_rho(model, linear, start)
+    rho = population_rho(model, linear, start, rho)
     at = model.linearize(at.point, rho)
     linear = replace(linear, gram=at.gram, rows=partial(model.rows, at.point, rho))
     solution = engine.fit(linear, start, accuracy)
@@ -65,17 +64,17 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
     """Alternate between the subjects' angles and the population's until neither moves."""
     parameterisation, structure = settings.parameterisation, settings.structure(study)
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
-    ar1 = settings.correlation is not None
 
     # Start from section 6's population, whose residual SD is one degree.
     mean, covariance = typical_moments(parameterisation)
     means, relative = np.tile(mean, (study.n_subjects, 1)), covariance / np.radians(1.0) ** 2
     at, sds = model.linearize(means), np.sqrt(np.diag(covariance))
     predicted = Penalty(means, relative).mode(at)
-    rho, change, at_edge, history = None, 1.0, 0, []
+    rho = 0.0 if settings.correlation else None
+    change, at_edge, history = 1.0, 0, []
     for _ in range(MAX_ITERATIONS):
-        # Early on, solving a step exactly would be wasted. The last are solved to tolerance.
-        accuracy = max(_FORCING * change, engine.tolerance / 2)
+        # Early steps may be solved roughly. The last ones are always solved to tolerance.
+        accuracy = max(engine.slack * change, engine.tolerance / 2)
 
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior.
@@ -87,7 +86,7 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
         # Step 2. The linear mixed model gives a new population, and new predictions.
         try:
             solution, at, rho = _mixed_model(
-                model, structure, at, engine, relative, accuracy / 10, ar1
+                model, structure, at, engine, relative, accuracy / 10, rho
             )
         except FitError as error:
             raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error

@@ -17,12 +17,13 @@ from ..errors import InputError
 from ..model.geometry import Array
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
-from . import storage, summary
+from . import intervals, storage, subjects, summary, wald
 from .design import new_subject
-from .estimates import SubjectEstimates, axes_table
+from .estimates import SubjectEstimates, axes_table, shrinkage
 from .loop import Outcome
 from .penalized import Penalty
 from .settings import Settings
+from .wald import WaldTest
 
 SQUARE_DEGREES = np.degrees(1.0) ** 2
 
@@ -54,6 +55,13 @@ class Fit(SubjectEstimates):
     @property
     def _rho(self) -> float | None:
         return self._outcome.rho
+
+    @property
+    def _parameters(self) -> pd.Series:
+        """Every parameter: angles and their SDs in degrees, then correlations, sigma and rho."""
+        solution, settings = self._outcome.solution, self._settings
+        spread = intervals.spreads(solution.covariance, solution.sigma, self.rho, settings.pairs)
+        return pd.Series([*np.degrees(solution.fixed), *spread], settings.parameter_names)
 
     def _linear_model(self, rho: float | None) -> LinearModel:
         point = self._outcome.point
@@ -89,7 +97,7 @@ class Fit(SubjectEstimates):
     @property
     def n_parameters(self) -> int:
         """The number of fixed effects, variances and correlations that were estimated."""
-        return self._settings.n_parameters
+        return len(self._settings.parameter_names)
 
     @property
     def aic(self) -> float:
@@ -134,12 +142,25 @@ class Fit(SubjectEstimates):
 
         The degrees of freedom are lme's, which count frames, so this is all but the paper's z test.
         """
-        from scipy import special
+        return wald.table(self)
 
-        table = self.fixef().to_frame().assign(se=np.sqrt(np.diag(self.vcov())))
-        df = max(self.study.n_frames - self.study.n_subjects - len(table) + 1, 1)
-        t = table["estimate"] / table["se"]
-        return table.assign(df=df, t=t, p=2 * special.stdtr(df, -t.abs()))
+    def wald_test(
+        self, terms: str | Sequence[str], angles: str | Sequence[str] | None = None
+    ) -> WaldTest:
+        """A joint Wald test that several fixed effects are all zero.
+
+        `terms` names terms of the formulas ("group") or single effects ("stinc:group[T.knee]").
+        A term is tested on every angle that has it, or on `angles` only.
+        """
+        return wald.joint(self, terms, angles)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """The `lower` limit, `estimate` and `upper` limit of each parameter, as nlme's intervals().
+
+        Fixed effects, SDs and sigma are in degrees. An SD at zero gets the upper limit of its
+        profile likelihood, and a correlation at its boundary the whole range from -1 to 1.
+        """
+        return intervals.table(self, level)
 
     def ranef(self) -> pd.DataFrame:
         """Each subject's departure from its population mean, in degrees."""
@@ -158,8 +179,7 @@ class Fit(SubjectEstimates):
         table = pd.DataFrame({"variance": np.diag(covariance), "sd": sd}, covariance.index)
         if not self._settings.pairs:
             return table
-        correlation = np.clip(covariance.to_numpy() / np.maximum(np.outer(sd, sd), 1e-300), -1, 1)
-        np.fill_diagonal(correlation, 1)
+        correlation = intervals.correlations(covariance.to_numpy())
         return table.join(pd.DataFrame(correlation, covariance.index, covariance.index))
 
     def conditional_sd(self) -> pd.DataFrame:
@@ -171,6 +191,16 @@ class Fit(SubjectEstimates):
         at = self._model.linearize(self._outcome.point, self._rho)
         unscaled = Penalty(self._means, solution.relative_covariance).unscaled_covariance(at)
         return self._by_subject(self.sigma * np.sqrt(np.diagonal(unscaled, axis1=1, axis2=2)))
+
+    def shrinkage(self) -> pd.DataFrame:
+        """For each subject and angle, conditional over population variance: 1 where the estimate
+        is only the population's mean, 0 where it comes from the subject's own data alone."""
+        return shrinkage(self.conditional_sd(), self._outcome.solution.covariance)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """For each subject: `frames`; in degrees, `alpha_range`, `phi_range` (the central 95% of
+        the motion) and `residual_sd`; `autocorrelation`; and in `outlying`, what stands out."""
+        return subjects.diagnostics(self)
 
     def axes(
         self,

@@ -73,10 +73,16 @@ class Settings:
         return [(i, j) for block in self.blocks for i in block for j in block if i < j]
 
     @property
-    def n_parameters(self) -> int:
-        """Fixed effects, variances, correlations, the residual SD and any AR(1) coefficient."""
-        random = len(self.parameterisation.names) + len(self.pairs)
-        return len(self.design.names) + random + 1 + (self.correlation is not None)
+    def parameter_names(self) -> list[str]:
+        """Fixed effects, SDs, correlations, the residual SD and any AR(1) coefficient."""
+        free = self.parameterisation.names
+        return [
+            *self.design.names,
+            *(f"sd({name})" for name in free),
+            *(f"cor({free[i]},{free[j]})" for i, j in self.pairs),
+            "sigma",
+            *(["rho"] if self.correlation else []),
+        ]
 
 
 def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,8 @@ def _solve(
         out.covariance[active] = sd[active, None, None] ** 2 * penalty.unscaled_covariance(at)
         if ar1:
             cuts = np.cumsum(part.counts)[:-1]
-            series = zip(
-                np.split(model.residuals(at.point), cuts), np.split(part.gaps, cuts), strict=True
-            )
-            out.rho[active] = [ankle_rho(residuals, gaps, sigma) for residuals, gaps in series]
+            series = np.split(model.residuals(at.point), cuts), np.split(part.gaps, cuts)
+            out.rho[active] = list(map(ankle_rho, *series, repeat(sigma), out.rho[active]))
         if done > 0:
             still = np.abs(at.point - before.point).max(axis=1) < _TOLERANCE
             out.converged[active] = still & arrived

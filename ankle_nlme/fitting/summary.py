@@ -34,11 +34,11 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else f"{p:.4f}"
 
 
-def warning_lines(warnings: Iterable[str]) -> list[str]:
+def warning_lines(warnings: Iterable[str], title: str = "Warnings:") -> list[str]:
     """A section that lists warnings; nothing if there are none."""
     wrap = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
     items = [wrap.fill(text) for text in warnings]
-    return ["", "Warnings:", *items] if items else []
+    return ["", title, *items] if items else []
 
 
 def _model_line(result: "Fit | AnkleFits") -> str:
@@ -104,6 +104,20 @@ def of_fit(fit: "Fit") -> Text:
     return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
 
 
+def details(fit: "Fit") -> Text:
+    """The intervals, and what the data tell about each subject."""
+    sections = {
+        "95% intervals:": decimals(fit.intervals()),
+        "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
+        "Their conditional SDs:": decimals(fit.conditional_sd(), 2, index_names=False),
+        "Shrinkage (0: the subject's own data; 1: only the population's mean):": decimals(
+            fit.shrinkage(), 2, index_names=False
+        ),
+        "Diagnostics:": decimals(fit.diagnostics(), 2, index_names=False),
+    }
+    return Text("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
+
+
 def as_dict(fit: "Fit") -> dict[str, Any]:
     """A population fit's JSON."""
     wald, offsets, settings = fit.wald(), fit.offsets(), fit._settings
@@ -133,7 +147,9 @@ def as_dict(fit: "Fit") -> dict[str, Any]:
         "bic": fit.bic,
         "subjects": fit.coef().to_dict("index"),
         "conditional_sd": fit.conditional_sd().to_dict("index"),
-        "autocorrelation": fit.autocorrelation().to_dict(),
+        "shrinkage": fit.shrinkage().to_dict("index"),
+        "diagnostics": fit.diagnostics().to_dict("index"),
+        "intervals": fit.intervals()[["lower", "upper"]].to_dict("index"),
         "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": offsets.subjects.to_dict()},
         "warnings": list(fit.warnings),
     }
@@ -157,8 +173,8 @@ def of_ankles(fits: "AnkleFits") -> Text:
         decimals(fits.se(), index_names=False),
     ]
     if bayesian:
-        lines += ["", "Share of each estimate that comes from the data (the rest is the prior):"]
-        lines.append(decimals(1 - fits.shrinkage(), 2, index_names=False))
+        lines += ["", "Shrinkage (0: the ankle's own data; 1: only the prior's mean):"]
+        lines.append(decimals(fits.shrinkage(), 2, index_names=False))
     return Text("\n".join(lines + warning_lines(fits.warnings)))
 
 

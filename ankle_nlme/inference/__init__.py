@@ -1,0 +1,1 @@
+"""Model comparison, the bootstrap and Monte Carlo studies."""

@@ -1,0 +1,190 @@
+"""Comparing population models by their likelihoods."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..data.study import Study
+from ..engines import choose_engine
+from ..engines.protocol import Engine
+from ..errors import InputError, warn
+from ..fitting.diagnostics import ZERO_SD
+from ..fitting.population import fit_with
+from ..fitting.result import Fit
+from ..fitting.summary import Text, covariance_words, decimals, p_value, warning_lines
+from ..model.geometry import Array, Integers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anova:
+    """The result of `anova`."""
+
+    #: A row for each model: `df`, `loglik`, `aic` and `bic`; then `lr`, `test_df` and `p`, which
+    #: test it against the row above and are missing where the two are not nested.
+    table: pd.DataFrame
+    fits: tuple[Fit, ...]  #: the fits that were compared, after any refit
+    notes: tuple[str, ...]  #: what was refitted, what was not tested, and which tests need care
+
+    def summary(self) -> Text:
+        """The table and its notes as text."""
+        shown = self.table.assign(
+            test_df=self.table["test_df"].map("{:.0f}".format, na_action="ignore"),
+            p=self.table["p"].map(p_value, na_action="ignore"),
+        )
+        header = ["df", "logLik", "AIC", "BIC", "L.Ratio", "Test.df", "p-value"]
+        lines = [
+            f"Models fit by {self.fits[0].method}",
+            *(f"  {k}: {_described(fit)}" for k, fit in enumerate(self.fits, start=1)),
+            decimals(shown, header=header, index_names=False),
+            *warning_lines(self.notes, "Notes:"),
+        ]
+        return Text("\n".join(lines))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def _described(fit: Fit) -> str:
+    held = [f"{name} held at {value:g}" for name, value in fit.hold.items()]
+    errors = ["AR(1) errors"] * (fit.rho is not None)
+    return "; ".join(
+        [fit.model, *held, *fit._settings.design.formulas, covariance_words(fit), *errors]
+    )
+
+
+def _by_id(study: Study) -> tuple[Integers, Integers]:
+    """The order of the subjects, and of the frames, that does not depend on the file's."""
+    order = np.argsort(study.subjects)
+    return order, np.argsort(np.argsort(order)[study.owner], kind="stable")
+
+
+def _same_data(a: Study, b: Study) -> bool:
+    (subjects_a, frames_a), (subjects_b, frames_b) = _by_id(a), _by_id(b)
+    return (
+        sorted(a.subjects) == sorted(b.subjects)
+        and np.array_equal(a.counts[subjects_a], b.counts[subjects_b])
+        and np.allclose(a.rotations[frames_a], b.rotations[frames_b], rtol=0, atol=1e-9)
+    )
+
+
+def _columns(fit: Fit, angle: str) -> Array:
+    """What the angle's mean is a combination of, with the subjects in order of id."""
+    design = fit._settings.design
+    return design.values[_by_id(fit.study)[0]][:, np.array(design.angles) == angle]
+
+
+def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
+    """Whether the fifth angle is the offset, and what is held; the reduced model holds it at 0."""
+    return fit.model != "full", fit.hold | ({"offset": 0.0} if fit.model == "reduced" else {})
+
+
+def _same_fixed_part(a: Fit, b: Fit) -> bool:
+    return _family(a) == _family(b) and all(
+        np.array_equal(_columns(a, angle), _columns(b, angle))
+        for angle in a._parameterisation.names
+    )
+
+
+def _spans(columns: Array, targets: Array) -> bool:
+    basis = np.linalg.qr(columns)[0]
+    left = targets - basis @ (basis.T @ targets)
+    return bool((np.linalg.norm(left, axis=0) <= 1e-9 * np.linalg.norm(targets, axis=0)).all())
+
+
+def _nested(small: Fit, large: Fit) -> bool:
+    (small_kind, small_held), (large_kind, large_held) = _family(small), _family(large)
+    if small_kind != large_kind or not large_held.items() <= small_held.items():
+        return False
+    if small.rho is not None:
+        gaps = [fit.study.gaps[_by_id(fit.study)[1]] for fit in (small, large)]
+        if large.rho is None or not np.array_equal(gaps[0], gaps[1]):
+            return False
+    for angle in large._parameterisation.names:
+        held = np.full((small.study.n_subjects, 1), small_held.get(angle, 0.0))
+        if not _spans(
+            _columns(large, angle), held if angle in small_held else _columns(small, angle)
+        ):
+            return False
+    blocks = [set(block) for block in large._settings.correlated]
+    return all(any(set(own) <= block for block in blocks) for own in small._settings.correlated)
+
+
+def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
+    freed = [name for name in large._parameterisation.names if name in _family(small)[1]]
+    if freed:
+        yield (
+            f"the smaller model puts the variance of {', '.join(freed)} on its boundary at zero, "
+            "so the p-value is conservative (too large)."
+        )
+    correlated = {name for block in large._settings.correlated for name in block}
+    at_zero = [name for name, sd in large.varcorr()["sd"].items() if sd < ZERO_SD]
+    if large._settings.correlated != small._settings.correlated and correlated & set(at_zero):
+        yield "a correlated angle has its variance on the boundary, so the p-value is conservative."
+    if statistic < -0.002:
+        yield (
+            "the larger model has the lower log-likelihood. Each is that of its own "
+            "linearization, so this can happen where the models differ little; p is given as 1."
+        )
+
+
+def anova(*fits: Fit) -> Anova:
+    """Compare fits of the same data by log-likelihood, AIC, BIC and likelihood-ratio tests.
+
+    Each model is tested against the one before it, if one of the two is nested in the other.
+    REML likelihoods can be compared only if the fixed effects and the parameterisation are the
+    same; otherwise the REML fits are refitted by ML with all other settings kept.
+    """
+    from scipy import special
+
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("anova needs two or more results of fit(). For one, use its wald_test().")
+    for k, fit in enumerate(fits[1:], start=2):
+        if not _same_data(fits[0].study, fit.study):
+            raise InputError(
+                f"Models 1 and {k} were fitted to different data ({fits[0].study!r}; "
+                f"{fit.study!r}), so their likelihoods cannot be compared. Fit them to one study, "
+                "thinned in the same way."
+            )
+    notes = []
+    reml = [k for k, fit in enumerate(fits, start=1) if fit.method == "REML"]
+    if reml and (len(reml) < len(fits) or not all(_same_fixed_part(fits[0], f) for f in fits)):
+        notes.append(
+            f"Refitted by ML: model {', '.join(map(str, reml))}. REML likelihoods cannot be "
+            "compared across fixed effects, parameterisations or methods."
+        )
+        warn(notes)
+        before = fits
+        fits = tuple(
+            fit
+            if fit.method == "ML"
+            else fit_with(fit.study, replace(fit._settings, method="ML"), _engine(fit))
+            for fit in fits
+        )
+        for k, (old, new) in enumerate(zip(before, fits, strict=True), start=1):
+            notes += [
+                f"Model {k} by ML: {text}" for text in new.warnings if text not in old.warnings
+            ]
+
+    rows = [[fit.n_parameters, fit.loglik, fit.aic, fit.bic, *[np.nan] * 3] for fit in fits]
+    for k, pair in enumerate(pairwise(fits), start=1):
+        small, large = sorted(pair, key=lambda fit: fit.n_parameters)
+        df = large.n_parameters - small.n_parameters
+        if df == 0 or not _nested(small, large):
+            notes.append(
+                f"Models {k} and {k + 1} are not nested, so there is no test. Use AIC or BIC."
+            )
+            continue
+        statistic = 2 * (large.loglik - small.loglik)
+        rows[k][4:] = statistic, df, special.chdtrc(df, max(statistic, 0))
+        notes += [f"Models {k} and {k + 1}: {text}" for text in _cautions(small, large, statistic)]
+    index = pd.RangeIndex(1, len(fits) + 1, name="model")
+    table = pd.DataFrame(rows, index, ["df", "loglik", "aic", "bic", "lr", "test_df", "p"])
+    return Anova(table, fits, tuple(notes))
+
+
+def _engine(fit: Fit) -> Engine:
+    """The fit's own engine; or the native one, for a fit by lme that is loaded without R."""
+    return choose_engine("auto" if fit.engine == "nlme" else fit.engine)

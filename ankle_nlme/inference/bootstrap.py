@@ -1,0 +1,176 @@
+"""A parametric bootstrap, on each subject's own fitted motion."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments, files
+from ..data.simulate import Population
+from ..engines import choose_engine
+from ..errors import InputError, warn
+from ..fitting.diagnostics import ZERO_SD
+from ..fitting.population import fit_with
+from ..fitting.result import Fit
+from ..fitting.settings import Settings
+from ..fitting.summary import Text, decimals, warning_lines
+from ..model.geometry import Array
+from .workers import Workers, failure_counts, replicate, require_enough
+
+
+@dataclass(frozen=True, eq=False)
+class _Draw:
+    """New subjects and new errors, fitted as the data were: parameters, then standard errors."""
+
+    source: Population
+    settings: Settings
+    engine: str
+
+    def __call__(self, generator: np.random.Generator) -> Array:
+        fit = fit_with(self.source.draw(generator), self.settings, choose_engine(self.engine))
+        errors = np.degrees(np.sqrt(np.diag(fit._outcome.solution.vcov)))
+        return np.concatenate([fit._parameters, errors])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """The result of `bootstrap`. Angles and SDs are in degrees."""
+
+    #: For each parameter: `estimate`, `bias` and its Monte Carlo error `bias_mcse`, the
+    #: bias-`corrected` estimate, the bootstrap `se`, and the interval's `lower` and `upper` limits.
+    table: pd.DataFrame
+    draws: pd.DataFrame  #: the estimates of each draw that could be fitted
+    failures: dict[int, str]  #: the error of each draw that could not
+    warnings: tuple[str, ...]
+    seed: int
+    engine: str
+    level: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table and how it was made, as plain values."""
+        return {
+            "draws": len(self.draws) + len(self.failures),
+            "failed": len(self.failures),
+            "seed": self.seed,
+            "engine": self.engine,
+            "level": self.level,
+            **self.table.to_dict(),
+            "warnings": list(self.warnings),
+        }
+
+    def summary(self) -> Text:
+        """The table as text."""
+        lines = [
+            f"Parametric bootstrap: {len(self.draws) + len(self.failures)} draws, "
+            f"{len(self.failures)} failed (seed {self.seed}, engine {self.engine}); "
+            f"{100 * self.level:g}% intervals",
+            decimals(self.table),
+            *warning_lines(self.warnings),
+        ]
+        return Text("\n".join(lines))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def _quantiles(values: Any, probabilities: Array) -> Array:
+    # The (draws + 1) rule, under which a limit has its nominal tail for any number of draws.
+    return np.quantile(values, probabilities, axis=0, method="weibull")
+
+
+def _limits(fit: Fit, draws: pd.DataFrame, errors: Array, level: float) -> pd.DataFrame:
+    """Studentized intervals for fixed effects, which correct both the bias and the standard
+    errors. Bias-corrected percentile intervals for the rest, which keep to their ranges."""
+    from scipy import special
+
+    tails = np.array([1 - level, 1 + level]) / 2
+    wald, limits = fit.wald(), fit.intervals(level)
+    pivots = _quantiles((draws[wald.index] - wald["estimate"]) / errors, tails[::-1])
+    for name, estimate in limits["estimate"].items():
+        if name in wald.index:
+            own = estimate - wald.loc[name, "se"] * pivots[:, wald.index.get_loc(name)]
+        elif (name.startswith("sd(") and estimate < ZERO_SD) or limits.loc[name, "lower"] == -1:
+            continue  # draws from a boundary say nothing of how far from it the truth may be
+        else:
+            below = ((draws[name] < estimate).sum() + 0.5) / (len(draws) + 1)
+            own = _quantiles(
+                draws[name], special.ndtr(2 * special.ndtri(below) + special.ndtri(tails))
+            )
+        limits.loc[name, ["lower", "upper"]] = own
+    return limits[["lower", "upper"]]
+
+
+def bootstrap(
+    fit: Fit,
+    draws: int = 500,
+    *,
+    seed: int | None = None,
+    level: float = 0.95,
+    engine: str = "native",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: files.PathLike | None = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Bias-corrected estimates and intervals, in degrees, from studies simulated from `fit`.
+
+    Each draw has new subjects and new errors, with the motion, frames and covariates of the real
+    subjects, and is fitted with the same settings. The other options are those of `monte_carlo`.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"bootstrap needs the result of fit(), not a {type(fit).__name__}.")
+    draws, level = arguments.count("draws", draws, least=2), arguments.probability("level", level)
+    study, solution, engine = fit.study, fit._outcome.solution, choose_engine(engine).name
+    alpha, _, phi = fit._cardan()
+    source = Population(
+        fit._parameterisation,
+        fit._means,
+        solution.covariance,
+        solution.sigma,
+        fit.rho,
+        np.stack([alpha, phi]),
+        study.subjects,
+        study.counts,
+        study.gaps,
+        study.columns.iloc[:, :0],
+    )
+    workers = Workers(jobs, scheduler, checkpoint, progress)
+    done = replicate(_Draw(source, fit._settings, engine), draws, seed, workers, label="Bootstrap")
+    require_enough(done, max(2, draws // 2))
+
+    estimate = fit._parameters
+    values = pd.DataFrame(
+        done.values[:, : len(estimate)], pd.Index(done.indices, name="draw"), estimate.index
+    )
+    bias = values.mean() - estimate
+    corrected = estimate - bias
+    is_sd, is_correlation = (
+        estimate.index.str.match(kind) for kind in (r"sd\(|sigma$", r"cor\(|rho$")
+    )
+    corrected[is_sd] = corrected[is_sd].clip(lower=0)
+    corrected[is_correlation] = corrected[is_correlation].clip(-1, 1)
+    table = pd.DataFrame(
+        {
+            "estimate": estimate,
+            "bias": bias,
+            "bias_mcse": values.sem(),
+            "corrected": corrected,
+            "se": values.std(),
+        }
+    ).join(_limits(fit, values, done.values[:, len(estimate) :], level))
+
+    notes = []
+    if done.failures:
+        notes.append(
+            f"{len(done.failures)} of {draws} bootstrap fits failed and are left out, which can "
+            f"make the intervals too narrow ({'; '.join(failure_counts(done.failures))}). "
+            "If that is many, hold more angles."
+        )
+    if len(values) + 1 < (needed := round(2 / (1 - level))):
+        notes.append(
+            f"{len(values)} draws are too few for {100 * level:g}% limits, which come out too "
+            f"narrow. Use at least {needed}, and several hundred for publication."
+        )
+    warn(notes)
+    return Bootstrap(table, values, done.failures, tuple(notes), done.seed, engine, level)

@@ -1,0 +1,69 @@
+"""Finished replicates on disk, so that an interrupted run can resume."""
+
+import hashlib
+import json
+import time
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import files
+from .._version import __version__
+from ..data import sources
+from ..errors import InputError
+
+_FORMAT = 1
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv()
+    return np.asarray(value).tolist()
+
+
+def fingerprint(*parts: object) -> str:
+    """A name for a run that changes with anything that would change its results."""
+    return hashlib.sha256(json.dumps([__version__, *parts], default=_plain).encode()).hexdigest()
+
+
+class Checkpoint:
+    """One run's results, in a file that can hold several runs. With no path, nothing is kept."""
+
+    def __init__(self, path: files.PathLike | None, run: str, seed: int) -> None:
+        self._path = None if path is None else Path(path).expanduser()
+        self._runs: dict[str, Any] = {}
+        self._saved_at = time.monotonic()
+        try:
+            if self._path is not None:
+                files.check_output(self._path)
+                if self._path.exists() and self._path.stat().st_size:
+                    saved = json.loads(sources.read_text(self._path))
+                    self._runs = {_FORMAT: saved["runs"]}[saved["format"]]
+            own = self._runs.setdefault(run, {"seed": seed, "results": {}})
+            self.seed = int(own["seed"])
+            self.results = own["results"] = {int(k): v for k, v in own["results"].items()}
+        except InputError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} is not a checkpoint that this release can resume, and is left as it is. "
+                "Name another file."
+            ) from error
+
+    def add(self, index: int, result: Any) -> None:
+        """Record a result, and save if it is time to."""
+        self.results[index] = result
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self.save()
+
+    def save(self) -> None:
+        """Write every run."""
+        if self._path is not None:
+            files.write_text(self._path, json.dumps({"format": _FORMAT, "runs": self._runs}))
+        self._saved_at = time.monotonic()

@@ -1,0 +1,228 @@
+"""Section 6's Monte Carlo experiment, for any design."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments, files
+from ..data.simulate import Population, population
+from ..engines import choose_engine
+from ..errors import InputError, warn
+from ..fitting import intervals
+from ..fitting.population import fit_with
+from ..fitting.settings import Settings, settings_for
+from ..fitting.summary import Text, decimals
+from ..model.geometry import Array, aligned_gamma, symmetric_root
+from .workers import Workers, failure_counts, replicate, require_enough
+
+
+def _as_fitted(free: Array, source: Population, settings: Settings) -> Array:
+    """Simulated angles, as the free parameters of the model that is fitted."""
+    angles = source.parameterisation.angles(free)
+    offset = angles[..., 4] - aligned_gamma(angles)[0]
+    six = np.concatenate([angles, offset[..., None]], axis=-1)
+    order = ["ttinc", "ttdev", "stinc", "stdev", "gamma0", "offset"]
+    return six[..., [order.index(name) for name in settings.parameterisation.names]]
+
+
+def _truth(source: Population, settings: Settings) -> pd.Series:
+    """The parameters that the fit estimates. A design that lacks a true shift averages over it."""
+    from scipy.stats import qmc
+
+    # gamma0 and the offset are not linear in each other, so moments are integrated. The points
+    # are made to have exactly the right first two moments, which makes the linear cases exact.
+    points = qmc.MultivariateNormalQMC(np.zeros(len(source.covariance)), seed=0).random(2**14)
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.inv(symmetric_root(np.atleast_2d(np.cov(points.T, bias=True))))
+    centres, which = np.unique(source.means, axis=0, return_inverse=True)
+    draws = _as_fitted(
+        centres[:, None] + points @ symmetric_root(source.covariance), source, settings
+    )
+    means = draws.mean(axis=1)[which]
+    design = settings.design.matrices(settings.parameterisation.names)
+    fixed = np.linalg.lstsq(design.reshape(-1, design.shape[2]), means.ravel())[0]
+    within = np.array([np.atleast_2d(np.cov(own.T, bias=True)) for own in draws])[which].mean(
+        axis=0
+    )
+    left = means - design @ fixed
+    rho = source.rho if settings.correlation else None
+    spread = intervals.spreads(
+        within + left.T @ left / len(left), source.sigma, rho, settings.pairs
+    )
+    return pd.Series([*np.degrees(fixed), *spread], settings.parameter_names).round(10) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """Simulate and fit: estimates, their limits, standard errors, and subjects' squared errors."""
+
+    source: Population
+    thin: int
+    settings: Settings
+    engine: str
+    level: float
+
+    def __call__(self, generator: np.random.Generator) -> Array:
+        study = self.source.draw(generator)
+        fit = fit_with(study.thin(self.thin), self.settings, choose_engine(self.engine))
+        true = _as_fitted(np.radians(np.asarray(study.truth)), self.source, self.settings)
+        return np.concatenate(
+            [
+                fit.intervals(self.level).to_numpy().T.ravel(),
+                np.sqrt(np.diag(fit.vcov())),
+                np.mean(np.degrees(fit._free - true) ** 2, axis=0),
+            ]
+        )
+
+
+def _mcse(terms: pd.DataFrame) -> pd.Series:
+    return terms.std() / np.sqrt(len(terms))
+
+
+def _root_mean(squares: pd.DataFrame) -> dict[str, pd.Series]:
+    root = np.sqrt(squares.mean())
+    return {"rmse": root, "rmse_mcse": _mcse(squares) / (2 * root.clip(lower=1e-300))}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarlo:
+    """The result of `monte_carlo`, in degrees. Its DataFrames have a row for each fitted sample."""
+
+    truth: pd.Series  #: of each parameter
+    estimates: pd.DataFrame
+    lower: pd.DataFrame  #: the limits of `Fit.intervals`
+    upper: pd.DataFrame
+    se: pd.DataFrame  #: of the fixed effects
+    subject_mse: pd.DataFrame  #: the mean squared error of the subjects' angles, in square degrees
+    failures: dict[int, str]  #: the error of each sample that could not be fitted
+    seed: int
+    engine: str
+    level: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each parameter `truth`, `bias`, `rmse` and `coverage` (a share), and for the fixed
+        effects `variance_bias_percent`: the mean squared standard error against the estimates'
+        variance. Each has its Monte Carlo standard error in a column that ends in `_mcse`."""
+        errors = self.estimates - self.truth
+        covered = (self.lower.le(self.truth) & self.upper.ge(self.truth)).astype(float)
+        fixed = errors[self.se.columns]
+        squares = (fixed - fixed.mean()) ** 2 * len(fixed) / (len(fixed) - 1)
+        ratio = (self.se**2).mean() / squares.mean()
+        columns = {
+            "truth": self.truth,
+            "bias": errors.mean(),
+            "bias_mcse": _mcse(errors),
+            **_root_mean(errors**2),
+            "variance_bias_percent": 100 * (ratio - 1),
+            "variance_bias_percent_mcse": 100
+            * _mcse(self.se**2 - ratio * squares)
+            / squares.mean(),
+            "coverage": covered.mean(),
+            "coverage_mcse": _mcse(covered),
+        }
+        return pd.DataFrame(columns, self.truth.index)
+
+    @property
+    def subject_errors(self) -> pd.DataFrame:
+        """For each angle, the `rmse` of the subjects' estimates in degrees, and its `rmse_mcse`."""
+        return pd.DataFrame(_root_mean(self.subject_mse))
+
+    def summary(self) -> Text:
+        """The table as text, with the failures."""
+        n = len(self.estimates) + len(self.failures)
+        header = [
+            "truth",
+            "bias",
+            "(mcse)",
+            "rmse",
+            "(mcse)",
+            "var.bias%",
+            "(mcse)",
+            "cover",
+            "(mcse)",
+        ]
+        lines = [
+            f"Monte Carlo study of {n} simulated samples (seed {self.seed}, engine {self.engine}); "
+            f"{len(self.failures)} failed",
+            *(f"  {line}" for line in failure_counts(self.failures)),
+            f"Degrees; coverage of {100 * self.level:g}% intervals",
+            decimals(self.table, header=header),
+        ]
+        return Text("\n".join(lines))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def monte_carlo(
+    subjects: int | None = None,
+    frames: int | Sequence[int] = 50,
+    *,
+    samples: int = 500,
+    seed: int | None = None,
+    fit: Mapping[str, Any] | None = None,
+    thin: int = 1,
+    algorithm: str = "plme",
+    engine: str = "native",
+    level: float = 0.95,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: files.PathLike | None = None,
+    progress: bool | None = None,
+    **design: Any,
+) -> MonteCarlo:
+    """Simulate `samples` studies, fit each, and measure the estimators against the truth.
+
+    subjects, frames and any further options: the design, as in `simulate` (degrees).
+    fit: options of `fit`, such as {"fixed": "stinc ~ group", "method": "ML"}. By default the
+        model is the one that is simulated.
+    thin: keep one frame in this many before fitting.
+    level: of the intervals whose coverage is measured.
+    seed: one seed gives the same numbers on any number of workers.
+    jobs: local processes; by default one for each core.
+    scheduler: the address of a Dask scheduler, to run there instead.
+    checkpoint: a file that keeps finished samples. Run the same call again to resume.
+    progress: whether to show a bar; by default only on a terminal or in a notebook.
+    """
+    arguments.known("The design", design, population)
+    source = population(subjects, frames, **design)
+    if not isinstance(fit or {}, Mapping):
+        raise InputError(
+            f"fit must hold options of fit(), such as {{'method': 'ML'}}; not {fit!r}."
+        )
+    options = {"model": source.parameterisation.model, "algorithm": algorithm, **(fit or {})}
+    engine = choose_engine(options.pop("engine", engine)).name
+    arguments.known("fit", options, settings_for)
+    thin, level = arguments.count("thin", thin), arguments.probability("level", level)
+    # The settings depend on the design alone, so any draw serves to check them.
+    settings = settings_for(source.draw(np.random.default_rng(0)).thin(thin), **options)
+    done = replicate(
+        _Sample(source, thin, settings, engine, level),
+        arguments.count("samples", samples, least=2),
+        seed,
+        Workers(jobs, scheduler, checkpoint, progress),
+        label=f"{len(source.counts)} subjects x {source.counts.max()} frames",
+        stream=(len(source.counts), int(source.counts.sum())),
+    )
+    require_enough(done, 2)
+    if done.failures:
+        kinds = "; ".join(failure_counts(done.failures))
+        warn([f"{len(done.failures)} of {int(samples)} fits failed and are left out: {kinds}."])
+    labels = [
+        *[settings.parameter_names] * 3,
+        settings.design.names,
+        settings.parameterisation.names,
+    ]
+    parts = np.split(done.values, np.cumsum([len(names) for names in labels])[:-1], axis=1)
+    index = pd.Index(done.indices, name="sample")
+    lower, estimates, upper, se, mse = (
+        pd.DataFrame(part, index, names) for part, names in zip(parts, labels, strict=True)
+    )
+    truth = _truth(source, settings)
+    return MonteCarlo(
+        truth, estimates, lower, upper, se, mse, done.failures, done.seed, engine, level
+    )

@@ -1,0 +1,124 @@
+"""Both engines against nlme::nlme and against the paper's plain recipe; and how they scale."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from common import describe_machine, peak_megabytes, seconds
+from rpy2 import robjects
+
+import ankle_nlme as an
+from ankle_nlme.engines.nlme import NlmeEngine, lme_call
+from ankle_nlme.engines.protocol import LinearModel, Solution
+from ankle_nlme.fitting.population import fit_with
+from ankle_nlme.fitting.settings import settings_for
+from ankle_nlme.model.geometry import Array
+
+SEEDS = (1, 2, 3, 4, 5)
+
+
+class PlainRecipe(NlmeEngine):
+    """A cold call of lme with its default settings. It may stop ten times sooner than we do,
+    since the noise of cold starts would otherwise keep it going."""
+
+    tolerance = 10 * NlmeEngine.tolerance
+
+    def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
+        r = replace(lme_call(model, None), control={"returnObject": 1}).run()
+        return Solution(r.fixed, r.vcov, r.covariance, r.sigma, r.loglik, r.ranef, start)
+
+
+def share_in_lme(study: an.Study) -> float:
+    engine, began = NlmeEngine(), time.perf_counter()
+    fit_with(study, settings_for(study, method="ML"), engine)
+    return engine.seconds / (time.perf_counter() - began)
+
+
+def race(study: an.Study) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        study.save(Path(folder, "study.csv"))
+        frames = robjects.r["read.csv"](str(Path(folder, "study.csv")))
+    peer = robjects.r("function(frames) invisible(suppressWarnings(fit_peer(frames)))")
+    contenders = {
+        "nlme::nlme": partial(peer, frames),
+        "native": partial(an.fit, study, method="ML", engine="native"),
+        "nlme engine": partial(an.fit, study, method="ML", engine="nlme"),
+        "plain recipe": partial(fit_with, study, settings_for(study, method="ML"), PlainRecipe()),
+    }
+    return seconds(contenders, rounds=3) | {"share": share_in_lme(study)}
+
+
+def against_peers() -> None:
+    robjects.r["source"](str(Path(__file__).parent.parent / "tests" / "nlme_peer.R"))
+    for size in ((65, 50), (100, 200)):
+        races = [race(an.simulate(*size, seed=seed)) for seed in SEEDS]
+        print(
+            f"\n{size[0]} subjects x {size[1]} frames, ML: median (range) of {len(SEEDS)} studies"
+        )
+        for name in ("nlme::nlme", "native", "nlme engine", "plain recipe"):
+            print(f"  {name:<28}{1000 * median(times[name] for times in races):9.1f} ms")
+        ratios = {
+            "nlme::nlme / native": [t["nlme::nlme"] / t["native"] for t in races],
+            "plain recipe / native": [t["plain recipe"] / t["native"] for t in races],
+            "nlme::nlme / nlme engine": [t["nlme::nlme"] / t["nlme engine"] for t in races],
+            "plain recipe / nlme engine": [t["plain recipe"] / t["nlme engine"] for t in races],
+            "share of time inside lme": [t["share"] for t in races],
+        }
+        for name, values in ratios.items():
+            print(f"  {name:<28}{median(values):9.2f} ({min(values):.2f}-{max(values):.2f})")
+
+
+def scaling() -> None:
+    print("\nTen times the data, as a ratio to the smaller study. Memory is Python's and NumPy's.")
+    smooth = {"motion": "smooth", "rho": 0.85}
+    for engine, (m, n), design in (
+        ("native", (100, 150), {}),
+        ("native", (100, 1500), {}),
+        ("nlme", (65, 50), {}),
+        ("native", (30, 300), smooth),
+        ("nlme", (30, 300), smooth),
+    ):
+        options = {"engine": engine, "correlation": "ar1" if design else None}
+        sizes = {"base": (m, n), "frames": (m, 10 * n), "subjects": (10 * m, n)}
+        fits = {
+            name: partial(an.fit, an.simulate(*size, seed=1, **design), **options)
+            for name, size in sizes.items()
+        }
+        taken = seconds(fits, rounds=3 if engine == "native" else 1)
+        memory = {name: peak_megabytes(fit) for name, fit in fits.items()}
+        growth = "; ".join(
+            f"{name}: time {taken[name] / taken['base']:.1f}, "
+            f"memory {memory[name] / memory['base']:.1f}"
+            for name in ("frames", "subjects")
+        )
+        print(f"  {engine + ', AR(1)' * bool(design):<14}from {m} x {n:<5} {growth}")
+
+
+def largest() -> None:
+    """In a process of its own, whose peak includes Python itself and the simulation."""
+    study = an.simulate(1000, 1500, seed=1)
+    taken = seconds({"fit": partial(an.fit, study, engine="native")}, rounds=1)["fit"]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+    print(f"\n1,000 x 1,500, native: {taken:.1f} s; the whole process peaks at {peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", an.AnkleWarning)
+    if sys.argv[1:] == ["largest"]:
+        largest()
+    else:
+        describe_machine()
+        print(NlmeEngine().version, flush=True)
+        # First, because a child's peak starts from its parent's size.
+        subprocess.run([sys.executable, __file__, "largest"], check=True)
+        against_peers()
+        scaling()
