@@ -21,7 +21,7 @@ def describe_machine() -> None:
 
 
 def seconds(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median times after a warm-up. The contenders take turns, so that they share any slow spell."""
+    """Median times after a warm-up. The contenders take turns, to share any slow spell."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds + 1):
         for name, run in contenders.items():

@@ -65,9 +65,9 @@ def ar1() -> None:
     thinned, whole = studies["thinned"].subject_mse.align(studies["AR(1)"].subject_mse, "inner")
     ratio = np.sqrt(whole.mean() / thinned.mean())
     influence = (ratio * (whole / whole.mean() - thinned / thinned.mean()) / 2).mean(axis=1)
+    print(f"\nSubjects' errors are lower by, in %: {(100 * (1 - ratio)).round(1).to_dict()}")
     print(
-        f"\nSubjects' errors are lower by {100 * (1 - ratio.mean()):.1f}% "
-        f"({100 * influence.sem():.1f}) on average over the angles: {(100 * (1 - ratio)).round(1).to_dict()}"
+        f"On average over the angles: {100 * (1 - ratio.mean()):.1f} ({100 * influence.sem():.1f})"
     )
 
 

@@ -25,10 +25,7 @@ SEEDS = (1, 2, 3, 4, 5)
 
 
 class PlainRecipe(NlmeEngine):
-    """A cold call of lme with its default settings. It may stop ten times sooner than we do,
-    since the noise of cold starts would otherwise keep it going."""
-
-    tolerance = 10 * NlmeEngine.tolerance
+    """A cold call of lme with its default settings, in the same loop to the same tolerance."""
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         r = replace(lme_call(model, None), control={"returnObject": 1}).run()

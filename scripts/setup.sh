@@ -44,5 +44,5 @@ echo "Installing ankle-nlme[dev,$extra] into .venv"
 [ -x .venv/bin/python ] || "$python" -m venv .venv
 .venv/bin/python -m pip uninstall --quiet --yes rpy2-rinterface 2> /dev/null
 .venv/bin/python -m pip cache remove 'rpy2*' &> /dev/null || true
-.venv/bin/python -m pip install --quiet --no-compile --editable ".[dev,$extra]"
+.venv/bin/python -m pip install --quiet --editable ".[dev,$extra]"
 echo "$state" > .venv/installed

@@ -10,7 +10,8 @@ import pandas as pd
 from .. import arguments
 from ..errors import InputError
 from ..model import rotations, serial
-from ..model.geometry import Array, Integers, symmetric_root
+from ..model.geometry import Array, Integers
+from ..model.linalg import symmetric_root
 from ..model.parameterisation import Parameterisation
 from ..model.priors import covariance_matrix, typical
 from .representations import numbers

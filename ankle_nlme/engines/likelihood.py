@@ -10,51 +10,91 @@ The fixed effects and the residual variance are profiled out, which leaves
     deviance = sum log|V| + dof log(rss) + [REML] log|A| + constant,    A = sum K'W K.
 """
 
+import copy
 import math
 
 import numpy as np
 
 from ..model.geometry import Array
+from ..model.linalg import eigen, inverse
 from .protocol import LinearModel
+
+
+def _solve(matrices: Array, right: Array) -> tuple[Array, float]:
+    """(I + matrix)^-1 right for each subject, and the sum of the log-determinants.
+
+    Gauss-Jordan elimination with the subjects on the last axis is two to four times as fast as
+    LAPACK on so many small systems. It does not pivot: the matrices must be products of a positive
+    semi-definite and a diagonal matrix, so that no pivot is below 1.
+    """
+    q = matrices.shape[1]
+    columns = np.concatenate(
+        [matrices.T, right.T], out=np.empty((q + right.shape[2], q, len(right)))
+    )
+    pivots = np.einsum("jji->ji", columns[:q])
+    pivots += 1
+    for k in range(q):
+        rest = columns[k + 1 :]
+        row = rest[:, k] / pivots[k]
+        rest -= row[:, None] * columns[k]
+        rest[:, k] = row
+    return columns[q:].T.copy(), float(np.log(np.abs(pivots)).sum())
+
+
+def _solve_in_general(c: Array, relative: Array, right: Array) -> tuple[Array, float]:
+    """(I + C D)^-1 right and sum log|I + C D|, in coordinates that make D diagonal."""
+    if np.count_nonzero(relative) == np.count_nonzero(relative.diagonal()):
+        return _solve(c * relative.diagonal(), right)
+    variances, vectors = eigen(relative)
+    solved, log_determinant = _solve(vectors.T @ c @ vectors * variances, vectors.T @ right)
+    return vectors @ solved, log_determinant
 
 
 class Likelihood:
     """The model at one relative covariance."""
 
     def __init__(self, model: LinearModel, relative: Array) -> None:
-        structure, gram, point = model.structure, model.gram, model.point[..., None]
-        design = structure.design
-        q, p = design.shape[1:]
-        c, g = gram[:, :q, :q], gram[:, :q, q:]
+        structure, gram, point = model.structure, model.gram, model.point
+        m, q, p = structure.design.shape
+        design = structure.design.reshape(-1, p)
+        c, g = gram[:, :q, :q], gram[:, q, :q]
         self.relative = relative
         self.reml = structure.method == "REML"
-        self.dof = int(structure.counts.sum()) - p * self.reml
+        self.dof = structure.n_rows - p * self.reml
 
-        inflation = c @ relative + np.eye(q)
-        inverse = np.linalg.inv(inflation)
-        self._w = inverse @ c
-        self._wk = self._w @ design
-        wy = self._w @ point - inverse @ g
-        flat_design = design.reshape(-1, p).T
-        information = flat_design @ self._wk.reshape(-1, p)
-        self.unscaled_vcov = np.linalg.inv(information)
-        self.fixed = self.unscaled_vcov @ (flat_design @ wy.ravel())
-        self._t = wy[..., 0] - self._wk @ self.fixed
+        solved, log_determinant = _solve_in_general(c, relative, gram[:, :q])
+        self._w = solved[..., :q]
+        self._wk = self._w @ structure.design
+        wy = np.vecdot(self._w, point[:, None]) - solved[..., q]
+        information = design.T @ self._wk.reshape(-1, p)
+        self.unscaled_vcov, log_information = inverse(information)
+        self.fixed = self.unscaled_vcov @ (wy.ravel() @ design)
+        self._t = wy - (self._wk.reshape(-1, p) @ self.fixed).reshape(m, q)
         self.ranef = self._t @ relative
 
         # The penalized sum of squares, expanded around `point` so that its terms do not cancel.
-        shift = point - (design @ self.fixed + self.ranef)[..., None]
-        self.rss = float(
-            gram[:, q, q].sum() + np.vdot(shift, c @ shift - 2 * g) + np.vdot(self._t, self.ranef)
-        )
+        shift = point - (design @ self.fixed).reshape(m, q) - self.ranef
+        misfit = np.vdot(shift, np.vecdot(c, shift[:, None]) - 2 * g)
+        self.rss = float(gram[:, q, q].sum() + misfit + np.vdot(self._t, self.ranef))
         self.variance = self.rss / self.dof
         #: Minus twice the log-likelihood, with lme's constants.
-        self.deviance = float(np.linalg.slogdet(inflation)[1].sum())
-        if self.reml:
-            self.deviance += float(np.linalg.slogdet(information)[1])
+        self.deviance = log_determinant + self.reml * log_information
         self.deviance += (
             self.dof * (1 + math.log(2 * math.pi * self.variance)) if self.rss > 0 else math.inf
         )
+
+    def nudged(self, relative: Array, gain: float) -> "Likelihood":
+        """The model at a nearby covariance whose deviance is lower by `gain`, to first order."""
+        near, change = copy.copy(self), self._t @ (relative - self.relative)
+        flat_wk = self._wk.reshape(-1, len(self.fixed))
+        moved = -self.unscaled_vcov @ (change.ravel() @ flat_wk)
+        near._t = (
+            self._t - np.vecdot(self._w, change[:, None]) - (flat_wk @ moved).reshape(change.shape)
+        )
+        near.relative, near.fixed, near.ranef = relative, self.fixed + moved, near._t @ relative
+        near.rss = self.rss - float(np.vdot(change, near._t))
+        near.variance, near.deviance = near.rss / self.dof, self.deviance - gain
+        return near
 
     def standardised_ranef(self) -> Array:
         """Each predicted random effect over its SD under the model. It is finite at D = 0 too."""

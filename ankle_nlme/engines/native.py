@@ -11,7 +11,8 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import FitError
-from ..model.geometry import Array, symmetric_root
+from ..model.geometry import Array
+from ..model.linalg import eigen, symmetric_root
 from .likelihood import Likelihood
 from .protocol import LinearModel, Solution
 
@@ -43,11 +44,11 @@ def slope_and_curvature(
     return chain @ gradient.ravel(), chain @ hessian @ chain.T + bending + bending.T
 
 
-def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, bool]:
-    """A change in S that lowers the deviance, and that is zero only at a local minimum; and
-    whether the deviance is so well curved that Newton's method converges quadratically."""
+def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, float]:
+    """A change in S that lowers the deviance, and that is zero only at a local minimum. Also what
+    it should gain, if the deviance is so well curved that convergence is quadratic; else 0."""
     gradient, hessian = slope_and_curvature(likelihood, root, directions)
-    curvature, vectors = np.linalg.eigh(hessian)
+    curvature, vectors = eigen(hessian)
     flat = 1e-10 * np.abs(curvature).max()
     lengths = -(gradient @ vectors) / np.maximum(np.abs(curvature), flat)
     if curvature[0] < -flat:
@@ -56,7 +57,8 @@ def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tupl
         lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
     step = ((vectors @ lengths) @ directions.reshape(len(lengths), -1)).reshape(root.shape)
     reach = max(1.0, np.abs(root).max())
-    return step * (reach / max(reach, np.abs(step).max())), curvature[0] > 1e-3 * curvature[-1]
+    gain = lengths**2 @ curvature / 2 if curvature[0] > 1e-3 * curvature[-1] else 0.0
+    return step * (reach / max(reach, np.abs(step).max())), gain
 
 
 def maximise(model: LinearModel, start: Array, directions: Array, tolerance: float) -> Likelihood:
@@ -72,23 +74,23 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
         raise FitError("the residuals are all zero, so the likelihood has no maximum")
     for _ in range(_MAX_STEPS):
         root = root_of(here.relative)
-        step, curved = _newton_step(here, root, directions)
+        step, gain = _newton_step(here, root, directions)
         size, resolution = np.abs(step).max(), tolerance / np.sqrt(here.variance)
         if size < resolution:
             return here
+        # What a quadratic step leaves is of the order of its square over the least SD.
+        if gain and diagonal and 10 * size**2 < resolution * root.diagonal().min():
+            return here.nudged((root + step) ** 2, gain)
         for _ in range(_MAX_HALVINGS):
             moved = root + step
             moved[np.abs(moved) < NativeEngine.tolerance] = 0
             there = Likelihood(model, moved @ moved)
             if there.deviance <= here.deviance + _ROUNDING * here.dof:
                 break
-            step, curved = step / 2, False
+            step /= 2
         else:
             return here  # nothing that rounding lets us see is better
         here = there
-        # What such a step leaves is of the order of its square over the least SD.
-        if curved and diagonal and 10 * size**2 < resolution * np.abs(moved.diagonal()).min():
-            return here
     raise FitError("the variances did not settle")
 
 
@@ -98,7 +100,7 @@ class NativeEngine:
     name = "native"
     version = f"ankle-nlme {__version__}"
     tolerance = 1e-7
-    slack = 0.1
+    slack = 0.3
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """See `Engine.fit`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +24,11 @@ class Structure:
     design: Array  # (subjects, q, p)
     blocks: tuple[tuple[int, ...], ...]  # a partition of the q effects; blocks are independent
     method: str  # "REML" or "ML"
+
+    @cached_property
+    def n_rows(self) -> int:
+        """The number of observations."""
+        return int(self.counts.sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from ..engines import native
 from ..engines.likelihood import Likelihood
 from ..engines.protocol import LinearModel
 from ..model import serial
-from ..model.geometry import Array, symmetric_root
+from ..model.geometry import Array
+from ..model.linalg import symmetric_root
 from .diagnostics import ZERO_SD
 from .wald import denominator_df
 

@@ -79,14 +79,14 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior.
         penalty = Penalty(means, relative)
-        at = step_towards(model, at, predicted, penalty, rho)
+        at = step_towards(model, at, predicted, penalty, rho, accuracy)
         if settings.algorithm == "plme":
             at, _ = descend(model, at, penalty, rho, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
         try:
             solution, at, rho = _mixed_model(
-                model, structure, at, engine, relative, accuracy / 10, rho
+                model, structure, at, engine, relative, accuracy / 30, rho
             )
         except FitError as error:
             raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error

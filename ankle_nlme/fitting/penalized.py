@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.geometry import Array
+from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 
 _MAX_HALVINGS = 20
@@ -18,12 +19,17 @@ class Penalty:
     """
 
     def __init__(self, mean: Array, covariance: Array, weight: float | Array = 1.0) -> None:
-        variances, directions = np.linalg.eigh(covariance)
+        variances, directions = eigen(covariance)
         sds = np.sqrt(np.maximum(variances, 1e-18))
         self.mean = mean
         self.weight = weight
         self._root = directions * sds
         self._standardise = directions / sds
+        # root' X'X root for all subjects as one product, with the flattened cross products.
+        padded = np.concatenate([self._root, np.zeros((1, len(sds)))])
+        self._congruence = (padded[:, None, :, None] * padded[:, None]).reshape(
+            len(padded) ** 2, -1
+        )
 
     def objective(self, at: Linearization) -> Array:
         """Each subject's SSE of section 4."""
@@ -31,7 +37,8 @@ class Penalty:
         return at.gram[:, -1, -1] + self.weight * np.vecdot(standard, standard)
 
     def _precision(self, at: Linearization) -> Array:
-        precision = self._root.T @ at.gram[:, :-1, :-1] @ self._root
+        m, q = at.point.shape
+        precision = (at.gram.reshape(m, -1) @ self._congruence).reshape(m, q, q)
         diagonal = np.einsum("ijj->ji", precision)
         # With no penalty X'X may be singular. A trace of ridge keeps that from stopping the others.
         diagonal += self.weight + 1e-14 * diagonal
@@ -51,10 +58,21 @@ class Penalty:
 
 
 def step_towards(
-    model: AnkleModel, at: Linearization, target: Array, penalty: Penalty, rho: float | Array | None
+    model: AnkleModel,
+    at: Linearization,
+    target: Array,
+    penalty: Penalty,
+    rho: float | Array | None,
+    tolerance: float,
 ) -> Linearization:
-    """Go to `target`, halving a subject's step while it leaves the domain or goes uphill."""
-    ceiling = penalty.objective(at) * _ROUNDING + 1e-30
+    """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
+
+    A full step shorter than `tolerance` is within the target's own error, and may go uphill.
+    """
+    short = np.abs(target - at.point).max(axis=1) < tolerance
+    if short.all() and model.parameterisation.inside(target).all():
+        return model.linearize(target, rho)
+    ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
     for _ in range(_MAX_HALVINGS):
         inside = model.parameterisation.inside(target)
         trial = model.linearize(np.where(inside[:, None], target, at.point), rho)
@@ -77,14 +95,17 @@ def descend(
     steps: int,
     tolerance: float,
 ) -> tuple[Linearization, NDArray[np.bool_]]:
-    """Move to each subject's posterior mode in at most `steps` steps, and say who has arrived."""
+    """Move to each subject's posterior mode in at most `steps` steps.
+
+    Also says who has arrived: whose last full step was shorter than `tolerance`.
+    """
     stuck = np.zeros(len(at.point), dtype=bool)
     for _ in range(steps):
         target = penalty.mode(at)
         arrived = np.abs(target - at.point).max(axis=1) < tolerance
+        target[stuck] = at.point[stuck]
+        before, at = at, step_towards(model, at, target, penalty, rho, tolerance)
+        stuck |= (at.point == before.point).all(axis=1)
         if (arrived | stuck).all():
             break
-        target[stuck] = at.point[stuck]
-        before, at = at, step_towards(model, at, target, penalty, rho)
-        stuck |= (at.point == before.point).all(axis=1)
     return at, arrived

@@ -15,7 +15,8 @@ from ..fitting import intervals
 from ..fitting.population import fit_with
 from ..fitting.settings import Settings, settings_for
 from ..fitting.summary import Text, decimals
-from ..model.geometry import Array, aligned_gamma, symmetric_root
+from ..model.geometry import Array, aligned_gamma
+from ..model.linalg import symmetric_root
 from .workers import Workers, failure_counts, replicate, require_enough
 
 

@@ -20,18 +20,24 @@ _ARRANGEMENT = np.array(
 )
 
 
+# That vector times cos(deviation), which clears its tangents, and its two derivatives. Each is
+# made of four products: _CS is cos(inclination) sin(deviation), and so on.
+_CC, _CS, _SC, _SS = np.eye(4)
+_TERMS = _ARRANGEMENT.mT[:, None] @ [[_CC, _CS, _SC], [-_SC, -_SS, _CC], [-_CS, _CC, -_SS]]
+
+
 def _axes_with_derivatives(angles: Array) -> Array:
     """Shape (2, 3, 3, ankles): for A1 and B2, the coordinates of the axis, of its derivative in
     the inclination and of that in the deviation. NumPy is fastest with the long axis last."""
-    flat = angles.reshape(-1, angles.shape[-1]).T[[0, 2, 1, 3]]
-    (cos_inc, cos_dev), (sin_inc, sin_dev) = (f(flat).reshape(2, 2, -1) for f in (np.cos, np.sin))
-    cc, cs, sc, ss = cos_inc * cos_dev, cos_inc * sin_dev, sin_inc * cos_dev, sin_inc * sin_dev
-    # The paper's vector times cos(deviation), which clears its tangents; then its derivatives.
-    rows = np.array([[cc, cs, sc], [-sc, -ss, cc], [-cs, cc, -ss]]) / np.sqrt(1 - ss * ss)
-    axis, derivatives = rows[0], rows[1:]
-    # A unit vector moves at right angles to itself.
-    derivatives -= (derivatives * axis).sum(axis=1, keepdims=True) * axis
-    return _ARRANGEMENT.mT[:, None] @ rows.transpose(2, 0, 1, 3)
+    flat = angles.reshape(-1, angles.shape[-1]).T[:4]
+    trig = np.empty((4, 2, flat.shape[1]))
+    np.cos(flat, out=trig[:, 0])
+    np.sin(flat, out=trig[:, 1])
+    products = (trig[::2, :, None] * trig[1::2, None]).reshape(2, 4, -1)
+    products /= np.sqrt(1 - products[:, 3:] ** 2)  # the vector's length
+    rows = (_TERMS.reshape(2, 9, 4) @ products).reshape(2, 3, 3, -1)
+    rows[:, 1:] += (products[:, 3:] * products[:, 1:3])[:, :, None] * rows[:, :1]  # its slopes
+    return rows
 
 
 def axes(angles: Array) -> tuple[Array, Array]:
@@ -84,11 +90,14 @@ def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
     )
 
 
+_PAIRS = np.array([[1, 2, 0, 0, 0], [0, 0, 1, 2, 0]])  # the product rule, over those rows
+
+
 def projections(angles: Array) -> Array:
     """Shape (..., 5, 9). Times the nine entries of R, the rows give the derivatives of A1'R B2
     in the four anatomical angles and, last, A1'R B2 itself."""
     tibiotarsal, subtalar = _axes_with_derivatives(angles)
-    left, right = tibiotarsal.take([1, 2, 0, 0, 0], axis=0), subtalar.take([0, 0, 1, 2, 0], axis=0)
+    left, right = tibiotarsal.take(_PAIRS[0], axis=0), subtalar.take(_PAIRS[1], axis=0)
     products = (left[:, :, None] * right[:, None]).reshape(45, -1)
     return np.ascontiguousarray(products.T).reshape(*angles.shape[:-1], 5, 9)
 
@@ -101,9 +110,3 @@ def aligned_gamma(angles: Array) -> tuple[Array, Array]:
     at_identity = projections(angles)[..., ::4].sum(axis=-1)
     cosine = np.clip(at_identity[..., 4], -1 + 1e-15, 1 - 1e-15)
     return -np.arcsin(cosine), -at_identity[..., :4] / np.sqrt(1 - cosine**2)[..., None]
-
-
-def symmetric_root(covariance: Array) -> Array:
-    """The symmetric square root of a covariance matrix, which may be singular."""
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -5,6 +5,7 @@ A gap of 0 starts a trial, where the correlation starts again.
 """
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from .geometry import Array, Integers
 
@@ -33,7 +34,5 @@ def log_jacobian(correlation: Array, repeats: int | Integers = 1) -> float:
 
 def colour(white: Array, correlation: Array) -> Array:
     """Undo `whiten`, for series of shape (..., frames)."""
-    from scipy.linalg import solve_banded
-
     bands = np.stack([np.ones_like(correlation), -np.roll(correlation, -1)])
     return solve_banded((1, 0), bands, (white * np.sqrt(1 - correlation**2)).T).T

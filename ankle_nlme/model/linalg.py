@@ -1,0 +1,32 @@
+"""Linear algebra on one small symmetric matrix.
+
+LAPACK is called directly: at this size NumPy's checks take several times as long as the work.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Matrix = NDArray[np.float64]
+
+
+def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
+    """Eigenvalues in ascending order, and eigenvectors as columns."""
+    values, vectors, failed = lapack.dsyev(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors
+
+
+def inverse(matrix: Matrix) -> tuple[Matrix, float]:
+    """The inverse of a positive definite matrix, and the logarithm of its determinant."""
+    factor, inverted, failed = lapack.dposv(matrix, np.eye(len(matrix)))
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return inverted, 2 * float(np.log(factor.diagonal()).sum())
+
+
+def symmetric_root(covariance: Matrix) -> Matrix:
+    """The symmetric square root of a covariance matrix, which may be singular."""
+    values, vectors = eigen(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
