@@ -16,7 +16,7 @@ from rpy2 import robjects
 
 import ankle_nlme as an
 from ankle_nlme.engines.nlme import NlmeEngine, lme_call
-from ankle_nlme.engines.protocol import LinearModel, Solution
+from ankle_nlme.engines.protocol import LinearModel, Solution, Start
 from ankle_nlme.fitting.population import fit_with
 from ankle_nlme.fitting.settings import settings_for
 from ankle_nlme.model.geometry import Array
@@ -29,7 +29,9 @@ class PlainRecipe(NlmeEngine):
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         r = replace(lme_call(model, None), control={"returnObject": 1}).run()
-        return Solution(r.fixed, r.vcov, r.covariance, r.sigma, r.loglik, r.ranef, start)
+        return Solution(
+            r.fixed, r.vcov, r.covariance, r.sigma, r.loglik, r.ranef, Start(start, False)
+        )
 
 
 def share_in_lme(study: an.Study) -> float:

@@ -4,6 +4,7 @@ Only text and raw bytes go to R, and plain vectors come back. Neither rpy2's nor
 conversion of arrays and tables is used, since each fails on some current NumPy or pandas.
 """
 
+import os
 import signal
 import sys
 import threading
@@ -50,6 +51,19 @@ def hosted() -> bool:
     return "rpycall" in sys.modules
 
 
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """R's start-up puts the system's libraries on LD_LIBRARY_PATH. That is too late to matter
+    here, and it makes child processes load the system's libpython in place of their own."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ["LD_LIBRARY_PATH"] = before or ""
+        if before is None:
+            del os.environ["LD_LIBRARY_PATH"]
+
+
 class _Host:
     """The R that is already running. A second one, started by rpy2, would crash it."""
 
@@ -83,7 +97,7 @@ class _Embedded:
                 f"Run: {rpy2_command(str(found.r_version))}"
             ) from error
         self._r, self._library = rinterface, openrlib.rlib
-        with self._interruptible(), warnings.catch_warnings():
+        with self._interruptible(), _library_path_kept(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "R is not initialized by the main thread")
             if not embedded.isinitialized():
                 embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))

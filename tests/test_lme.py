@@ -140,3 +140,12 @@ def test_ctrl_c_stops_a_fit_and_the_next_one_works():
         child.send_signal(signal.SIGINT)
         output, errors = child.communicate(timeout=120)
     assert (output.strip(), errors.strip()) == ("stopped True", "")
+
+
+def test_starting_r_leaves_child_processes_their_libraries():
+    code = """
+import os, r_bridge
+r_bridge.versions()
+os.system("echo path=$LD_LIBRARY_PATH")
+"""
+    assert python(code, env={"LD_LIBRARY_PATH": None}).stdout == "path=\n"

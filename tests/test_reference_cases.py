@@ -49,10 +49,12 @@ def test_population(case, engine, algorithm):
 
 @pytest.mark.parametrize("case", STALLED, ids=name)
 def test_two_groups_entries_are_the_fits_with_no_variance_in_ttdev(case, monkeypatch):
-    every = native.free_directions
-    monkeypatch.setattr(
-        native, "free_directions", lambda blocks: np.delete(every(blocks), 1, axis=0)
-    )
+    maximise = native.maximise
+
+    def without_ttdev(model, start, directions, tolerance):
+        return maximise(model, start * [1, 0, 1, 1, 1], np.delete(directions, 1, axis=0), tolerance)
+
+    monkeypatch.setattr(native, "maximise", without_ttdev)
     check(
         cli_json(*shlex.split(case["command"]), SHARED / case["file"], "--engine", "native"), case
     )

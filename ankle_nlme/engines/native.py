@@ -14,7 +14,7 @@ from ..errors import FitError
 from ..model.geometry import Array
 from ..model.linalg import eigen, symmetric_root
 from .likelihood import Likelihood
-from .protocol import LinearModel, Solution
+from .protocol import LinearModel, Solution, Start
 
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40
@@ -115,5 +115,5 @@ class NativeEngine:
             sigma=float(np.sqrt(best.variance)),
             loglik=-best.deviance / 2,
             ranef=best.ranef,
-            start=start,
+            start=Start(best.relative, at_maximum=True),
         )

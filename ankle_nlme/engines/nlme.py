@@ -1,5 +1,6 @@
 """The nlme engine: R's nlme::lme fits the stacked model, as in the paper."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,10 +13,12 @@ import r_bridge
 
 from ..errors import EngineError, FitError
 from ..model.geometry import Array
+from ..model.linalg import eigen, symmetric_root
 from .native import NativeEngine
-from .protocol import LinearModel, Solution
+from .protocol import LinearModel, Solution, Start
 
 _LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent zero
+_NEARLY_SINGULAR = 0.5**2
 _SAME_LOGLIK = 1e-4
 
 
@@ -29,15 +32,16 @@ def _translated() -> Iterator[None]:
         raise FitError(f"lme stopped with '{' '.join(str(error).split())}'") from error
 
 
-def _nearly_singular(relative: Array) -> bool:
-    return bool(np.linalg.eigvalsh(relative)[0] < 0.5**2)
-
-
-def positive(relative: Array) -> Array:
+def _positive(relative: Array) -> Array:
     """The nearest relative covariance that lme can start from."""
-    values, vectors = np.linalg.eigh(relative)
+    values, vectors = eigen(relative)
     lifted = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
     return (lifted + lifted.T) / 2
+
+
+def _apart(a: Array, b: Array) -> float:
+    """How far two relative covariances are from each other, in residual SDs."""
+    return float(np.abs(symmetric_root(a) - symmetric_root(b)).max())
 
 
 def column_names(fixed_names: tuple[str, ...]) -> tuple[str, ...]:
@@ -52,8 +56,8 @@ def column_names(fixed_names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def lme_call(model: LinearModel, start: Array | None) -> r_bridge.LmeCall:
-    """The call that fits `model` from the relative covariance `start`."""
+def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
+    """The call that fits `model`; from lme's own starting values if there is no `start`."""
     structure = model.structure
     y, fixed, random = model.stacked()
     names = column_names(structure.fixed_names)
@@ -63,9 +67,12 @@ def lme_call(model: LinearModel, start: Array | None) -> r_bridge.LmeCall:
         **dict(zip(names, fixed.T, strict=True)),
     }
     # Tolerances are lme's defaults. With returnObject, its doubts about convergence are warnings.
-    control = {"returnObject": 1}
-    if start is not None and _nearly_singular(start):
-        control["msMaxIter"] = 10  # it starts at the maximum, and would only chase zero from there
+    # The likelihood's curvature in a log SD is about the number of subjects; told so, nlminb does
+    # not overshoot from a warm start.
+    control = {"returnObject": 1, "scale.init": math.isqrt(len(structure.subjects))}
+    if start is not None and start.at_maximum:
+        # EM can lead away from a singular maximum, and nlminb would chase a zero for ever.
+        control |= {"niterEM": 0, "msMaxIter": 5}
     return r_bridge.LmeCall(
         columns,
         structure.subjects,
@@ -74,12 +81,12 @@ def lme_call(model: LinearModel, start: Array | None) -> r_bridge.LmeCall:
         structure.random_names,
         structure.blocks,
         structure.method,
-        start,
+        None if start is None else _positive(start.relative_covariance),
         control,
     )
 
 
-def lme_object(model: LinearModel, start: Array | None) -> Any:
+def lme_object(model: LinearModel, start: Start) -> Any:
     """R's lme object for `model`."""
     with _translated():
         r_bridge.versions()
@@ -99,8 +106,7 @@ class NlmeEngine:
         self.version = f"nlme {nlme}, R {r}"
         self.seconds = 0.0  # inside lme, over all calls
 
-    def _lme(self, model: LinearModel, start: Array) -> Solution:
-        start = positive(start)
+    def _lme(self, model: LinearModel, start: Start) -> Solution:
         call = lme_call(model, start)
         with _translated():  # apVar is slow and changes no estimate; `lme_object` has it
             result = replace(call, control={**call.control, "apVar": 0}).run()
@@ -117,22 +123,24 @@ class NlmeEngine:
         )
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
-        """See `Engine.fit`. Every number returned is lme's."""
+        """See `Engine.fit`. Every number returned is lme's.
+
+        lme works with log SDs and finite differences. Where the likelihood is flat it stops
+        short without a word, and warm-started it neither reaches a zero variance nor leaves one.
+        So the native engine checks each call, and in those cases gives lme its maximum as a start.
+        """
         native = NativeEngine()
-        if _nearly_singular(start):
-            # On lme's log scale the likelihood is flat here. Warm-started, it would neither reach
-            # a variance of zero nor leave one, so it is told where to look.
-            start = native.fit(model, start, native.tolerance).relative_covariance
-        solution = self._lme(model, start)
-        doubts = [text for text in solution.warnings if "nlminb" in text]
-        if not doubts:
+        best = native.fit(model, start, native.tolerance)
+        maximum, solution = best.relative_covariance, None
+        if min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR:
+            solution = self._lme(model, Start(start, at_maximum=False))
+            allowed = max(3 * self.tolerance / best.sigma, 0.3 * _apart(start, maximum))
+            stalled = _apart(solution.relative_covariance, maximum) > allowed
+            if stalled and solution.loglik < best.loglik + _SAME_LOGLIK:
+                solution = None
+        solution = solution or self._lme(model, Start(maximum, at_maximum=True))
+        if solution.loglik < best.loglik - _SAME_LOGLIK:
             return solution
-        # nlminb reports "false convergence" when it starts so near the maximum that rounding
-        # swamps its finite differences. Exact derivatives settle whether that is what happened.
-        best = native.fit(model, solution.relative_covariance, native.tolerance)
-        if best.loglik - solution.loglik > _SAME_LOGLIK:
-            solution = self._lme(model, best.relative_covariance)
-        if best.loglik - solution.loglik > _SAME_LOGLIK:
-            return solution
+        # At the maximum, rounding swamps nlminb's differences and it doubts that it converged.
         others = tuple(text for text in solution.warnings if "nlminb" not in text)
         return replace(solution, warnings=others)

@@ -53,6 +53,14 @@ class LinearModel:
 
 
 @dataclass(frozen=True, eq=False)
+class Start:
+    """Where to start lme so that it gives a solution again."""
+
+    relative_covariance: Array
+    at_maximum: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """The fitted linear mixed model."""
 
@@ -62,7 +70,7 @@ class Solution:
     sigma: float
     loglik: float
     ranef: Array
-    start: Array  # the relative covariance that the engine began at
+    start: Start
     warnings: tuple[str, ...] = ()
 
     @property

@@ -240,14 +240,7 @@ class Fit(SubjectEstimates):
         The last call is repeated on first use, so a fit that was saved has one too. For a fit
         by the native engine, lme is given that fit's last linear model.
         """
-        return nlme.lme_object(self._linear_model(self._rho), self._lme_start)
-
-    @property
-    def _lme_start(self) -> Array:
-        solution = self._outcome.solution
-        return (
-            solution.start if self.engine == "nlme" else nlme.positive(solution.relative_covariance)
-        )
+        return nlme.lme_object(self._linear_model(self._rho), self._outcome.solution.start)
 
     def export_r(self, folder: files.PathLike) -> Path:
         """Write `linearized()` as stacked.csv, and fit.R, which repeats the last lme call on it.
@@ -259,7 +252,7 @@ class Fit(SubjectEstimates):
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-        call = nlme.lme_call(self._linear_model(self._rho), self._lme_start)
+        call = nlme.lme_call(self._linear_model(self._rho), self._outcome.solution.start)
         files.write_csv(folder / "stacked.csv", self.linearized(), "%.17g")
         files.write_text(folder / "fit.R", call.script("stacked.csv"))
         return folder / "fit.R"

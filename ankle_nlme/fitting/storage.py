@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data import sources
 from ..data.study import Study
-from ..engines.protocol import Solution
+from ..engines.protocol import Solution, Start
 from ..errors import InputError
 from ..model.parameterisation import Parameterisation
 from .design import Design
@@ -23,7 +23,7 @@ from .summary import FORMAT
 if TYPE_CHECKING:
     from .result import Fit
 
-_SOLUTION_ARRAYS = ("fixed", "vcov", "covariance", "ranef", "start")
+_SOLUTION_ARRAYS = ("fixed", "vcov", "covariance", "ranef")
 
 
 def _pack(values: Any) -> dict[str, Any]:
@@ -73,6 +73,8 @@ def encode(fit: "Fit") -> dict[str, Any]:
         "sigma": outcome.solution.sigma,
         "lme_warnings": outcome.solution.warnings,
         **{name: _pack(getattr(outcome.solution, name)) for name in _SOLUTION_ARRAYS},
+        "start": _pack(outcome.solution.start.relative_covariance),
+        "start_at_maximum": outcome.solution.start.at_maximum,
         "point": _pack(outcome.point),
         "history": _pack(outcome.history),
     }
@@ -109,9 +111,10 @@ def _decode(saved: dict[str, Any]) -> tuple[Study, Settings, Outcome, str, str, 
     settings = Settings.checked(
         parameterisation, design, blocks, saved["correlation"], saved["algorithm"], saved["method"]
     )
-    shapes = ((p,), (p, p), (q, q), (m, q), (q, q))
+    shapes = ((p,), (p, p), (q, q), (m, q))
     solution = Solution(
         **{k: _unpack(state[k], *s) for k, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
+        start=Start(_unpack(state["start"], q, q), bool(state["start_at_maximum"])),
         sigma=float(state["sigma"]),
         loglik=float(saved["loglik"]),
         warnings=tuple(state["lme_warnings"]),
