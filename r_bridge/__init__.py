@@ -2,6 +2,15 @@
 
 from .installation import RUnavailable, inspect
 from .lme import LmeCall, LmeResult
-from .session import RError, hosted, versions
+from .session import RError, hosted, starting_pythons, versions
 
-__all__ = ["LmeCall", "LmeResult", "RError", "RUnavailable", "hosted", "inspect", "versions"]
+__all__ = [
+    "LmeCall",
+    "LmeResult",
+    "RError",
+    "RUnavailable",
+    "hosted",
+    "inspect",
+    "starting_pythons",
+    "versions",
+]

@@ -56,7 +56,12 @@ answer <- function(name, hosted, ...) {
     interrupt = function(condition) outcome <<- "interrupt"
   )
   if (hosted && is.list(value)) {
-    value <- serialize(value, NULL) # reticulate would take the object apart
+    # Reticulate would take the object apart. It crosses as bytes, which come back as itself.
+    value <- serialize(value, NULL)
+    restore <- function(x) {
+      unserialize(reticulate::py_to_r(reticulate::py_get_attr(x, "serialized")))
+    }
+    registerS3method("py_to_r", "r_bridge.session.RObject", restore, asNamespace("reticulate"))
   }
   list(c(outcome, messages), value)
 }

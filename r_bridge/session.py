@@ -35,6 +35,13 @@ class Reply:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class RObject:
+    """An object of the host R, on its way through Python. Reticulate turns it back into itself."""
+
+    serialized: bytearray
+
+
 def source(name: str) -> str:
     """The text of one of this package's R files."""
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
@@ -53,8 +60,8 @@ def hosted() -> bool:
 
 @contextmanager
 def _library_path_kept() -> Iterator[None]:
-    """R's start-up puts the system's libraries on LD_LIBRARY_PATH. That is too late to matter
-    here, and it makes child processes load the system's libpython in place of their own."""
+    """R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
+    the system's libpython in place of its own. A running process takes no notice of it."""
     before = os.environ.get("LD_LIBRARY_PATH")
     try:
         yield
@@ -62,6 +69,17 @@ def _library_path_kept() -> Iterator[None]:
         os.environ["LD_LIBRARY_PATH"] = before or ""
         if before is None:
             del os.environ["LD_LIBRARY_PATH"]
+
+
+@contextmanager
+def starting_pythons() -> Iterator[None]:
+    """Wrap the start of child Pythons in this: under reticulate the library path is R's."""
+    if not (hosted() and os.environ.get("LD_LIBRARY_PATH")):
+        yield
+        return
+    with _library_path_kept():
+        os.environ["LD_LIBRARY_PATH"] = f"{sys.base_prefix}/lib:{os.environ['LD_LIBRARY_PATH']}"
+        yield
 
 
 class _Host:
@@ -78,6 +96,8 @@ class _Host:
             )
         sent = [bytearray(item) if isinstance(item, bytes) else item for item in arguments]
         status, value = self._answer(function, True, *sent)
+        if isinstance(value, bytes | bytearray):
+            value = RObject(bytearray(value))
         return [status] if isinstance(status, str) else list(status), value
 
 

@@ -146,6 +146,7 @@ def test_numeric_covariates_and_transforms(table):
         ("stinc ~ (age", "cannot use"),
         ("stinc ~ age | group", "cannot use"),
         ("stinc ~ 0", "no term"),
+        ("stinc ~ I(age^2)", "write a power with"),
         ("stinc ~ open('x')", "not allowed"),
         ("stinc ~ I(age.__class__)", "not allowed"),
     ],

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+import r_bridge
+
 from ..errors import InputError
 from . import sources
 
@@ -30,13 +32,21 @@ def load_isolated(kind: str, path: Path) -> dict[str, Any]:
     size = path.stat().st_size
     child = Path(__file__).with_name("_child.py")
     try:
-        done = subprocess.run(
-            [sys.executable, "-P", child, kind, path.resolve(), str(sources.MAX_BYTES + 40 * size)],
-            capture_output=True,
-            stdin=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            timeout=20 + size / 1e6,
-        )
+        with r_bridge.starting_pythons():
+            done = subprocess.run(
+                [
+                    sys.executable,
+                    "-P",
+                    child,
+                    kind,
+                    path.resolve(),
+                    str(sources.MAX_BYTES + 40 * size),
+                ],
+                capture_output=True,
+                stdin=subprocess.DEVNULL,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                timeout=20 + size / 1e6,
+            )
     except subprocess.TimeoutExpired:
         done = None
     if done is None or done.returncode != 0:

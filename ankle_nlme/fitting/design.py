@@ -73,6 +73,8 @@ def _names_in(expression: str) -> list[str]:
         if isinstance(node, ast.Name):
             names.append(node.id)
             return
+        if isinstance(node, ast.BitXor):  # Python would quietly take it for exclusive or
+            raise InputError(f"fixed: in {expression!r}, write a power with ** instead of ^.")
         if not isinstance(node, _SYNTAX) or (
             isinstance(node, ast.Call) and ast.unparse(node.func) not in _FUNCTIONS
         ):

@@ -85,13 +85,26 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
         return index, str(error)
 
 
+def _stop_local_workers() -> None:
+    """R exits without Python's clean-up, and idle workers would then be reported as leaks."""
+    from joblib.externals.loky import get_reusable_executor
+
+    executor = get_reusable_executor(reuse=True)
+    getattr(executor, "terminate", executor.shutdown)()
+
+
 @contextmanager
 def _pool(workers: Workers) -> Iterator[Any]:
     import joblib
 
     jobs = -1 if workers.jobs in (None, -1) else arguments.count("jobs", workers.jobs)
     if workers.scheduler is None:
-        yield joblib.Parallel(jobs, return_as="generator_unordered")
+        try:
+            with r_bridge.starting_pythons():
+                yield joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
+        finally:
+            if r_bridge.hosted() and jobs != 1:
+                _stop_local_workers()
         return
     try:
         from distributed import Client

@@ -91,6 +91,16 @@ class Prior:
         """The covariance matrix, in square degrees."""
         return pd.DataFrame(self._covariance, self.mean.index, self.mean.index, copy=True)
 
+    @property
+    def model(self) -> str:
+        """The parameterisation that the prior is for."""
+        return self._parameterisation.model
+
+    @property
+    def hold(self) -> dict[str, float]:
+        """The angles that it takes as known, in degrees."""
+        return dict(self._parameterisation.hold)
+
     def __repr__(self) -> str:
         return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd]).round(2)}"
 

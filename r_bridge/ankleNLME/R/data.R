@@ -1,0 +1,35 @@
+# Studies. In R a study is a plain data frame.
+
+# A Python Study of a data frame, paths or an array.
+python_study <- function(data, subject = NULL, thin = 1, ...) {
+  if (length(dim(data)) == 3) {
+    options <- lapply(list(subject = if (is.null(subject)) "1" else subject, ...), function(x) {
+      if (is.atomic(x) && is.null(dim(x))) unname(x) else x
+    })
+    if (is.null(options$layout) && all(dim(data) == 3)) options$layout <- "3x3xN"
+    class <- reticulate::py_get_attr(python_module(), "Study")
+    study <- do.call(ask, c(list(class, "from_matrices", data), options))
+  } else if (is.null(subject)) {
+    study <- run("read", if (is.character(data)) unname(data) else data, ...)
+  } else {
+    refuse("subject is for an array. For a table, write columns = c(subject = \"ID\").")
+  }
+  ask(study, "thin", thin)
+}
+
+ankle_read <- function(data, subject = NULL, thin = 1, ...) {
+  ask(python_study(data, subject, thin, ...), "to_frame")
+}
+
+ankle_convert <- function(file) {
+  conversion <- run("convert", file)
+  structure(ask(conversion, "table"), trials = ask(conversion, "trials"))
+}
+
+ankle_simulate <- function(subjects = NULL, frames = 50, seed = NULL, ...) {
+  study <- run("simulate", subjects, frames, seed = seed_or_drawn(seed), ...)
+  structure(ask(study, "to_frame"), truth = ask(study, "truth"))
+}
+
+# With no seed, one comes from R's generator, so that set.seed() works as usual.
+seed_or_drawn <- function(seed) if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed

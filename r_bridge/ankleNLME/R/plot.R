@@ -1,0 +1,35 @@
+# Python draws the pictures. Here they are put on R's current device, or in a file.
+
+show_figure <- function(figure, file) {
+  if (!is.null(file)) {
+    return(invisible(ask(python_module("ankle_nlme.report.plots"), "save", figure, file)))
+  }
+  picture <- ask(python_module("ankle_nlme.report.plots"), "pixels", figure)
+  size <- c(picture$height, picture$width)
+  raster <- structure(
+    readBin(picture$rgba, "integer", prod(size), endian = "little"),
+    dim = size, class = "nativeRaster", channels = 4L
+  )
+  before <- graphics::par(mar = rep(0, 4))
+  on.exit(graphics::par(before))
+  graphics::plot.new()
+  graphics::plot.window(c(0, size[2]), c(0, size[1]), asp = 1, xaxs = "i", yaxs = "i")
+  graphics::rasterImage(raster, 0, 0, size[2], size[1])
+}
+
+plot.ankle_nlme <- function(x, kind = "axes", by = NULL, file = NULL, ...) {
+  show_figure(run("plot", python_fit(x), kind, by = by), file)
+  invisible(x)
+}
+
+plot.ankle_reproduction <- function(x, file = NULL, ...) {
+  boxplots <- if (length(x$boxplots)) x$boxplots
+  drawing <- python_module("ankle_nlme.report.tables")
+  show_figure(ask(drawing, "draw", x$name, x$rows, boxplots, x$simulated), file)
+  invisible(x)
+}
+
+ankle_report <- function(object, file, title = "Ankle axes") {
+  run("write_report", python_fit(object), file, title = title)
+  invisible(file)
+}

@@ -1,0 +1,36 @@
+\name{ankle_bootstrap}
+\alias{ankle_bootstrap}
+\alias{ankle_wald}
+\alias{anova.ankle_nlme}
+\title{Tests and the Bootstrap}
+\description{
+\code{anova} compares fits of the same data, and tests those that are nested. REML fits with
+different fixed effects are first refitted by ML. \code{ankle_wald} tests a term on several angles at
+once. \code{ankle_bootstrap} gives bias-corrected estimates and intervals, in degrees.
+}
+\usage{
+\method{anova}{ankle_nlme}(object, ...)
+ankle_wald(object, terms, angles = NULL)
+ankle_bootstrap(object, draws = 500, seed = NULL, progress = interactive(), ...)
+}
+\arguments{
+\item{object}{a result of \code{\link{ankle_nlme}}.}
+\item{terms}{terms of the formulas, or fixed effects, by name.}
+\item{angles}{test the terms on these angles only.}
+\item{draws}{the number of simulated studies.}
+\item{seed, progress}{as in \code{\link{ankle_monte_carlo}}.}
+\item{...}{for \code{anova}, more fits. For \code{ankle_bootstrap}, \code{level}, \code{engine},
+  \code{jobs}, \code{scheduler} and \code{checkpoint}.}
+}
+\value{
+An \code{anova} data frame; an \code{htest}; and a list with \code{table}, \code{draws},
+\code{failures} and \code{seed}.
+}
+\examples{
+study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 1)
+same <- ankle_nlme(study, method = "ML", engine = "native")
+different <- update(same, stinc + stdev ~ group)
+anova(same, different)
+ankle_wald(different, "group")
+ankle_bootstrap(different, draws = 40, seed = 1, jobs = 1)
+}

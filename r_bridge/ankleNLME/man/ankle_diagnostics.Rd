@@ -1,0 +1,46 @@
+\name{ankle_diagnostics}
+\alias{ankle_diagnostics}
+\alias{ankle_axes}
+\alias{ankle_conditional_sd}
+\alias{ankle_shrinkage}
+\alias{ankle_motion}
+\alias{ankle_offsets}
+\alias{ankle_history}
+\alias{ankle_linearized}
+\title{Axes, Subjects and Iterations of a Fit}
+\description{What a population fit holds beyond the usual methods. Angles are in degrees.}
+\usage{
+ankle_axes(object, convention = "RFU", side = "right", subjects = FALSE)
+ankle_conditional_sd(object)
+ankle_shrinkage(object)
+ankle_diagnostics(object)
+ankle_motion(object)
+ankle_offsets(object)
+ankle_history(object)
+ankle_linearized(object)
+}
+\arguments{
+\item{object}{a result of \code{\link{ankle_nlme}}.}
+\item{convention, side}{the frame and the ankle for which the unit vectors are wanted.}
+\item{subjects}{whether to give each subject's axes instead of the population's.}
+}
+\value{
+\describe{
+\item{\code{ankle_axes}}{the two axes as unit vectors.}
+\item{\code{ankle_conditional_sd}}{the SD of each subject's angles, given its data.}
+\item{\code{ankle_shrinkage}}{1 where a subject's angle is only the population's mean, and 0 where
+  it comes from the subject's data alone.}
+\item{\code{ankle_diagnostics}}{each subject's range of motion, residual SD and autocorrelation, and
+  what about it is outlying.}
+\item{\code{ankle_motion}}{each frame's angles about the two axes, and its residual angle.}
+\item{\code{ankle_offsets}}{gamma0 + arcsin(A1'B2) of each subject, with its mean and standard error.}
+\item{\code{ankle_history}}{the estimates at each iteration.}
+\item{\code{ankle_linearized}}{the data of the last linear mixed model, in radians.}
+}
+}
+\examples{
+fit <- ankle_nlme(ankle_simulate(30, 50, seed = 1), engine = "native")
+ankle_axes(fit, "ISB", side = "left")
+head(ankle_shrinkage(fit))
+head(ankle_diagnostics(fit))
+}

@@ -1,0 +1,55 @@
+\name{ankle_nlme}
+\alias{ankle_nlme}
+\alias{ankleNLME}
+\title{Fit the Population Model of the Ankle's Two Axes}
+\description{
+Fits the directional nonlinear mixed effects model of Haddou, Rivest and Pierrynowski (2010).
+At each iteration \code{\link[nlme]{lme}} fits a linear mixed model, in this R session.
+}
+\usage{
+ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
+           correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
+           thin = 1, subject = NULL, ...)
+}
+\arguments{
+\item{data}{a data frame with a row for each frame, one or more paths, or a 3 x 3 x N array.
+  See \code{\link{ankle_read}}.}
+\item{fixed}{a formula or a list of formulas that put subject-level covariates on angles, such as
+  \code{stinc ~ group}. A factor, ordered or not, gets treatment contrasts against its first level.}
+\item{model}{\code{"full"}; \code{"reduced"}, in which the axes determine gamma0; or
+  \code{"offset"}, which estimates gamma0's departure from that value.}
+\item{hold}{named angles, in degrees, that are neither estimated nor random. Gait needs
+  \code{c(ttdev = -6, stdev = 23)}.}
+\item{covariance}{\code{"diagonal"}, \code{"unstructured"}, or a list of blocks of angles, such as
+  \code{list(c("stdev", "gamma0"))}.}
+\item{correlation}{\code{NULL}, or \code{"ar1"} for errors that are correlated along each trial.}
+\item{algorithm}{\code{"plme"} or \code{"lme"}.}
+\item{method}{\code{"REML"} or \code{"ML"}.}
+\item{engine}{\code{"auto"} or \code{"nlme"} for \code{lme}; \code{"native"} maximises the same
+  likelihood faster.}
+\item{thin}{keep one frame in this many, within each trial.}
+\item{subject}{for an array, each frame's subject.}
+\item{...}{further options of \code{\link{ankle_read}}.}
+}
+\details{
+The angles are \code{ttinc} and \code{ttdev} of the tibiotarsal axis, \code{stinc} and \code{stdev}
+of the subtalar axis, and \code{gamma0}, all in degrees.
+
+A fit that does not converge is an error of class \code{ankle_fit_error}, and bad input one of
+class \code{ankle_input_error}. Both are also \code{ankle_error}s. Doubts about a fit are warnings of
+class \code{ankle_warning}, and stay in its \code{warnings}.
+}
+\value{
+An object of class \code{ankle_nlme}: see \code{\link{ankle_nlme-methods}} and
+\code{\link{ankle_diagnostics}}. It holds its data, and survives \code{\link{saveRDS}}.
+}
+\references{
+Haddou, M., Rivest, L.-P. and Pierrynowski, M. (2010). A nonlinear mixed effects directional model
+for the estimation of the rotation axes of the human ankle. \emph{Annals of Applied Statistics},
+4(4), 1892--1912. \doi{10.1214/10-AOAS342}
+}
+\examples{
+study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 1)
+fit <- ankle_nlme(study, fixed = list(stinc ~ group))
+summary(fit)
+}

@@ -1,0 +1,34 @@
+\name{ankle_subjects}
+\alias{ankle_subjects}
+\alias{ankle_prior}
+\alias{coef.ankle_subjects}
+\title{Fit Each Ankle on Its Own}
+\description{Maximum likelihood, or the posterior mode under a normal prior. All in degrees.}
+\usage{
+ankle_subjects(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
+               correlation = NULL, thin = 1, subject = NULL, ...)
+ankle_prior(x, ...)
+}
+\arguments{
+\item{data, correlation, thin, subject}{as in \code{\link{ankle_nlme}}.}
+\item{prior}{\code{"inman"}, \code{"none"} (or \code{NULL}), a population fit, or a result of
+  \code{ankle_prior}.}
+\item{sigma}{the residual SD; by default it is estimated for each ankle.}
+\item{model, hold}{as in \code{\link{ankle_nlme}}; by default the prior's.}
+\item{x}{a population fit, or a named vector of means.}
+\item{...}{for \code{ankle_subjects}, options of \code{\link{ankle_read}}. For \code{ankle_prior} of
+  a fit, the new ankle's covariates; of means, \code{sd} or \code{covariance}, and optionally
+  \code{model} and \code{hold}.}
+}
+\value{
+A list. \code{coef}, \code{se} and \code{shrinkage} (1 where an estimate is only the prior's mean)
+have a row for each ankle. It also has \code{vcov}, \code{sigma}, \code{rho}, \code{condition},
+\code{autocorrelation}, \code{residuals}, \code{whitened}, \code{motion}, \code{axes},
+\code{offsets}, \code{warnings}, and in \code{failed} the ankles that could not be fitted.
+}
+\examples{
+patient <- ankle_simulate(1, 200, seed = 2)
+ankle_subjects(patient)
+population <- ankle_nlme(ankle_simulate(30, 50, seed = 1), engine = "native")
+coef(ankle_subjects(patient, prior = population))
+}

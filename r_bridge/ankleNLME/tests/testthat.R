@@ -1,0 +1,4 @@
+library(testthat)
+library(ankleNLME)
+
+test_check("ankleNLME")
