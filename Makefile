@@ -1,23 +1,31 @@
 BIN := .venv/bin
 
-.PHONY: setup demo lint test bench
+.PHONY: setup setup-r-package demo lint test bench vignettes
 
 setup:
 	@bash scripts/setup.sh
+
+setup-r-package: setup
+	@bash scripts/setup-r-package.sh
 
 demo: setup
 	@mkdir -p build
 	$(BIN)/ankle-nlme simulate --subjects 65 --frames 50 --seed 1 -o build/demo.csv
 	$(BIN)/ankle-nlme fit build/demo.csv --engine nlme
 
-lint: setup
+lint: setup-r-package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	Rscript scripts/lint.R
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/reading.py
+
+vignettes: setup-r-package
+	$(BIN)/python vignettes/build.py

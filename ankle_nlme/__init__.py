@@ -4,6 +4,7 @@ Angles are in degrees. Importing the package starts neither R nor matplotlib.
 """
 
 from ._version import __version__
+from .data.capture.convert import Conversion, convert
 from .data.read import read
 from .data.simulate import simulate
 from .data.study import Study
@@ -18,6 +19,8 @@ from .inference.monte_carlo import MonteCarlo, monte_carlo
 from .model.priors import INMAN, Prior
 from .paper.reproduce import reproduce
 from .paper.reproduction import Reproduction
+from .report.page import write_report
+from .report.plots import plot
 
 __all__ = [
     "INMAN",
@@ -26,6 +29,7 @@ __all__ = [
     "AnkleWarning",
     "Anova",
     "Bootstrap",
+    "Conversion",
     "EngineError",
     "Fit",
     "FitError",
@@ -37,11 +41,14 @@ __all__ = [
     "__version__",
     "anova",
     "bootstrap",
+    "convert",
     "fit",
     "fit_ankle",
     "load",
     "monte_carlo",
+    "plot",
     "read",
     "reproduce",
     "simulate",
+    "write_report",
 ]

@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # Installs what the R package needs to be linted, checked and knitted.
+# With --check it only says, by its exit status, whether all of that is there.
 set -euo pipefail
 source "$(dirname "$0")/system-packages.sh"
 
 packages=(reticulate generics testthat knitr rmarkdown lintr)
 if ! has_r_packages "${packages[@]}" || ! command -v pandoc > /dev/null; then
+  [ "${1:-}" != --check ] || exit 1
   install_system_packages "the R package's tools" \
     "Install pandoc, and in R the packages ${packages[*]}" \
     "${packages[@]/#/r-cran-}" pandoc

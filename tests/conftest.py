@@ -3,7 +3,7 @@ from functools import cache
 
 import hypothesis
 import pytest
-from support import SHARED
+from support import ROOT, SHARED, run
 
 import ankle_nlme as an
 import r_bridge
@@ -18,6 +18,9 @@ hypothesis.settings.load_profile("seeded")
 def missing(marker):
     if marker == "shared":
         return None if (SHARED / "cases").is_dir() else f"no reference data in {SHARED}"
+    if marker == "r_package":
+        found = run("bash", ROOT / "scripts/setup-r-package.sh", "--check", check=False)
+        return "the R package's tools are missing; `make test` installs them" * found.returncode
     try:
         r_bridge.versions()
     except r_bridge.RUnavailable as error:
@@ -27,7 +30,7 @@ def missing(marker):
 
 def pytest_runtest_setup(item):
     for marker in item.iter_markers():
-        if marker.name in ("r", "shared") and (reason := missing(marker.name)):
+        if marker.name in ("r", "r_package", "shared") and (reason := missing(marker.name)):
             (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 

@@ -8,6 +8,7 @@ import click
 
 from .._version import __version__
 from ..errors import AnkleError, AnkleWarning, InputError
+from .convert import convert
 from .doctor import doctor
 from .fitting import ankle, fit
 from .reproduce import reproduce
@@ -36,7 +37,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[fit, ankle, simulate, reproduce, doctor],
+    commands=[fit, ankle, simulate, convert, reproduce, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="ankle-nlme")

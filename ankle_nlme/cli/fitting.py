@@ -12,6 +12,7 @@ from ..fitting.result import load
 from ..fitting.settings import COVARIANCES, METHODS
 from ..inference.bootstrap import bootstrap
 from ..model.priors import INMAN, Prior
+from ..report.page import write_report
 from . import options
 
 
@@ -39,6 +40,7 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @options.as_json
 @click.option("--details", is_flag=True, help="Also print intervals and each subject's results.")
 @click.option("-o", "--output", metavar="FIT.json", help="Save the whole fit, with its data.")
+@click.option("--report", metavar="PAGE.html", help="Write one self-contained page.")
 @click.option("--subjects", metavar="FILE.csv", help="Write a table of each subject's results.")
 @click.option("--export-r", metavar="FOLDER", help="Write the last lme call and its data.")
 @click.option(
@@ -57,6 +59,7 @@ def fit(
     output: str | None,
     details: bool,
     draws: int | None,
+    report: str | None,
     subjects: str | None,
     export_r: str | None,
     covariance: tuple[str, ...],
@@ -66,7 +69,7 @@ def fit(
     running = {
         name: given.pop(name) for name in ("seed", "jobs", "scheduler", "checkpoint", "progress")
     }
-    outputs: list[str | Path | None] = [output, subjects, running["checkpoint"]]
+    outputs: list[str | Path | None] = [output, report, subjects, running["checkpoint"]]
     if export_r and Path(export_r).is_dir():
         outputs += [Path(export_r, name) for name in ("stacked.csv", "fit.R")]
     options.check_outputs(outputs, options.inputs(paths, given))
@@ -83,6 +86,8 @@ def fit(
     if not as_json:
         click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
     resampled = bootstrap(result, draws, **running) if draws else None
+    if report:
+        write_report(result, report, bootstrap=resampled)
     if as_json:
         extra = {"bootstrap": resampled.to_dict()} if resampled else {}
         click.echo(files.to_json(result.to_dict() | extra), nl=False)

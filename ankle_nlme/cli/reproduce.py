@@ -10,6 +10,7 @@ from .. import files
 from ..fitting.summary import FORMAT
 from ..paper import reproduce as paper
 from ..paper.reproduction import Reproduction
+from ..report import plots, tables
 from . import options
 
 
@@ -40,6 +41,7 @@ def _rendered(result: Reproduction | dict[str, Reproduction], form: str) -> str:
 @options.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @click.option("-o", "--output", metavar="FILE", help="Also write it: as .json, .csv, or else text.")
+@click.option("--plot", "picture", metavar="FILE.png", help="Draw table1, table2 or figure2.")
 @click.option(
     "--data",
     metavar="FILE",
@@ -50,12 +52,21 @@ def _rendered(result: Reproduction | dict[str, Reproduction], form: str) -> str:
 @options.hold
 @options.reading
 def reproduce(
-    what: str, as_json: bool, as_csv: bool, output: str | None, data: tuple[str, ...], **given: Any
+    what: str,
+    as_json: bool,
+    as_csv: bool,
+    output: str | None,
+    picture: str | None,
+    data: tuple[str, ...],
+    **given: Any,
 ) -> None:
     """Set the paper's tables and figure beside ours."""
     if as_json and as_csv:
         raise click.UsageError("Choose --json or --csv.")
-    options.check_outputs([output, given["checkpoint"]], options.inputs(data, given))
+    if picture:
+        tables.check_drawable(what)
+        plots.file_format(picture)
+    options.check_outputs([output, picture, given["checkpoint"]], options.inputs(data, given))
     thin, given["thin"] = given["thin"] or 1, None  # Figure 2 needs the whole recordings too
     study = options.read_study(data, given) if data else None
     given = {name: value for name, value in given.items() if name not in options.READING}
@@ -65,3 +76,5 @@ def reproduce(
     if output:
         suffix = Path(output).suffix.lower()
         files.write_text(output, _rendered(result, suffix if suffix in (".json", ".csv") else form))
+    if picture and not isinstance(result, dict):
+        plots.save(plots.plot(result), picture)

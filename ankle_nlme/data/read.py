@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..model.geometry import Array
 from . import arrays, representations, sources, tables
 from .assemble import SIDE_WORDS, assemble
-from .checks import Locate, check_rotations
+from .checks import Locate, check_rotations, relative_rotations
 from .labels import as_text, key
 from .reference import poses
 from .roles import axis_letters, check_mapping, find_roles
@@ -117,13 +117,7 @@ def _from_table(table: tables.Table, source: str, stem: str, stated: _Format) ->
         except InputError as error:
             raise InputError(str(error) if source in str(error) else f"{source}: {error}") from None
     if "rotation" not in found:
-        for group, matrices in found.items():
-            usable = check_rotations(matrices, lambda row, g=group: f"{locate(row)}, {g}")  # type: ignore[misc]
-            # Two roundings would add up to more than one matrix is allowed.
-            found[group] = representations.orthonormal(
-                np.where(usable[:, None, None], matrices, np.nan)
-            )
-        found["rotation"] = found["shank"].mT @ found["foot"]
+        found["rotation"] = relative_rotations(found["shank"], found["foot"], locate)
 
     used = {*roles.numeric, *roles.labels.values()}
     others = {p: name for p, name in enumerate(header) if p not in used and key(name)}

@@ -13,7 +13,8 @@ from .labels import as_text
 from .representations import numbers
 
 
-def _mean_rotation(values: Any, what: str) -> Array:
+def mean_rotation(values: Any, what: str) -> Array:
+    """The mean of those of the matrices that are not missing."""
     from scipy.spatial.transform import Rotation
 
     matrices = numbers(values, what)
@@ -34,7 +35,7 @@ def poses(reference: Any) -> Callable[[pd.Categorical, pd.Series | None], Array]
     if reference is None:
         return None
     if not isinstance(reference, Mapping):
-        shared = _mean_rotation(reference, "The reference pose")
+        shared = mean_rotation(reference, "The reference pose")
         return lambda subjects, sides: shared
     known = {
         name if isinstance(name, tuple) else (as_text([name])[0], None): values
@@ -54,7 +55,7 @@ def poses(reference: Any) -> Callable[[pd.Categorical, pd.Series | None], Array]
             if values is None:
                 missing.append(name if sides is None else f"{name} ({side})")
             else:
-                found[index] = _mean_rotation(values, f"The reference pose of {name}")
+                found[index] = mean_rotation(values, f"The reference pose of {name}")
         if missing:
             raise InputError(f"There is no reference pose for {listed(missing)}. Add one for each.")
         return found

@@ -52,11 +52,6 @@ def from_stack(values: Any, layout: str | None, what: str) -> Array:
     return array if possible[0] == LAYOUTS[0] else np.moveaxis(array, 2, 0)
 
 
-def orthonormal(matrices: Array) -> Array:
-    """Rotations with their rounding taken out, to second order: one step towards R'R = I."""
-    return matrices @ (3 * np.eye(3) - matrices.mT @ matrices) / 2
-
-
 def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> Array:
     """Unit quaternions (Hamilton's), with the scalar first ("wxyz") or last ("xyzw")."""
     from scipy.spatial.transform import Rotation

@@ -46,6 +46,7 @@ class Study:
     dropped: int = 0  #: frames that were empty, NaN or all zero
     notes: tuple[str, ...] = ()  #: what was left out or assumed on the way in
     truth: pd.DataFrame | None = None  #: a simulated study's angles, in degrees
+    thinned: int = 1  #: one frame in this many was kept
 
     def __post_init__(self) -> None:
         for array in (self.rotations, self.counts, self.gaps):
@@ -143,6 +144,7 @@ class Study:
             counts=np.bincount(self.owner[kept]),
             gaps=np.rint(elapsed / every).astype(np.int64) * (in_trial[kept] > 0),
             columns=self.columns[kept].reset_index(drop=True),
+            thinned=self.thinned * every,
         )
 
     def to_frame(self) -> pd.DataFrame:

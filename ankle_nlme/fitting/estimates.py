@@ -26,14 +26,16 @@ class Offsets:
     se: float | None
 
 
-def lag_one(residuals: Array, study: Study) -> tuple[Array, Array]:
-    """Each subject's autocorrelation of successive frames of a trial, and the number of pairs."""
+def autocorrelations(residuals: Array, study: Study, lag: int = 1) -> tuple[Array, Array]:
+    """Each subject's autocorrelation of frames `lag` apart in a trial, and its number of pairs."""
     starts = np.cumsum(study.counts) - study.counts
     centred = residuals - (np.add.reduceat(residuals, starts) / study.counts).repeat(study.counts)
-    follows = study.gaps > 0
-    products = np.add.reduceat(centred * np.roll(centred, 1) * follows, starts)
+    trial = np.cumsum(study.gaps == 0)
+    paired = np.zeros(len(trial), dtype=bool)
+    paired[lag:] = trial[lag:] == trial[:-lag]
+    products = np.add.reduceat(centred * np.roll(centred, lag) * paired, starts)
     squares = np.add.reduceat(centred * centred, starts)
-    return products / np.maximum(squares, 1e-300), np.add.reduceat(follows, starts, dtype=float)
+    return products / np.maximum(squares, 1e-300), np.add.reduceat(paired, starts, dtype=float)
 
 
 def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFrame:
@@ -129,7 +131,7 @@ class SubjectEstimates:
 
     def autocorrelation(self, kind: str = "raw") -> pd.Series:
         """Each subject's lag-1 autocorrelation of `residuals(kind)`, within trials."""
-        values, _ = lag_one(self.residuals(kind).to_numpy(), self.study)
+        values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.study)
         return pd.Series(values, self._index, name="autocorrelation")
 
     def offsets(self) -> Offsets:

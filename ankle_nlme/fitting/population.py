@@ -13,7 +13,7 @@ from ..engines.protocol import Engine
 from ..errors import FitError, warn
 from . import diagnostics
 from .autoregression import check_neighbours
-from .estimates import lag_one
+from .estimates import autocorrelations
 from .loop import NoConvergence, iterate
 from .result import Fit
 from .settings import Settings, settings_for
@@ -40,7 +40,9 @@ def _concerns(fit: Fit) -> Iterator[str]:
         fit.study.subjects,
     )
     modelled = settings.correlation is not None
-    yield from diagnostics.autocorrelated(*lag_one(fit._residuals(True), fit.study), modelled)
+    yield from diagnostics.autocorrelated(
+        *autocorrelations(fit._residuals(True), fit.study), modelled
+    )
     if modelled:
         yield from diagnostics.mixed_rates(fit.study)
 

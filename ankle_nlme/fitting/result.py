@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..model.geometry import Array
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
-from . import intervals, storage, subjects, summary, wald
+from . import intervals, markup, storage, subjects, summary, wald
 from .design import new_subject
 from .estimates import SubjectEstimates, axes_table, shrinkage
 from .loop import Outcome
@@ -271,6 +271,9 @@ class Fit(SubjectEstimates):
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return markup.notebook(self)
 
 
 def load(path: files.PathLike) -> Fit:

@@ -18,7 +18,7 @@ from ..model.priors import INMAN, Prior, prior_moments, typical_moments
 from . import diagnostics
 from .ankles import AnkleFits
 from .autoregression import ankle_rho, check_neighbours
-from .estimates import lag_one
+from .estimates import autocorrelations
 from .penalized import Penalty, descend
 from .population import as_study
 from .settings import check_correlation
@@ -139,7 +139,7 @@ def fit_ankles(
     if not good.any():
         raise FitError(_describe(stuck | failed))
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
-    serial = lag_one(model.residuals(solved.point, solved.rho if ar1 else None), study)
+    serial = autocorrelations(model.residuals(solved.point, solved.rho if ar1 else None), study)
     return AnkleFits(
         subset(study, good),
         prior,

@@ -97,6 +97,7 @@ def _decode(saved: dict[str, Any]) -> tuple[Study, Settings, Outcome, str, str, 
         int(saved["n_dropped"]),
         tuple(data["notes"]),
         data["truth"] and pd.DataFrame(data["truth"], pd.Index(subjects, name="subject")),
+        int(saved["thin"]),
     )
     design = Design(
         tuple(saved["fixed"]),

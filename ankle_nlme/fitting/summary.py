@@ -96,6 +96,7 @@ def of_fit(fit: "Fit") -> Text:
         offsets = fit.offsets()
         lines.append(f"gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})")
     dropped = f" ({study.dropped} dropped)" if study.dropped else ""
+    dropped += f", thinned by {study.thinned}" if study.thinned > 1 else ""
     lines += [
         f"Number of Observations: {study.n_frames}{dropped}",
         f"Number of Groups: {study.n_subjects}",
@@ -137,6 +138,7 @@ def as_dict(fit: "Fit") -> dict[str, Any]:
         "n_subjects": fit.study.n_subjects,
         "n_frames": fit.study.n_frames,
         "n_dropped": fit.study.dropped,
+        "thin": fit.study.thinned,
         **{column: wald[column].to_dict() for column in ("estimate", "se", "t", "p")},
         "sd": fit.varcorr()["sd"].to_dict(),
         "covariance": fit.covariance().to_dict(),

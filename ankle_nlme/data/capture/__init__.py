@@ -1,0 +1,1 @@
+"""Motion capture: from marker or segment trials to the plain table."""

@@ -1,0 +1,55 @@
+"""A fit as HTML, for notebooks and the report. Users' text is always escaped."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .summary import p_value
+
+if TYPE_CHECKING:
+    from .result import Fit
+
+
+def html_table(table: pd.DataFrame) -> str:
+    """A table with two decimals."""
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_html(float_format="{:.2f}".format, na_rep="", border=0, index_names=False)
+
+
+def html_warnings(warnings: Sequence[str]) -> str:
+    """A list; nothing if it is empty."""
+    items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
+    return items and f'<ul class="warnings">{items}</ul>'
+
+
+def headline(fit: "Fit") -> str:
+    """A paragraph on what was fitted."""
+    rho = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
+    text = (
+        f"{fit.study.n_subjects} ankles, {fit.study.n_frames} frames; {fit.model} model by "
+        f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {fit.sigma:.2f}"
+        f"{rho}, log-likelihood {fit.loglik:.2f}."
+    )
+    return f"<p>{escape(text)}</p>"
+
+
+def overview(fit: "Fit") -> pd.DataFrame:
+    """The fixed effects and the SDs with their intervals, and then the angles that were held."""
+    wald, limits, design = fit.wald(), fit.intervals(), fit._settings.design
+    ranges = limits["lower"].map("{:.2f} to ".format) + limits["upper"].map("{:.2f}".format)
+    table = pd.DataFrame(index=list(dict.fromkeys([*wald.index, *fit.coef(), *fit.hold])))
+    table["estimate"] = pd.Series({**wald["estimate"], **fit.hold})
+    table["s.e."] = wald["se"]
+    table["95% interval"] = pd.Series({**ranges[wald.index], **dict.fromkeys(fit.hold, "held")})
+    if any(design.terms):
+        table["p"] = wald["p"][[bool(term) for term in design.terms]].map(p_value)
+    table["between-subject SD"] = fit.varcorr()["sd"]
+    table["its 95% interval"] = pd.Series({name: ranges[f"sd({name})"] for name in fit.coef()})
+    return table
+
+
+def notebook(fit: "Fit") -> str:
+    """What a notebook shows."""
+    return html_warnings(fit.warnings) + headline(fit) + html_table(overview(fit))

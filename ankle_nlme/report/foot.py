@@ -1,0 +1,123 @@
+"""The two axes on the outline of a right foot, from the side, from above and from behind."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..fitting.result import Fit
+from ..model import geometry
+from ..model.geometry import Array
+from . import style
+
+# Centimetres in RFU. The model knows the axes' directions, not their places: these are schematic.
+_THROUGH = np.array([[0.0, 0, 0], [0, 0, -2.6]])
+_NAMES, _COLOURS, _DASHES = ("tibiotarsal", "subtalar"), (style.BLUE, "#D55E00"), ("-", "--")
+_REACH = 9.5
+
+
+@dataclass(frozen=True)
+class _View:
+    title: str
+    plane: tuple[int, int]  # the RFU coordinates that run across and up the page
+    outline: str
+    angles: tuple[tuple[str, int, int], ...]  # name, which axis, and the coordinate it starts from
+    ends: tuple[str, str]
+
+
+_VIEWS = (
+    _View(
+        "From the outer side",
+        (1, 2),
+        "-3.8,11 -3.2,5 -3.4,1 -5,-3 -5.7,-5.8 -4,-7.8 1,-7.7 6,-7.3 12,-7.8 17,-7.8 18.8,-7 "
+        "17.8,-5.8 13,-4.6 8,-2.2 4.2,0.8 3.4,5 3.8,11",
+        (("stinc", 1, 0),),
+        ("back", "front"),
+    ),
+    _View(
+        "From above",
+        (0, 1),
+        "0,-5.8 2.4,-4.8 3.2,-2 3.7,3 4.6,9 4.4,13 2.4,16 -0.8,18.2 -3.4,18.6 -4.6,16 -4.8,11 "
+        "-3.4,5 -3.2,-1.5 -2.4,-4.8 0,-5.8",
+        (("ttdev", 0, 0), ("stdev", 1, 1)),
+        ("inner", "outer"),
+    ),
+    _View(
+        "From behind",
+        (0, 2),
+        "-3.7,11 -2.9,5 -3.6,1 -2.8,-2 -3.1,-5.8 -2.2,-7.7 0,-7.9 2.2,-7.7 3.1,-5.8 2.8,-3 "
+        "3.6,-0.6 2.9,4 3.7,11",
+        (("ttinc", 0, 0),),
+        ("inner", "outer"),
+    ),
+)
+
+
+def _smooth(outline: str) -> Array:
+    from scipy.interpolate import CubicSpline
+
+    points = np.array([point.split(",") for point in outline.split()], dtype=float)
+    closed = np.array_equal(points[0], points[-1])
+    curve = CubicSpline(np.arange(len(points)), points, bc_type="periodic" if closed else "natural")
+    return curve(np.linspace(0, len(points) - 1, 200))
+
+
+def _mark_angle(
+    panel: Any, origin: Array, axis: Array, start: int, label: str, colour: str
+) -> None:
+    """An arc from the page's horizontal or vertical to the axis."""
+    begin, end = start * np.pi / 2, np.arctan2(axis[1], axis[0])
+    sweep = np.linspace(begin, end, 30)
+    rim = origin + (_REACH + 0.8) * np.column_stack([np.cos(sweep), np.sin(sweep)])
+    panel.plot(*np.transpose([origin, rim[0]]), color=style.INK, linewidth=0.8, linestyle=":")
+    panel.plot(*rim.T, color=style.INK, linewidth=1)
+    align = {"ha": "center", "va": "bottom"} if start else {"ha": "left", "va": "center"}
+    box = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round,pad=0.25"}
+    panel.text(*(rim[15] + np.eye(2)[start] * 1.1), label, bbox=box, zorder=5, **align)
+
+
+def draw(fit: Fit) -> Any:
+    """The population's mean axes over each subject's."""
+    from matplotlib.collections import LineCollection
+
+    mean = fit._parameterisation.angles(fit._means.mean(axis=0))
+    degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
+    figure = style.figure(11, 4.6)
+    panels = figure.subplots(1, 3)
+    opacity = float(np.clip(4 / fit.study.n_subjects**0.75, 0.03, 0.4))
+    ends = np.array([[-_REACH], [_REACH]])
+    for panel, view in zip(panels, _VIEWS, strict=True):
+        plane, outline = list(view.plane), _smooth(view.outline)
+        panel.fill(*outline.T, color="#EFEFEF")
+        panel.plot(*outline.T, color=style.GREY, linewidth=1)
+        for k, (own, each) in enumerate(
+            zip(geometry.axes(mean), geometry.axes(fit._angles), strict=True)
+        ):
+            lines = (_THROUGH[k] + ends * each[:, None])[..., plane]
+            panel.add_collection(
+                LineCollection(list(lines), colors=_COLOURS[k], alpha=opacity, linewidths=0.8)
+            )
+            line = (_THROUGH[k] + ends * own)[:, plane].T
+            panel.plot(*line, color="white", linewidth=5, zorder=3)
+            label = f"mean {_NAMES[k]} axis" if panel is panels[0] else None
+            panel.plot(*line, _DASHES[k], color=_COLOURS[k], linewidth=3, zorder=4, label=label)
+        for name, k, start in view.angles:
+            text = f"{name}\n{degrees[name]:.1f}°" + " (held)" * (name in fit.hold)
+            _mark_angle(
+                panel, _THROUGH[k, plane], geometry.axes(mean)[k][plane], start, text, _COLOURS[k]
+            )
+        low = -12.5 if view.plane[1] == 1 else -16
+        panel.set(xlim=(-11, 20), ylim=(low, low + 32), aspect="equal", title=view.title)
+        for x, word in zip((-10, 13), view.ends, strict=True):
+            panel.text(x, low + 1, word, color="#555555", fontsize=9)
+        panel.axis("off")
+    panels[0].plot(
+        [], [], color=style.GREY, linewidth=0.8, label=f"each of {fit.study.n_subjects} subjects"
+    )
+    figure.legend(
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+        title="As right ankles. Only the axes' directions are estimated, not their places.",
+    )
+    return figure

@@ -1,0 +1,55 @@
+"""A methods paragraph that follows from a fit's options."""
+
+from collections.abc import Iterator
+
+from .._version import __version__
+from ..fitting.result import Fit
+
+_MODELS = {
+    "full": "",
+    "reduced": "In the reduced model that was used, the two axes determine gamma0.",
+    "offset": "The offset gamma0 + arcsin(A1'B2) took the place of gamma0.",
+}
+
+
+def _sentences(fit: Fit) -> Iterator[str]:
+    study, settings = fit.study, fit._settings
+    simulated = "simulated " * (study.truth is not None)
+    yield (
+        f"The tibiotarsal and subtalar axes of {study.n_subjects} {simulated}ankles were estimated "
+        f"from {study.n_frames} frames with the nonlinear mixed effects directional model of "
+        "Haddou, Rivest and Pierrynowski (2010, Annals of Applied Statistics 4, 1892-1912)."
+    )
+    if study.dropped:
+        yield f"{study.dropped} missing frames were dropped."
+    if study.thinned > 1:
+        yield f"One frame in {study.thinned} of each trial was kept."
+    if "side" in study.columns and (study.columns["side"] == "left").any():
+        yield "Left ankles were mirrored."
+    yield _MODELS[fit.model]
+    if fit.hold:
+        held = " and ".join(f"{name} at {value:g}" for name, value in fit.hold.items())
+        yield f"The model held {held} degrees for every ankle."
+    blocks = " and among ".join(", ".join(block) for block in settings.correlated)
+    yield (
+        f"The random effects ({', '.join(fit.coef())}) were normal and "
+        + (f"correlated among {blocks}." if blocks else "independent.")
+    )
+    if settings.design.formulas:
+        yield f"Their means followed {' and '.join(settings.design.formulas)}."
+    if fit.rho is None:
+        yield "Errors were taken to be independent."
+    else:
+        yield f"Errors were AR(1) within trials, with an estimated coefficient of {fit.rho:.3f}."
+    engine = "R's lme" if fit.engine == "nlme" else "the native engine"
+    yield (
+        f"The model was fitted by {fit.method} with the {fit.algorithm.upper()} algorithm of "
+        f"ankle-nlme {__version__}, in {fit.iterations} iterations; {engine} "
+        f"({fit.engine_version}) fitted each linear mixed model. Intervals are approximate, from "
+        "the last of those models."
+    )
+
+
+def paragraph(fit: Fit) -> str:
+    """What was done, in words that a paper could use."""
+    return " ".join(filter(None, _sentences(fit)))

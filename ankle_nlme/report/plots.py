@@ -1,0 +1,66 @@
+"""`plot`, and getting a figure out as a file or as pixels."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import arguments, files
+from ..errors import InputError
+from ..fitting.result import Fit
+from ..paper.reproduction import Reproduction
+from . import foot, panels, tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("axes", "subjects", "residuals", "motion", "history")
+
+
+def plot(result: Fit | Reproduction, kind: str = "axes", *, by: str | None = None) -> "Figure":
+    """Draw a population fit or a reproduction, in degrees. Save it with the figure's `savefig`.
+
+    kind, for a fit:
+        "axes": the mean axes and each subject's, on a foot;
+        "subjects": each subject's angles with 95% intervals;
+        "residuals": their series, autocorrelation and normal quantiles;
+        "motion": each subject's alpha and phi;
+        "history": the iterations.
+    by: the covariate that groups "subjects" and "motion"; by default the model's first factor.
+
+    Tables 1 and 2 are drawn against the published values, and Figure 2 as boxplots.
+    """
+    if isinstance(result, Reproduction):
+        return tables.draw(result.name, result.rows, result.boxplots, result.simulated)
+    if not isinstance(result, Fit):
+        raise InputError(
+            f"plot draws a result of fit() or reproduce(), not a {type(result).__name__}."
+        )
+    match arguments.choice("kind", kind, KINDS):
+        case "axes":
+            return foot.draw(result)
+        case "subjects":
+            return panels.subjects(result, by)
+        case "residuals":
+            return panels.residuals(result)
+        case "motion":
+            return panels.motion(result, by)
+    return panels.history(result)
+
+
+def file_format(path: files.PathLike) -> str:
+    """The format that a picture's name asks for."""
+    return arguments.choice(f"The ending of {path}", Path(path).suffix[1:], ("png", "pdf", "svg"))
+
+
+def save(figure: "Figure", path: files.PathLike) -> None:
+    """Write a figure atomically."""
+    with files.replacing(path, binary=True) as file:
+        figure.savefig(file, format=file_format(path), dpi=150)
+
+
+def pixels(figure: "Figure") -> dict[str, Any]:
+    """A figure as RGBA bytes, for R's graphics devices."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure.set_dpi(150)
+    rgba, (width, height) = FigureCanvasAgg(figure).print_to_buffer()
+    return {"rgba": bytearray(rgba), "width": width, "height": height}

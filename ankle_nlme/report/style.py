@@ -1,0 +1,74 @@
+"""What the figures share. Groups differ in marker and lightness as well as in hue."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data.labels import as_text
+from ..errors import InputError
+from ..fitting.design import subject_values
+from ..fitting.result import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette for colour-blind readers, with dark and light in turn.
+BLUE, ORANGE, INK, GREY = "#0072B2", "#E69F00", "#1A1A1A", "#8C8C8C"
+COLOURS = (BLUE, ORANGE, INK, "#56B4E9", "#D55E00", "#009E73")
+MARKERS = "os^Dv<"
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Some of a fit's subjects, and how they are drawn."""
+
+    label: str
+    members: NDArray[np.intp]
+    colour: str
+    marker: str
+
+
+def figure(width: float, height: float) -> "Figure":
+    """A figure, in inches, that needs no screen and that a notebook shows."""
+    from .canvas import NotebookFigure
+
+    return NotebookFigure((width, height), layout="constrained")
+
+
+def plain(text: object, most: int = 24) -> str:
+    """A user's text, shortened, and kept from being read as mathematics."""
+    text = str(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def tidy(axes: Any) -> None:
+    """Leave only the left and bottom edges."""
+    for panel in np.ravel(axes):
+        panel.spines[["top", "right"]].set_visible(False)
+
+
+def _factors_in_model(fit: Fit) -> Iterator[str]:
+    for term in dict.fromkeys(filter(None, fit._settings.design.terms)):
+        name = term.removeprefix("C(").split(",")[0].rstrip(")").strip("`")
+        try:
+            if subject_values(fit.study, name).nunique() <= len(COLOURS):
+                yield name
+        except InputError:  # the term is an interaction or a transformation
+            continue
+
+
+def groups(fit: Fit, by: str | None) -> list[Group]:
+    """The subjects by the covariate `by`; by default the model's first factor, if it has one."""
+    by = by or next(_factors_in_model(fit), None)
+    if by is None:
+        return [Group("", np.arange(fit.study.n_subjects), BLUE, "o")]
+    values = as_text(subject_values(fit.study, by))
+    if len(values.categories) > len(COLOURS):
+        raise InputError(f"{by} has too many values to draw as groups; the most is {len(COLOURS)}.")
+    return [
+        Group(f"{plain(by)}: {plain(level)}", np.flatnonzero(values == level), colour, marker)
+        for level, colour, marker in zip(values.categories, COLOURS, MARKERS, strict=False)
+    ]

@@ -1,0 +1,94 @@
+"""What the plots draw, and what the page says."""
+
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import cli, quietly
+
+import ankle_nlme as an
+from ankle_nlme.report import methods
+
+HOSTILE = "<script>alert(1)</script>$\\bad{$"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + " "
+
+
+def test_the_drawn_axes_make_the_labelled_angles(native_fit):
+    side, above, behind = an.plot(native_fit, "axes").axes
+
+    def slope(panel, axis):
+        [line] = [x for x in panel.lines if x.get_linewidth() == 3][axis : axis + 1]
+        return np.degrees(np.arctan2(*np.diff(line.get_xydata(), axis=0)[0, ::-1]))
+
+    drawn = [-slope(behind, 0), slope(above, 0), slope(side, 1), slope(above, 1) - 90]
+    assert_allclose(drawn, native_fit.fixef()[:4])
+    labels = [text.get_text() for panel in (side, above, behind) for text in panel.texts]
+    assert all(f"{name}\n{value:.1f}°" in labels for name, value in native_fit.fixef()[:4].items())
+
+
+def test_subjects_are_drawn_by_group_beside_their_names(grouped_fit):
+    panels = an.plot(grouped_fit, "subjects").axes
+    names = [label.get_text() for label in panels[0].get_yticklabels()]
+    assert set(names[:16]) == set(grouped_fit.study.subjects[:16])
+    drawn = np.concatenate([bars.lines[0].get_xdata() for bars in panels[3].containers])
+    assert_allclose(drawn.astype(float), grouped_fit.coef().loc[names, "stdev"])
+
+
+def test_bad_plots(native_fit, study):
+    with pytest.raises(an.InputError, match="axes, subjects"):
+        an.plot(native_fit, "feet")
+    with pytest.raises(an.InputError, match="no covariate 'sex'"):
+        an.plot(native_fit, "subjects", by="sex")
+    with pytest.raises(an.InputError, match="not a Study"):
+        an.plot(study)
+
+
+@pytest.mark.parametrize("what", ["table2", "figure2"])
+def test_reproductions_are_drawn(what, tmp_path):
+    result = cli("reproduce", what, "--samples", 2, "--jobs", 1, "--plot", tmp_path / "a.png")
+    assert result.exit_code == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert cli("reproduce", "table3", "--plot", tmp_path / "a.png").exit_code == 2
+
+
+def test_the_page_is_whole_has_warnings_first_and_escapes_text(grouped, tmp_path):
+    table = grouped.to_frame().iloc[38:].replace({"subject": {"S001": HOSTILE}})
+    table["group"] = table["group"].map({"foot": "a", "knee": f"b{HOSTILE}"})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    options = ("--engine", "native", "--fixed", "stinc ~ group", "--hold", "ttdev=-6")
+    outputs = ("--report", tmp_path / "a.html", "-o", tmp_path / "a.json")
+    assert cli("fit", tmp_path / "a.csv", *options, *outputs).exit_code == 0
+    fit, page = an.load(tmp_path / "a.json"), Page((tmp_path / "a.html").read_text())
+    assert len(page.links) == 5
+    assert all(link.startswith("data:image/png") for link in page.links)
+    assert 0 < page.text.index(fit.warnings[0]) < page.text.index("Inman's mean")
+    assert HOSTILE in fit.warnings[0]
+    assert f"{fit.fixef()['stinc']:.2f}" in page.text
+    notebook = Page(fit._repr_html_())
+    assert "table" in notebook.tags
+    assert "script" not in page.tags + notebook.tags
+
+
+def test_the_methods_follow_the_options(grouped, native_fit):
+    options = {"model": "offset", "hold": {"stdev": 23}, "correlation": "ar1", "method": "ML"}
+    options |= {"fixed": "stinc ~ group", "algorithm": "lme", "covariance": [["ttinc", "stinc"]]}
+    with quietly():
+        other = methods.paragraph(an.fit(grouped.thin(2), engine="native", **options))
+    phrases = ["offset", "stdev at 23", "AR(1)", "by ML", "stinc ~ group", "the LME", "in 2 of"]
+    for phrase in (*phrases, "correlated among ttinc, stinc"):
+        assert phrase in other
+        assert phrase not in methods.paragraph(native_fit)
