@@ -4,6 +4,7 @@ import ezc3d
 import numpy as np
 import pandas as pd
 import pytest
+from lab_files import write_trc
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 from support import ENTRIES, SHARED, cli
@@ -128,21 +129,6 @@ def write_c3d(path, points, labels, units):
     file.write(str(path))
 
 
-def write_trc(path, points, labels, units):
-    head = [
-        "PathFileType\t4\t(X/Y/Z)\tx.trc",
-        "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits",
-        f"100\t100\t{len(points)}\t{len(labels)}\t{units}",
-        "Frame#\tTime\t" + "\t\t\t".join(labels),
-        "\t\t" + "\t".join(f"{a}{k + 1}" for k in range(len(labels)) for a in "XYZ"),
-        "",
-    ]
-    rows = [[k + 1, k / 100, *frame.ravel()] for k, frame in enumerate(points)]
-    path.write_text(
-        "\n".join(head + ["\t".join(map(str, row)).replace("nan", "") for row in rows]) + "\n"
-    )
-
-
 @pytest.fixture
 def lab(study, tmp_path):
     """Writes a static and a moving trial, and returns their [[subjects]] entry."""
@@ -172,17 +158,7 @@ def test_known_rotations_come_back(study, lab, suffix, up, units, prefix, paddin
     entry = lab(suffix, up, units, prefix, padding, spoil)
     (tmp_path / "study.toml").write_text(f"up = '{up}'\n{SETUP}{entry}")
     result = cli("convert", tmp_path / "study.toml", "-o", tmp_path / "out.csv")
-    assert result.stdout.splitlines()[1].split() == [
-        "007",
-        "walk",
-        "right",
-        "20",
-        "17",
-        "2",
-        "1",
-        "0.00",
-        "0.00",
-    ]
+    assert " ".join(result.stdout.splitlines()[1].split()) == "007 walk right 20 17 2 1 0.00 0.00"
     found = an.read(tmp_path / "out.csv")
     assert_allclose(found.rotations, np.delete(study.rotations[:20], [2, 5, 9], axis=0), atol=1e-5)
     assert (found.subjects, found.gaps[2], found.columns["group"][0]) == (("007",), 2, "=knee")

@@ -191,6 +191,7 @@ SAVED = {
     "write.table": lambda t: text(t, index=True, index_label=False, sep=" ", na_rep="NA").encode(),
     "trailing separators": lambda t: text(t, lineterminator=",\n").encode(),
     "two files joined": lambda t: (text(t[:7]) + text(t[7:])).encode(),
+    "units": lambda t: text(t).replace("\n", "\n" + "-," * 10 + "kg,\n", 1).encode(),
     "typographic minus": lambda t: text(t).replace("-", "\N{MINUS SIGN}").encode(),
     "no last newline": lambda t: text(t).rstrip().encode(),
 }
@@ -202,7 +203,13 @@ def test_a_table_as_people_save_it(clean, how, tmp_path):
     with quietly():
         found = an.read(tmp_path / "a.csv")
     same_study(found, clean)
-    assert bool(found.notes) == (how == "Windows-1252")
+    assert bool(found.notes) == (how in ("Windows-1252", "units"))
+
+
+def test_ids_that_are_all_digits_stay_text(clean, tmp_path):
+    ids = ("007", "7", "1.10", "1.1", "1e3")
+    clean.assign(subject=ids * 3).to_csv(tmp_path / "a.csv", index=False)
+    assert an.read(tmp_path / "a.csv").subjects == ids
 
 
 def test_a_stated_code_page(clean, tmp_path):

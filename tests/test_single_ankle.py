@@ -69,7 +69,9 @@ def test_a_prior_carries_its_model_and_what_it_held(study, ankle):
 
 def test_a_prior_sd_of_zero_holds_the_angle(ankle):
     certain = an.Prior(an.INMAN.mean, an.INMAN.sd.to_dict() | {"stdev": 0})
-    result, held = an.fit_ankle(ankle, prior=certain), an.fit_ankle(ankle, hold={"stdev": 23})
+    with pytest.warns(an.AnkleWarning, match="prior's variance of stdev is at zero"):
+        result = an.fit_ankle(ankle, prior=certain)
+    held = an.fit_ankle(ankle, hold={"stdev": 23})
     assert_allclose(result.coef().drop(columns="stdev"), held.coef(), atol=1e-5)
     assert result.shrinkage().iloc[0]["stdev"] == 1
 

@@ -35,24 +35,26 @@ def c3d(path: Path) -> dict[str, Any]:
 
     file = ezc3d.c3d(str(path))
     point, rotation = (file["parameters"].get(name, {}) for name in ("POINT", "ROTATION"))
-    points, poses = file["data"]["points"][:3].T, file["data"]["rotations"][:3, :3]
+    points = file["data"]["points"][:3].T
+    poses = file["data"]["rotations"][:3, :3].transpose(3, 2, 0, 1)
     # ezc3d takes a file that is cut short for a shorter trial, so compare it with its header.
     with path.open("rb") as raw:
         first, last = struct.unpack("<HH", raw.read(10)[6:])
-    poses_end = _BLOCK * (_value(rotation, "DATA_START", 1) - 1)
-    poses_end += (
-        _ROTATION_BYTES * poses.shape[2] * (last - first + 1) * _value(rotation, "RATIO", 1)
-    )
-    if (len(points) < last - first + 1 and last != 0xFFFF) or poses_end > path.stat().st_size:
+    frames = 0 if last == 0xFFFF else last - first + 1  # the header cannot count further
+    start = _BLOCK * (_value(rotation, "DATA_START", 1) - 1)
+    stored, segments = (path.stat().st_size - start) // _ROTATION_BYTES, poses.shape[1]
+    if len(points) < frames or stored < segments * (frames * _value(rotation, "RATIO", 1) - 1):
         raise EOFError
+    # Theia3D can end a file within its last frame. What is not there is missing.
+    poses[np.arange(len(poses) * segments).reshape(len(poses), segments) >= stored] = np.nan
     rate = file["header"]["points"]["frame_rate"]
     return {
         "points": points,
         "labels": np.array(_labels(point)[: points.shape[1]], dtype=str),
         "rate": rate,
         "units": str(_value(point, "UNITS", "")),
-        "poses": poses.transpose(3, 2, 0, 1),
-        "segments": np.array(_labels(rotation)[: poses.shape[2]], dtype=str),
+        "poses": poses,
+        "segments": np.array(_labels(rotation)[:segments], dtype=str),
         "pose_rate": rate * _value(rotation, "RATIO", 1),
     }
 

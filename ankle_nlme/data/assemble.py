@@ -107,6 +107,8 @@ def _tidy(columns: pd.DataFrame, usable: NDArray[np.bool_], locate: Locate) -> p
             tidy[str(name)] = as_text(values) if name == "trial" else as_covariate(values)
     if isinstance(tidy.get("time"), pd.Categorical):
         raise InputError(f"{locate(0)}: time must be a number of seconds. Convert or rename it.")
+    if "time" in tidy and (endless := np.isinf(tidy["time"])).any():
+        raise InputError(f"{locate(_first(endless))}: time is infinite. Correct it.")
     return pd.DataFrame(tidy, index=pd.RangeIndex(len(usable)), copy=False)
 
 

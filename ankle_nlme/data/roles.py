@@ -77,7 +77,7 @@ def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
 def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int], list[str]]:
     """The positions of the fullest standard set of columns, and the names that it lacks."""
     segment = "" if group == "rotation" else group
-    best: tuple[list[int], list[str]] = ([], list(MATRIX_COLUMNS))
+    best: tuple[list[int], list[str]] = ([], [f"{segment}_r11 ... r33".lstrip("_")])
     for names in sorted(_SETS, key=lambda names: cardan and len(names) != 3):
         found, lacking = [], []
         for name in names:

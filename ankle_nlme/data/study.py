@@ -148,7 +148,7 @@ class Study:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The plain table, in RFU. Left ankles are as recorded, so `read` gives this study back."""
+        """The plain table, in RFU. Left ankles are as recorded, since `read` mirrors them."""
         rotations = self.rotations
         if "side" in self.columns:
             left = np.asarray(self.columns["side"] == "left")[:, None, None]

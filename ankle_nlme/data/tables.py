@@ -59,7 +59,12 @@ def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(values), dtype=bool)
     codes, found = pd.factorize(values)
-    text = pd.Series([str(cell).strip().lstrip("'") for cell in found] + [""], dtype=object)
+    # A spreadsheet's cell may be a number already, whatever mark its text cells use.
+    mark = "," if decimal == "," else "."
+    cells = [
+        c.strip().lstrip("'") if isinstance(c, str) else str(c).replace(".", mark) for c in found
+    ]
+    text = pd.Series([*cells, ""], dtype=object)
     swaps = {"\N{MINUS SIGN}": "-", **({",": ".", ".": "?"} if decimal == "," else {})}
     swaps |= {",": "."} if decimal == "either" else {}
     parsed = pd.to_numeric(text.str.translate(str.maketrans(swaps)), errors="coerce")
@@ -68,13 +73,22 @@ def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
     ]
 
 
+def _decimal_mark(rotations: Iterable[pd.Series]) -> str:
+    return "," if any("," in str(cell) for column in rotations for cell in column) else "."
+
+
 def _typed(table: Table, decimal: str, *, infer: bool) -> Table:
     """Rotations and time as numbers; with `infer`, also each covariate whose cells all are."""
     cells, roles, header = table.cells, table.roles, table.header
-    first = cells[roles.numeric[0]]
-    if not pd.api.types.is_numeric_dtype(first):  # files joined end to end repeat their header
-        name = header[roles.numeric[0]]
-        cells = cells.mask(first.astype(str).str.strip() == name, axis=0)
+    notes, first = list(table.notes), cells[roles.numeric[0]]
+    if len(cells) and not pd.api.types.is_numeric_dtype(first):
+        # Files joined end to end repeat their header, and some have a row of units under it.
+        heading = (first.astype(str).str.strip() == header[roles.numeric[0]]).to_numpy(copy=True)
+        top = cells.loc[0, roles.numeric]
+        if _to_numbers(top, "either")[1].all() and not re.search(r"\d", "".join(map(str, top))):
+            heading[0] = True
+            notes.append(f"{table.locate(0)} has no numbers, and was taken for a row of units.")
+        cells = cells.mask(pd.Series(heading), axis=0)
     text = [position for role, position in roles.labels.items() if role != "time"]
     required = [*roles.numeric, *(p for role, p in roles.labels.items() if role == "time")]
     typed = {}
@@ -92,7 +106,7 @@ def _typed(table: Table, decimal: str, *, infer: bool) -> Table:
                     f"{table.locate(row)}: {header[position]} is {str(values.iloc[row])[:40]!r}, "
                     "which is not a number. Correct it, or leave it empty."
                 )
-    return Table(header, roles, pd.DataFrame(typed, copy=False), table.locate, table.notes)
+    return Table(header, roles, pd.DataFrame(typed, copy=False), table.locate, notes)
 
 
 def from_frame(frame: pd.DataFrame, find: FindRoles) -> Table:
@@ -175,7 +189,7 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
     def seen(position: int) -> pd.Series:
         return pd.Series([row[position] for row in sample if position < len(row)], dtype=object)
 
-    decimal = "," if any("," in cell for p in roles.numeric for cell in seen(p)) else "."
+    decimal = _decimal_mark(map(seen, roles.numeric))
     text = {position for role, position in roles.labels.items() if role != "time"}
     numeric = [
         p
@@ -191,7 +205,7 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
             k + 1,
             sep=r"\s+" if separator == " " else separator,
             names=range(len(header)),
-            dtype={p: float if p in floats else "category" for p in range(len(header))},
+            dtype={p: float if p in floats else object for p in range(len(header))},
             na_values=dict.fromkeys(floats, MISSING),
             **options,
         )
@@ -201,7 +215,7 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
     except InputError:
         raise
     except ValueError:  # some cell is no plain number: read text, and find out which
-        cells = parse([], low_memory=False).astype(object)
+        cells = parse([])
     table = Table(header, roles, cells, lambda row: f"{path}, line {row + k + 2}", notes)
     return _typed(table, decimal, infer=True)
 
@@ -255,4 +269,5 @@ def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
         if position != roles.labels.get("time"):
             cells[position] = as_text(cells[position])
     table = Table(header, roles, cells, lambda row: f"{path}, sheet {name}, row {row + k + 2}")
-    return _typed(table, ".", infer=True)
+    decimal = _decimal_mark(cells[position][:_HEAD_ROWS] for position in roles.numeric)
+    return _typed(table, decimal, infer=True)

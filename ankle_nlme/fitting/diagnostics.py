@@ -31,12 +31,12 @@ _SLIPS = (
 )
 
 
-def suggest_hold(parameterisation: Parameterisation) -> str:
+def suggest_hold(parameterisation: Parameterisation, blamed: Sequence[str] = ()) -> str:
     """Advice to hold the angles that small motions determine least."""
     usual, _ = typical("full")
     free = parameterisation.names
     deviations = [name for name in free if name in ("ttdev", "stdev")]
-    names = deviations or [name for name in free if name in ("ttinc", "stinc")][:1]
+    names = deviations or [name for name in (*blamed, *free) if name in ("ttinc", "stinc")][:1]
     if not names:
         return "Record a larger motion about both axes, or change the values in hold."
     held = dict(parameterisation.hold) | {name: usual[name] for name in names}
@@ -56,9 +56,10 @@ def undetermined(
     blamed = (np.abs(point) > np.radians(80)).any(axis=0)
     if not blamed.any():
         blamed = moving.max(axis=0) >= 0.5 * moving.max()
+    advice = suggest_hold(parameterisation, list(names[blamed]))
     return (
         f"The fit did not converge: {cause}. These data cannot determine "
-        f"{listed(names[blamed])} along with the other angles. {suggest_hold(parameterisation)} "
+        f"{listed(names[blamed])} along with the other angles. {advice} "
         f"{_SLIPS}"
     )
 

@@ -98,10 +98,16 @@ def _concerns(
     angles = parameterisation.angles(solved.point[k])
     yield from diagnostics.ankle_anatomy(parameterisation, angles, solved.sigma[k])
     errors = np.degrees(np.sqrt(np.diag(solved.covariance[k])))
-    if vague := [n for n, se in zip(parameterisation.names, errors, strict=True) if se > _VAGUE]:
+    names = np.array(parameterisation.names)
+    if vague := list(names[errors > _VAGUE]):
         yield (
             f"The data hardly determine {', '.join(vague)} (standard error over {_VAGUE} degrees). "
             "Use a prior such as Inman's, or hold."
+        )
+    if certain := list(names[errors < 2e-3 * np.degrees(solved.sigma[k])]):
+        yield (
+            f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
+            "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
         )
     yield from diagnostics.autocorrelated(residuals[0][k : k + 1], residuals[1][k : k + 1], ar1)
 

@@ -20,30 +20,48 @@ Analysis = PopulationAnalysis | AnkleAnalysis
 
 
 @dataclass(frozen=True)
+class _Part:
+    analysis: Analysis
+    paper: Values
+    design: dict[str, Any]  # of the simulated studies
+
+
+@dataclass(frozen=True)
 class _Example:
     title: str
-    analyses: dict[str, tuple[Analysis, Values]]
-    design: dict[str, Any]  # of the simulated studies
-    source: str
+    parts: dict[str, _Part]
+    source: str  # what the studies are simulated from
     remarks: tuple[str, ...]
     thin: int = 1
 
 
-def _design(values: Values) -> dict[str, Any]:
-    mean, sd = ({name: values[part][name] for name in ANGLES} for part in ("estimate", "sd"))
-    return {"mean": mean, "sd": sd, "sigma": values["sd"]["residual"]}
+def _design(values: Values, angles: tuple[str, ...] = ANGLES) -> dict[str, Any]:
+    mean, sd = ({name: values[part][name] for name in angles} for part in ("estimate", "sd"))
+    return {"frames": 50, "mean": mean, "sd": sd, "sigma": values["sd"]["residual"]}
 
 
 _MODEL_1 = published.TABLE_4[0]
+_VOLUNTEERS = _design(published.TABLE_3) | {"subjects": 65}
+# The simulator's own offset is section 8's.
+_TIED = _VOLUNTEERS | _design(published.TABLE_3, ANGLES[:4]) | {"model": "offset"}
+_RECORDINGS = _VOLUNTEERS | {"frames": 1500, "motion": "smooth", "rho": 0.85}
+_INJURED = _design(_MODEL_1) | {
+    "groups": {"knee": 15, "foot": 16},
+    "shift": {"foot": {name: _MODEL_1["estimate"][f"d_{name}"] for name in ("stinc", "stdev")}},
+}
+_OFFSET = {"offset": published.TABLE_3["offset"]}
+_DIFFERENCES = (("stinc", "stdev"), ("stinc",), ())
+
 EXAMPLES = {
     "table3": _Example(
         "Table 3. The volunteers' population estimates, with section 8's offset and reduced model",
         {
-            "full": (PopulationAnalysis(offsets=True), published.TABLE_3),
-            "reduced": (PopulationAnalysis("reduced"), {}),
+            "full": _Part(PopulationAnalysis(offsets=True), published.TABLE_3, _VOLUNTEERS),
+            "full, tied": _Part(PopulationAnalysis(offsets=True), _OFFSET, _TIED),
+            "reduced": _Part(PopulationAnalysis("reduced"), {}, _TIED),
         },
-        {"subjects": 65, "frames": 50, **_design(published.TABLE_3)},
-        "Table 3's estimates: 65 subjects with 50 frames of uniform motion",
+        "Table 3's estimates: 65 subjects with 50 frames of uniform motion. For 'full, tied' and "
+        "'reduced', gamma0 is not independent but follows the axes, with section 8's offset",
         (
             "offset is gamma0 + arcsin(A1'B2); positive counts the subjects for whom it is above "
             "zero. The paper gives no figures for the reduced model, only that its residual SD is "
@@ -53,31 +71,20 @@ EXAMPLES = {
     "table4": _Example(
         "Table 4. Three models of two groups",
         {
-            "model 1": (PopulationAnalysis(differences=("stinc", "stdev")), _MODEL_1),
-            "model 2": (PopulationAnalysis(differences=("stinc",)), published.TABLE_4[1]),
-            "model 3": (PopulationAnalysis(), published.TABLE_4[2]),
+            f"model {k + 1}": _Part(PopulationAnalysis(differences=own), paper, _INJURED)
+            for k, (own, paper) in enumerate(zip(_DIFFERENCES, published.TABLE_4, strict=True))
         },
-        {
-            "frames": 50,
-            "groups": {"knee": 15, "foot": 16},
-            "shift": {"foot": {a: _MODEL_1["estimate"][f"d_{a}"] for a in ("stinc", "stdev")}},
-            **_design(_MODEL_1),
-        },
-        "model 1's estimates: 15 + 16 subjects with 50 frames of uniform motion",
+        "model 1's estimates: 15 + 16 subjects with 50 frames of uniform motion. A difference (d_) "
+        "is foot minus knee",
         ("The published SDs of 0.01 and p-value of 0.0001 are upper bounds.",),
     ),
     "figure2": _Example(
         "Figure 2. Single ankles with and without the prior: the spread of their estimates",
         {
-            "penalized": (AnkleAnalysis(penalized=True), published.PENALIZED),
-            "unpenalized": (AnkleAnalysis(penalized=False), published.UNPENALIZED),
-        },
-        {
-            "subjects": 65,
-            "frames": 1500,
-            "motion": "smooth",
-            "rho": 0.85,
-            **_design(published.TABLE_3),
+            "penalized": _Part(AnkleAnalysis(penalized=True), published.PENALIZED, _RECORDINGS),
+            "unpenalized": _Part(
+                AnkleAnalysis(penalized=False), published.UNPENALIZED, _RECORDINGS
+            ),
         },
         "Table 3's estimates: 65 subjects with 1500 frames of smooth motion, AR(1) errors of 0.85",
         ("The stinc rows are the five numbers of each boxplot.",),
@@ -133,21 +140,16 @@ def _finish(
 def on_simulated(name: str, plan: Plan) -> Reproduction:
     """Where each published value lies among studies simulated from the published estimates."""
     example = EXAMPLES[name]
-    source, options = (
-        population(**example.design),
-        Options(plan.engine, plan.algorithm, example.thin),
-    )
+    options = Options(plan.engine, plan.algorithm, example.thin)
     notes = [
         f"The paper's recordings are not public. These are {plan.samples} studies simulated (seed "
         f"{plan.seed}) from {example.source}. mean, low and high are their mean and 2.5% and 97.5% "
         "points; percentile is the share of them at or below the published value. Agreement "
         "shows that the method is reproduced, not that the anatomy is right."
     ]
-    if "groups" in example.design:
-        notes.append("A difference (d_) is foot minus knee.")
     parts, boxplots, failed = [], {}, {}
-    for label, (analysis, paper) in example.analyses.items():
-        task = _Replicate(source, analysis, options)
+    for label, part in example.parts.items():
+        task, paper = _Replicate(population(**part.design), part.analysis, options), part.paper
         done = replicate(task, plan.samples, plan.seed, plan.workers, label=f"{name}, {label}")
         failed[label] = len(done.failures)
         notes += [
@@ -172,11 +174,14 @@ def on_simulated(name: str, plan: Plan) -> Reproduction:
 def on_recordings(name: str, study: Study, options: Options, group: str) -> Reproduction:
     """The same analyses of a user's study."""
     example, notes = EXAMPLES[name], []
-    if "groups" in example.design:
+    if name == "table4":
         study, direction = two_groups(study, group)
         notes.append(f"A difference (d_) is {direction}; the paper's is foot minus knee.")
     parts, boxplots, problems, errors = [], {}, [], []
-    for label, (analysis, paper) in example.analyses.items():
+    for label, part in example.parts.items():
+        if label == "full, tied":  # it differs from "full" only in how its data are simulated
+            continue
+        analysis, paper = part.analysis, part.paper
         if isinstance(analysis, PopulationAnalysis):  # a held angle has no group difference
             free = tuple(a for a in analysis.differences if a not in (options.hold or {}))
             analysis = replace(analysis, differences=free)

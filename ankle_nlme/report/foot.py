@@ -82,7 +82,7 @@ def draw(fit: Fit) -> Any:
 
     mean = fit._parameterisation.angles(fit._means.mean(axis=0))
     degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
-    figure = style.figure(11, 4.6)
+    figure = style.figure(11, 4.9)
     panels = figure.subplots(1, 3)
     opacity = float(np.clip(4 / fit.study.n_subjects**0.75, 0.03, 0.4))
     ends = np.array([[-_REACH], [_REACH]])

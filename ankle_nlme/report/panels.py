@@ -41,7 +41,9 @@ def subjects(fit: Fit, by: str | None) -> Any:
             )
             mean = np.degrees(fit._means[order, j].mean())
             label = "population mean" if j == 0 and group is groups[0] else None
-            panel.vlines(mean, y[0] - 0.5, y[-1] + 0.5, style.INK, "dashed", label, linewidth=1)
+            panel.vlines(
+                mean, y[0] - 0.5, y[-1] + 0.5, style.INK, "dashed", label=label, linewidth=1
+            )
             panel.set(title=name, xlabel="degrees")
     shown = slice(None) if m <= 120 else slice(0)
     panels[0].set_yticks(rows[shown], labels[shown], fontsize=8)
@@ -83,7 +85,7 @@ def residuals(fit: Fit) -> Any:
         lags[-1] + 0.5,
         style.INK,
         "dashed",
-        "95% for one subject",
+        label="95% for one subject",
         linewidth=0.8,
     )
     panel.set(xlabel="lag (frames)", ylabel="correlation", ylim=(-1, 1), title="Autocorrelation")
@@ -124,7 +126,11 @@ def motion(fit: Fit, by: str | None) -> Any:
         panel.plot(*(corner + box).T, color="#BBBBBB", linewidth=0.6)
         panel.plot(*points.T, group.marker, color=group.colour, markersize=1.6, label=label)
         panel.text(
-            *(corner + box[3]), style.plain(fit.study.subjects[k], 14), fontsize=8, va="bottom"
+            corner[0],
+            corner[1] + size[1],
+            style.plain(fit.study.subjects[k], 14),
+            fontsize=8,
+            va="bottom",
         )
     for axis, count, j, sign in ((panel.xaxis, columns, 0, 1), (panel.yaxis, rows, 1, -1)):
         ticks = [

@@ -77,7 +77,7 @@ python_prior <- function(prior) {
 }
 
 ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
-                           correlation = NULL, thin = 1, subject = NULL, ...) {
+                           correlation = NULL, thin = 1, subject = NULL, axes = list(), ...) {
   fits <- run(
     "fit_ankle", python_study(data, subject, thin, ...),
     prior = python_prior(prior), sigma = sigma, model = model, hold = hold,
@@ -85,8 +85,9 @@ ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, ho
   )
   values <- gather(fits, c(
     "coef", "se", "shrinkage", "sigma", "rho", "condition", "autocorrelation", "residuals",
-    "motion", "axes"
+    "motion"
   ))
+  values$axes <- do.call(ask, c(list(fits, "axes"), axes))
   values$whitened <- ask(fits, "residuals", "whitened")
   values$vcov <- sapply(
     rownames(values$coef), function(id) as.matrix(ask(fits, "vcov", id)),

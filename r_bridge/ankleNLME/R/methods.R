@@ -92,7 +92,7 @@ update.ankle_nlme <- function(object, fixed, ..., evaluate = TRUE) {
 }
 
 tidy.ankle_nlme <- function(x, effects = c("fixed", "ran_pars"),
-                            conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+                            conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name.
   effects <- if (missing(effects)) "fixed" else match.arg(effects, several.ok = TRUE)
   all <- limits(x, conf.level)
   tests <- x$wald[match(rownames(all), rownames(x$wald)), ]

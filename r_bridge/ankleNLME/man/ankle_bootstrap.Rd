@@ -27,7 +27,7 @@ An \code{anova} data frame; an \code{htest}; and a list with \code{table}, \code
 \code{failures} and \code{seed}.
 }
 \examples{
-study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 1)
+study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 2)
 same <- ankle_nlme(study, method = "ML", engine = "native")
 different <- update(same, stinc + stdev ~ group)
 anova(same, different)

@@ -49,7 +49,7 @@ for the estimation of the rotation axes of the human ankle. \emph{Annals of Appl
 4(4), 1892--1912. \doi{10.1214/10-AOAS342}
 }
 \examples{
-study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 1)
+study <- ankle_simulate(groups = c(foot = 16, knee = 15), shift = list(knee = c(stinc = 7)), seed = 2)
 fit <- ankle_nlme(study, fixed = list(stinc ~ group))
 summary(fit)
 }

@@ -6,7 +6,7 @@
 \description{Maximum likelihood, or the posterior mode under a normal prior. All in degrees.}
 \usage{
 ankle_subjects(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
-               correlation = NULL, thin = 1, subject = NULL, ...)
+               correlation = NULL, thin = 1, subject = NULL, axes = list(), ...)
 ankle_prior(x, ...)
 }
 \arguments{
@@ -15,6 +15,7 @@ ankle_prior(x, ...)
   \code{ankle_prior}.}
 \item{sigma}{the residual SD; by default it is estimated for each ankle.}
 \item{model, hold}{as in \code{\link{ankle_nlme}}; by default the prior's.}
+\item{axes}{how to express the unit vectors, such as \code{list(convention = "ISB", side = "left")}.}
 \item{x}{a population fit, or a named vector of means.}
 \item{...}{for \code{ankle_subjects}, options of \code{\link{ankle_read}}. For \code{ankle_prior} of
   a fit, the new ankle's covariates; of means, \code{sd} or \code{covariance}, and optionally
