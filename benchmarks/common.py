@@ -21,13 +21,18 @@ def describe_machine() -> None:
 
 
 def seconds(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median times after a warm-up. The contenders take turns, to share any slow spell."""
+    """Median times after a warm-up. The contenders take turns, to share any slow spell.
+
+    A turn lasts 0.2 s or more, so that a quick contender is not timed on cold caches alone.
+    """
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds + 1):
         for name, run in contenders.items():
-            began = time.perf_counter()
-            run()
-            times[name].append(time.perf_counter() - began)
+            began, runs = time.perf_counter(), 0
+            while (taken := time.perf_counter() - began) < 0.2:
+                run()
+                runs += 1
+            times[name].append(taken / runs)
     return {name: median(taken[1:]) for name, taken in times.items()}
 
 

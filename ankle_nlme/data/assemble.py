@@ -1,6 +1,7 @@
 """From rows as they were given to a study's frames: checked, mirrored, in order, and counted."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,15 @@ SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
 
 def _first(mask: Any) -> int:
     return int(np.argmax(mask))
+
+
+def _take(values: Any, rows: Integers) -> Any:
+    """These rows of an array or a table; with no copy if they are all of them, in order."""
+    if len(rows) == len(values) and (rows[1:] > rows[:-1]).all():
+        return values
+    return (
+        values[rows] if isinstance(values, np.ndarray) else values.iloc[rows].reset_index(drop=True)
+    )
 
 
 def _sides(values: Any, usable: NDArray[np.bool_], locate: Locate) -> pd.Categorical:
@@ -82,19 +92,18 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
     if "time" not in columns:
         return order, np.cumsum(begins), steps
     time = columns["time"].to_numpy()
-    for rows in np.split(np.arange(len(order)), np.flatnonzero(begins)[1:]):
-        elapsed = np.diff(time[order[rows]])
+    for first, end in pairwise([*np.flatnonzero(begins), len(order)]):
+        rows = order[first:end]
+        elapsed = np.diff(time[rows])
         if (elapsed < 0).any():
-            by_time = order[rows][np.argsort(time[order[rows]], kind="stable")]
-            ordered = np.diff(time[by_time])
+            by_time = rows[np.argsort(time[rows], kind="stable")]
             # Distinct times give one order. Times that repeat mean that the clock started again.
-            if (ordered > 0).all():
-                order[rows], elapsed = by_time, ordered
-        begins[rows[1:]] |= elapsed < 0
-        forward = elapsed > 0
-        if forward.any():
-            intervals = np.rint(elapsed[forward] / np.median(elapsed[forward]))
-            steps[rows[1:][forward]] = np.clip(intervals, 1, 1e9)
+            if (np.diff(time[by_time]) > 0).all():
+                rows[:], elapsed = by_time, np.diff(time[by_time])
+            begins[first + 1 : end] = elapsed < 0
+        if len(forward := np.sort(elapsed[elapsed > 0])):
+            steps[first + 1 : end] = elapsed / forward[(len(forward) - 1) // 2]  # by the median
+    np.minimum(np.fmax(np.rint(steps), 1), 1e9, out=steps)
     return order, np.cumsum(begins), steps
 
 
@@ -124,7 +133,8 @@ def assemble(
 ) -> dict[str, Any]:
     """The fields of a `Study`. `columns` has time, trial, side and covariates for each row.
 
-    `reference` gives the rows' rotations in the reference pose, from their ids and sides.
+    The study may keep and change `matrices`. `reference` gives the rows' rotations in the
+    reference pose, from their ids and sides.
     """
     side = None if side is None else arguments.choice("side", side, (*conventions.SIDES, "both"))
     basis = conventions.basis(convention)
@@ -147,10 +157,9 @@ def assemble(
     # Frames are dropped only after they are put in order, so that each leaves its gap.
     rows = np.flatnonzero(wanted & (ids.codes >= 0))
     owner, found = pd.factorize(ids.codes[rows])
-    timing = columns[[name for name in ("trial", "time") if name in columns]].iloc[rows]
-    order, run, steps = _sequence(owner, timing)
-    kept = usable[rows[order]]
-    rows, owner = rows[order][kept], owner[order][kept]
+    order, run, steps = _sequence(owner, _take(columns.filter(["trial", "time"]), rows))
+    order_kept = order[kept := usable[rows][order]]
+    rows, owner = rows[order_kept], owner[order_kept]
     gaps = np.diff(np.cumsum(steps)[kept], prepend=0) * (np.diff(run[kept], prepend=0) == 0)
     counts = np.bincount(owner, minlength=len(found))
 
@@ -163,7 +172,7 @@ def assemble(
     if (counts == 0).any():
         notes.append(f"No frame is left for {listed(ids.categories[found[counts == 0]])}.")
 
-    rotations, columns = matrices[rows], columns.iloc[rows].reset_index(drop=True)
+    rotations, columns = _take(matrices, rows), _take(columns, rows)
     if reference is not None:
         rotations = rotations @ reference(people[rows], columns.get("side")).mT
     if not np.array_equal(basis, np.eye(3)):

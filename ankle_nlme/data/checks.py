@@ -29,10 +29,13 @@ def check_rotations(matrices: Array, locate: Locate) -> NDArray[np.bool_]:
         for first in range(0, len(matrices), 8192):  # in pieces that stay in the cache
             piece = slice(first, first + 8192)
             usable[piece] = present(matrices[piece])
-            columns = x, y, z = np.ascontiguousarray(matrices[piece].T)
-            products = np.einsum("ikn,jkn->ijn", columns, columns) - np.eye(3)[..., None]
-            error[piece] = np.abs(products).max(axis=(0, 1))
-            determinant[piece] = (np.cross(x, y, axis=0) * z).sum(axis=0)
+            x, y, z = np.ascontiguousarray(matrices[piece].T)  # the three columns
+            pairs = ((x, x, 1), (y, y, 1), (z, z, 1), (x, y, 0), (x, z, 0), (y, z, 0))
+            gaps = [np.einsum("kn,kn->n", a, b) - wanted for a, b, wanted in pairs]
+            error[piece] = np.abs(gaps).max(axis=0)
+            determinant[piece] = sum(
+                (x[k - 2] * y[k - 1] - x[k - 1] * y[k - 2]) * z[k] for k in range(3)
+            )
     bad = np.flatnonzero(usable & ~((error <= ROUNDING) & (determinant > 0)))
     if len(bad) == 0:
         return usable

@@ -28,8 +28,10 @@ def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
         texts = [_text(level) for level in found]
         levels = sorted(set(texts))
     position = {text: k for k, text in enumerate(t for t in levels if t not in missing)}
-    recode = np.array([*(position.get(text, -1) for text in texts), -1])
-    return pd.Categorical.from_codes(recode[codes], pd.Index(list(position), dtype=object))
+    recode = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)
+    return pd.Categorical.from_codes(
+        recode[codes], pd.Index(list(position), dtype=object), validate=False
+    )
 
 
 def as_covariate(values: pd.Series) -> Any:

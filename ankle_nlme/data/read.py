@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import InputError, warn
 from ..model.geometry import Array
-from . import arrays, representations, sources, tables
+from . import arrays, delimited, representations, sources, tables, workbook
 from .assemble import SIDE_WORDS, assemble
 from .checks import Locate, check_rotations, relative_rotations
 from .labels import as_text, key
@@ -111,7 +111,7 @@ def _from_table(table: tables.Table, source: str, stem: str, stated: _Format) ->
 
     found = {}
     for group, positions in roles.rotations.items():
-        values = np.stack([cells[position].to_numpy() for position in positions], axis=1)
+        values = np.array([cells[position].to_numpy() for position in positions]).T
         try:
             found[group] = _matrices(values, [header[p] for p in positions], stated, locate)
         except InputError as error:
@@ -162,9 +162,9 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
             str(path), matrices, subject, True, columns, lambda row: f"{path}, frame {row + 1}", []
         )
     if suffix in (".xlsx", ".xlsm"):
-        table = tables.from_workbook(path, find, stated.sheet)
+        table = workbook.from_workbook(path, find, stated.sheet)
     else:
-        table = tables.from_text(path, find, stated.encoding)
+        table = delimited.from_text(path, find, stated.encoding)
     return _from_table(table, str(path), path.stem, stated)
 
 

@@ -1,6 +1,7 @@
 """Opening input files: that they exist, are of a sane size, and how their text is encoded."""
 
 import codecs
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
@@ -60,9 +61,24 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def read_utf8(path: Path, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """A text file as UTF-8 with plain newlines, and a note if its encoding had to be assumed."""
-    data, notes = read_bytes(path), []
+@dataclass(frozen=True)
+class TextFile:
+    """A file as UTF-8, with LF or CRLF at the ends of lines."""
+
+    data: bytes
+    as_on_disk: bool  # but for a byte-order mark
+    notes: list[str]  # that its encoding had to be assumed
+
+    @property
+    def text(self) -> str:
+        """As a string, with plain newlines."""
+        return self.data.decode().replace("\r\n", "\n")
+
+
+def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
+    """A text file, however it is encoded."""
+    data = stored = read_bytes(path)
+    notes = []
     encoding = _marked_encoding(data) or encoding
     if encoding is None and not data.isascii():
         try:
@@ -84,13 +100,11 @@ def read_utf8(path: Path, encoding: str | None = None) -> tuple[bytes, list[str]
             ) from error
     if b"\0" in data:
         raise InputError(f"{path} is corrupt, or is not a text file. Export it again.")
+    head = data[:100_000]
+    if b"\r\r\n" in head or (b"\r" in head and b"\n" not in head):
+        data = data.translate(None, b"\r") if b"\n" in head else data.replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")
+    as_on_disk = data is stored and path.is_file()
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
-    if b"\r" in data:
-        data = data.translate(None, b"\r") if b"\n" in data else data.replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a"), notes
-
-
-def read_text(path: Path) -> str:
-    """A small text file, however it is encoded."""
-    return read_utf8(path)[0].decode()
+    return TextFile(data, as_on_disk, notes)

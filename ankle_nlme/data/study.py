@@ -79,7 +79,7 @@ class Study:
         columns = {name: _per_frame(name, v, n) for name, v in given.items() if v is not None}
         study = cls(
             **assemble(
-                rotations,
+                rotations.copy(),
                 _per_frame("subject", subject, n),
                 pd.DataFrame(columns, index=pd.RangeIndex(n)),
                 _frame_number,

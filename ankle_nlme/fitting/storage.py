@@ -139,7 +139,7 @@ def _decode(saved: dict[str, Any]) -> tuple[Study, Settings, Outcome, str, str, 
 @contextmanager
 def reading(path: Path) -> Iterator[tuple[Study, Settings, Outcome, str, str, tuple[str, ...]]]:
     """The fields of the `Fit` in a file. Any sign of damage becomes an InputError."""
-    text = sources.read_text(path)
+    text = sources.read_utf8(path).text
     remedy = "Save the fit again, with fit.save() or `ankle-nlme fit ... -o FILE`."
     try:
         saved = json.loads(text)

@@ -43,7 +43,7 @@ class Checkpoint:
             if self._path is not None:
                 files.check_output(self._path)
                 if self._path.exists() and self._path.stat().st_size:
-                    saved = json.loads(sources.read_text(self._path))
+                    saved = json.loads(sources.read_utf8(self._path).text)
                     self._runs = {_FORMAT: saved["runs"]}[saved["format"]]
             own = self._runs.setdefault(run, {"seed": seed, "results": {}})
             self.seed = int(own["seed"])

@@ -150,9 +150,9 @@ def _protocol(settings: dict[str, Any], folder: Path) -> Protocol:
 
 def read_protocol(path: Path) -> tuple[Protocol, list[str]]:
     """The checked file, and any note on its encoding."""
-    data, notes = sources.read_utf8(path)
+    file = sources.read_utf8(path)
     try:
-        return _protocol(tomllib.loads(data.decode()), path.parent), notes
+        return _protocol(tomllib.loads(file.text), path.parent), file.notes
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and paths need /."

@@ -79,7 +79,7 @@ class Channels:
 
 
 def _trc(path: Path) -> Channels:
-    lines = sources.read_text(path).lstrip().split("\n", 5)
+    lines = sources.read_utf8(path).text.lstrip().split("\n", 5)
     remedy = "Export it again as TRC."
     try:
         tabs = "\t" in lines[3]
