@@ -206,6 +206,31 @@ def test_a_table_as_people_save_it(clean, how, tmp_path):
     assert bool(found.notes) == (how in ("Windows-1252", "units"))
 
 
+@pytest.mark.parametrize("how", SAVED)
+def test_a_large_table_as_people_save_it(clean, how, tmp_path):
+    """A large file takes another route, and may have its odd cells far from its head."""
+    large = pd.concat([clean] * 400, ignore_index=True)
+    (tmp_path / "a.csv").write_bytes(SAVED[how](large))
+    with quietly():
+        found = an.read(tmp_path / "a.csv")
+    assert (found.subjects, found.dropped) == (("007", "7", "NA", "Zoë", "=1+1"), 0)
+    assert_allclose(found.rotations, an.read(large).rotations, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [
+        ("a,b" + ",1" * 10 + "\n", "r11 is 'b'"),
+        ("a" + ",1" * 12 + "\n", "there are 13"),
+        ("a,1", "the file stops"),
+    ],
+)
+def test_a_large_tables_errors_give_the_line(clean, ending, message, tmp_path):
+    (tmp_path / "a.csv").write_text("Title\n" + text(pd.concat([clean] * 400)) + ending)
+    with pytest.raises(an.InputError, match=f"line 6003: {message}"):
+        an.read(tmp_path / "a.csv")
+
+
 def test_ids_that_are_all_digits_stay_text(clean, tmp_path):
     ids = ("007", "7", "1.10", "1.1", "1e3")
     clean.assign(subject=ids * 3).to_csv(tmp_path / "a.csv", index=False)

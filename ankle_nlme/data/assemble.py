@@ -94,9 +94,10 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
     time = columns["time"].to_numpy()
     for first, end in pairwise([*np.flatnonzero(begins), len(order)]):
         rows = order[first:end]
-        elapsed = np.diff(time[rows])
+        own = time[rows]
+        elapsed = own[1:] - own[:-1]
         if (elapsed < 0).any():
-            by_time = rows[np.argsort(time[rows], kind="stable")]
+            by_time = rows[np.argsort(own, kind="stable")]
             # Distinct times give one order. Times that repeat mean that the clock started again.
             if (np.diff(time[by_time]) > 0).all():
                 rows[:], elapsed = by_time, np.diff(time[by_time])

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError
 from . import sources
 from .labels import MISSING
-from .tables import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, to_numbers, typed
+from .tables import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, parse_cells, typed
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
 
@@ -35,7 +35,6 @@ def _parse(path: Path, body: io.BytesIO | Path, skipped: int, **options: Any) ->
                 index_col=False,
                 keep_default_na=False,
                 skip_blank_lines=False,  # so that a row's position gives its line
-                skipinitialspace=True,
                 **options,
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
@@ -64,46 +63,55 @@ def _with_row_names(path: Path, header: list[str], sample: list[list[str]], line
     return header + [""] * (max(map(len, sample)) - len(header))
 
 
-def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
-    """CSV, TSV and their relatives."""
+def _open(
+    path: Path, encoding: str | None
+) -> tuple[list[bytes], bytes, io.BytesIO | None, list[str]]:
+    """The first lines, the end, the whole text if the file itself will not do, and any notes."""
+    ends = None if encoding else sources.ends_if_plain(path)
+    if ends is not None:  # pandas reads a path on several threads
+        head = ends[0].split(b"\n", 2 * HEAD_ROWS)[:-1]
+        # It would take a lone quote in a title for the start of a field.
+        if len(head) == 2 * HEAD_ROWS and not any(line.count(b'"') % 2 for line in head):
+            return head, ends[1], None, []
     file = sources.read_utf8(path, encoding)
-    data = file.data
-    body = io.BytesIO(data)
-    head = [body.readline(1_000_000) for _ in range(2 * HEAD_ROWS)]
+    body = io.BytesIO(file.data)
+    return [body.readline(1_000_000) for _ in range(2 * HEAD_ROWS)], file.data, body, file.notes
+
+
+def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
+    """Find the header and the separator, and read the rest as numbers wherever that works."""
+    head, end, body, notes = _open(path, encoding)
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in head]
     rows = (((k, s), _split(lines[k], s)) for k in range(HEAD_ROWS) for s in _SEPARATORS)
     (k, separator), header, _ = find_header(rows, find, str(path))
     sample = [_split(line, separator) for line in lines[k + 1 : k + HEAD_ROWS]]
-    last = [] if data.endswith(b"\n") else _split(data[data.rfind(b"\n") + 1 :].decode(), separator)
-    if (
-        k + 1 < len(head)
-        and head[k + 1]
-        and any(last)
-        and len(last) < len(_split(lines[k], separator))
-    ):
-        number = data.count(b"\n") + 1
+    last = _split(end[end.rfind(b"\n") + 1 :].decode(errors="replace"), separator)
+    if head[k + 1] and any(last) and len(last) < len(header):
+        number = sources.read_utf8(path, encoding).data.count(b"\n") + 1
         raise InputError(f"{path}, line {number}: the file stops in mid-row. Export it again.")
     header = _with_row_names(path, header, sample, k + 2)
     roles = find(header)
 
-    def seen(position: int) -> pd.Series:
-        return pd.Series([row[position] for row in sample if position < len(row)], dtype=object)
+    def seen(position: int) -> list[str]:
+        return [row[position] for row in sample if position < len(row)]
 
     decimal = decimal_mark(map(seen, roles.numeric))
     text = {position for role, position in roles.labels.items() if role != "time"}
     numeric = [
-        p for p in range(len(header)) if p not in text and not to_numbers(seen(p), decimal)[1].any()
+        p
+        for p in range(len(header))
+        if p not in text and not parse_cells(seen(p)[:50], decimal)[1].any()
     ]
 
     def parse(floats: list[int], **options: Any) -> pd.DataFrame:
-        # pandas reads a path on several threads. It would take a quote in a title for a field's.
-        direct = file.as_on_disk and not any(line.count(b'"') % 2 for line in head[: k + 1])
-        body.seek(sum(map(len, head[: k + 1])))
+        if body is not None:
+            body.seek(sum(map(len, head[: k + 1])))
         return _parse(
             path,
-            path if direct else body,
-            0 if direct else k + 1,
-            skiprows=k + 1 if direct else None,
+            body or path,
+            k + 1 if body else 0,
+            skiprows=None if body else k + 1,
+            skipinitialspace=body is not None or any(f"{separator} " in line for line in lines),
             compression=None,
             sep=r"\s+" if separator == " " else separator,
             names=range(len(header)),
@@ -118,5 +126,5 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
         raise
     except ValueError:  # some cell is no plain number: read text, and find out which
         cells = parse([])
-    table = Table(header, roles, cells, lambda row: f"{path}, line {row + k + 2}", file.notes)
+    table = Table(header, roles, cells, lambda row: f"{path}, line {row + k + 2}", notes)
     return typed(table, decimal, infer=True)

@@ -17,6 +17,19 @@ def _text(value: object) -> str:
     return unprotect(str(value).strip())
 
 
+def _factorize(values: pd.Series) -> tuple[Any, Any]:
+    """pandas.factorize, but faster on text that comes in long runs, as a subject's id does."""
+    if values.dtype != object or len(values) < 1000:
+        return pd.factorize(values)
+    cells = values.to_numpy()
+    try:
+        starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    except TypeError:  # pandas.NA is neither equal nor unequal
+        return pd.factorize(values)
+    codes, found = pd.factorize(cells[starts])
+    return codes.astype(np.int32).repeat(np.diff(starts, append=len(cells))), found
+
+
 def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
     """Trimmed text. A categorical keeps its order of levels; otherwise they are sorted."""
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
@@ -24,14 +37,14 @@ def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
         codes, texts = given.codes, [_text(level) for level in given.categories]
         levels = list(dict.fromkeys(texts))
     else:
-        codes, found = pd.factorize(pd.Series(values))
+        codes, found = _factorize(pd.Series(values))
         texts = [_text(level) for level in found]
         levels = sorted(set(texts))
     position = {text: k for k, text in enumerate(t for t in levels if t not in missing)}
     recode = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)
-    return pd.Categorical.from_codes(
-        recode[codes], pd.Index(list(position), dtype=object), validate=False
-    )
+    if not np.array_equal(recode[:-1], np.arange(len(texts))):
+        codes = recode[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(list(position), dtype=object), validate=False)
 
 
 def as_covariate(values: pd.Series) -> Any:

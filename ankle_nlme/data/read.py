@@ -93,11 +93,10 @@ def _from_table(table: tables.Table, source: str, stem: str, stated: _Format) ->
     cells, roles, header = table.cells, table.roles, table.header
     # A row with nothing in it is no frame; but where only the row's place tells its time, one
     # between two frames is a frame that is missing.
-    blank = np.ones(len(cells), dtype=bool)
-    for position in roles.numeric:
-        blank &= np.isnan(cells[position].to_numpy())
-    for position in roles.labels.values():
-        blank[blank] = as_text(cells[position][blank]).isna()
+    blank = np.isnan(cells[roles.numeric[0]].to_numpy())
+    if blank.any():
+        labels = (as_text(cells[position][blank]).isna() for position in roles.labels.values())
+        blank[blank] = np.all([cells.loc[blank, roles.numeric].isna().all(axis=1), *labels], axis=0)
     if blank.all():
         raise InputError(f"{source} has a header and no rows. Export it again.")
     rows = np.flatnonzero(~blank)

@@ -1,6 +1,7 @@
 """Opening input files: that they exist, are of a sane size, and how their text is encoded."""
 
 import codecs
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..errors import InputError
 #: The largest file that is read: about 15 million frames as CSV.
 MAX_BYTES = 2 * 1024**3
 
+_HEAD_BYTES = 256 * 1024
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -61,12 +63,15 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _odd_newlines(head: bytes) -> bool:
+    return b"\r\r\n" in head or (b"\r" in head and b"\n" not in head)
+
+
 @dataclass(frozen=True)
 class TextFile:
     """A file as UTF-8, with LF or CRLF at the ends of lines."""
 
     data: bytes
-    as_on_disk: bool  # but for a byte-order mark
     notes: list[str]  # that its encoding had to be assumed
 
     @property
@@ -77,8 +82,7 @@ class TextFile:
 
 def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
     """A text file, however it is encoded."""
-    data = stored = read_bytes(path)
-    notes = []
+    data, notes = read_bytes(path), []
     encoding = _marked_encoding(data) or encoding
     if encoding is None and not data.isascii():
         try:
@@ -100,11 +104,34 @@ def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
             ) from error
     if b"\0" in data:
         raise InputError(f"{path} is corrupt, or is not a text file. Export it again.")
-    head = data[:100_000]
-    if b"\r\r\n" in head or (b"\r" in head and b"\n" not in head):
+    if _odd_newlines(head := data[:_HEAD_BYTES]):
         data = data.translate(None, b"\r") if b"\n" in head else data.replace(b"\r", b"\n")
-    data = data.removesuffix(b"\x1a")
-    as_on_disk = data is stored and path.is_file()
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
-    return TextFile(data, as_on_disk, notes)
+    return TextFile(data.removesuffix(b"\x1a"), notes)
+
+
+def ends_if_plain(path: Path) -> tuple[bytes, bytes] | None:
+    """The start and the end of a large file that `read_utf8` would leave as it is; else None.
+
+    Such a file can be parsed where it lies, without a copy in memory.
+    """
+    if not path.is_file() or path.stat().st_size < 2 * _HEAD_BYTES:
+        return None
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        with path.open("rb") as file:
+            head = piece = file.read(_HEAD_BYTES)
+            while piece:
+                if b"\0" in piece:
+                    return None
+                decoder.decode(piece)
+                piece = file.read(_HEAD_BYTES)
+            decoder.decode(b"", final=True)
+            file.seek(-_HEAD_BYTES, os.SEEK_END)
+            tail = file.read()
+    except (OSError, UnicodeDecodeError):
+        return None
+    if _odd_newlines(head) or tail.endswith(b"\x1a"):
+        return None
+    return head.removeprefix(codecs.BOM_UTF8), tail

@@ -47,30 +47,36 @@ def find_header(
     raise InputError(f"{source}: {nearest[1][:600]}")
 
 
-def to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
+def parse_cells(cells: Sequence[object], decimal: str) -> tuple[Array, Any]:
     """Cells as numbers, and which of them are neither a number nor missing.
 
     `decimal` is ".", "," or "either".
     """
-    if pd.api.types.is_numeric_dtype(values):
-        return values.to_numpy(dtype=float), np.zeros(len(values), dtype=bool)
     mark = "," if decimal == "," else "."
     swaps = {",": {",": ".", ".": "?"}, "either": {",": "."}}.get(decimal, {})
     plain = str.maketrans(swaps | {"\N{MINUS SIGN}": "-", "_": "?"})
-    codes, found = pd.factorize(values)
-    numbers, bad = np.full(len(found) + 1, np.nan), np.zeros(len(found) + 1, dtype=bool)
-    for k, cell in enumerate(found.tolist()):
+    numbers, bad = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
+    for k, cell in enumerate(cells):
         # A cell that is a number already has a point, whatever mark the text cells use.
         text = cell.strip().lstrip("'") if isinstance(cell, str) else str(cell).replace(".", mark)
         try:
             numbers[k] = float(text.translate(plain))
         except ValueError:
             bad[k] = text not in MISSING
+    return numbers, bad
+
+
+def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
+    if pd.api.types.is_numeric_dtype(values):
+        return values.to_numpy(dtype=float), np.zeros(len(values), dtype=bool)
+    codes, found = pd.factorize(values)
+    numbers, bad = parse_cells([*found.tolist(), ""], decimal)
     return numbers[codes], bad[codes]
 
 
-def decimal_mark(rotations: Iterable[pd.Series]) -> str:
-    return "," if any("," in str(cell) for column in rotations for cell in column) else "."
+def decimal_mark(rotations: Iterable[Iterable[object]]) -> str:
+    """The mark that a table uses, from the first cells of the columns of its rotations."""
+    return "," if any("," in "".join(map(str, column)) for column in rotations) else "."
 
 
 def typed(table: Table, decimal: str, *, infer: bool) -> Table:
@@ -81,7 +87,7 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
         # Files joined end to end repeat their header, and some have a row of units under it.
         heading = (first.astype(str).str.strip() == header[roles.numeric[0]]).to_numpy(copy=True)
         top = cells.loc[0, roles.numeric]
-        if to_numbers(top, "either")[1].all() and not re.search(r"\d", "".join(map(str, top))):
+        if _to_numbers(top, "either")[1].all() and not re.search(r"\d", "".join(map(str, top))):
             heading[0] = True
             notes.append(f"{table.locate(0)} has no numbers, and was taken for a row of units.")
         cells = cells.mask(pd.Series(heading), axis=0)
@@ -93,9 +99,11 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
         if infer and words and position not in required:
             values = pd.Series(as_text(values))  # a few distinct words, many times over
         columns[position] = values
+        if values.dtype == float:
+            continue
         if position in required or (infer and position not in text):
             # Nothing in the thousands belongs in a rotation, so a comma can only be a decimal mark.
-            parsed, bad = to_numbers(values, "either" if position in roles.numeric else decimal)
+            parsed, bad = _to_numbers(values, "either" if position in roles.numeric else decimal)
             if not bad.any():
                 columns[position] = pd.Series(parsed, copy=False)
             elif position in required:
