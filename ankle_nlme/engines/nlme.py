@@ -70,6 +70,8 @@ def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
     # The likelihood's curvature in a log SD is about the number of subjects; told so, nlminb does
     # not overshoot from a warm start.
     control = {"returnObject": 1, "scale.init": math.isqrt(len(structure.subjects))}
+    if structure.n_rows >= 100 * len(structure.subjects):
+        control["niterEM"] = 5  # unlike nlminb's, each EM step works through every row
     if start is not None and start.at_maximum:
         # EM can lead away from a singular maximum, and nlminb would chase a zero for ever.
         control |= {"niterEM": 0, "msMaxIter": 5}
