@@ -32,6 +32,10 @@ tbody th { text-align: left }
 .warnings { border-left: 5px solid #d55e00; background: #fdf3ec; padding: 0.7rem 1rem 0.7rem 2rem }
 """
 
+_REFERENCE_LEVEL = (
+    '<p class="note">An angle with covariates has its mean at their reference levels, or at zero. '
+    "The picture of the axes shows the mean over all subjects.</p>"
+)
 _CAPTIONS = {
     "axes": "The two axes: the population's mean, and each subject's.",
     "subjects": "Each subject's angles.",
@@ -56,8 +60,7 @@ def _subjects(fit: Fit) -> pd.DataFrame:
     shown = "{:.1f}".format
     angles = fit.coef().map(shown) + " ± " + fit.conditional_sd().map(shown)
     angles += fit.shrinkage().map(lambda share: f" ({100 * share:.0f}%)")
-    names = ["frames", "alpha range", "phi range", "resid. SD", "lag 1", "outlying"]
-    return angles.join(fit.diagnostics().set_axis(names, axis=1))
+    return angles
 
 
 def _figure(fit: Fit, kind: str) -> str:
@@ -94,6 +97,7 @@ def write_report(
         "<h2>Estimates</h2>",
         markup.headline(fit),
         _table(_estimates(fit)),
+        _REFERENCE_LEVEL if fit._settings.design.formulas else "",
         '<p class="note">Inman (1976) measured cadavers. A fit that is sound statistically is not '
         "thereby right anatomically: these axes have not been validated against imaging.</p>",
         *resampled,
@@ -101,9 +105,11 @@ def write_report(
         *(_figure(fit, kind) for kind in _CAPTIONS),
         "<h2>Subjects</h2>",
         '<p class="note">In degrees: estimate ± conditional SD. In brackets is the shrinkage: at '
-        "100% the estimate is only the population's mean. A range is the central 95% of the "
-        "motion.</p>",
+        "100% the estimate is only the population's mean.</p>",
         _table(_subjects(fit)),
+        '<h2>Diagnostics</h2><p class="note">In degrees. A range is the central 95% of the motion '
+        "about an axis; the last column names what stands out from the population.</p>",
+        _table(fit.diagnostics().rename(columns=lambda name: name.replace("_", " "))),
         f"<h2>Methods</h2><p>{escape(methods.paragraph(fit))}</p>",
         f"<h2>Versions</h2><p>Engine: {escape(fit.engine)} ({escape(fit.engine_version)}). "
         f"Page: {escape(', '.join(software))}.</p>",
