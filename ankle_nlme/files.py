@@ -15,6 +15,8 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_FORMATS = (".csv", ".tsv", ".xlsx", ".xls", ".mat", ".npy", ".json", ".html", ".pdf", ".docx")
+
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -29,6 +31,13 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     for source in inputs:
         if target.exists() and Path(source).exists() and target.samefile(source):
             raise InputError(f"{path} is also an input, and would be lost. Choose another name.")
+
+
+def check_format(path: PathLike, suffix: str) -> None:
+    """Refuse a name that promises another format than the one that will be written."""
+    ending = Path(path).suffix.lower()
+    if ending != suffix and ending in _FORMATS:
+        raise InputError(f"{path} would be written as {suffix[1:].upper()}. End it with {suffix}.")
 
 
 @contextmanager
@@ -87,5 +96,6 @@ def to_csv(table: pd.DataFrame, file: IO[str] | None = None, digits: str | None 
 
 def write_csv(path: PathLike, table: pd.DataFrame, digits: str | None = None) -> None:
     """Write `to_csv` atomically."""
+    check_format(path, ".csv")
     with replacing(path) as file:
         to_csv(table, file, digits)

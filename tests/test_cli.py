@@ -61,3 +61,17 @@ def test_no_command_overwrites_its_input(csv_file, tmp_path, words):
     assert result.exit_code == 2
     assert "is also an input" in result.stderr
     assert csv_file.read_bytes() == before
+
+
+def test_an_outputs_name_and_its_format_agree(csv_file, tmp_path):
+    for command in (("fit", *NATIVE), ("ankle",)):
+        assert cli(*command, csv_file, "-o", tmp_path / "a.csv").exit_code == 0
+        assert len(pd.read_csv(tmp_path / "a.csv")["stinc_shrinkage"]) == 30
+    for words in (("simulate", "-o"), ("fit", csv_file, "--report"), ("fit", csv_file, "-o")):
+        result = cli(*words, tmp_path / "a.xlsx")
+        assert (result.exit_code, "would be written as" in result.stderr) == (2, True)
+
+
+def test_a_summary_says_which_sides_it_took(csv_file):
+    assert "taken as right ankles" in cli("ankle", csv_file).stdout
+    assert "0 right, 30 left (mirrored)" in cli("ankle", csv_file, "--side", "left").stdout

@@ -191,3 +191,11 @@ def test_bad_covariates(table, rows, value, message):
 def test_bad_options(study, options, message):
     with pytest.raises(an.InputError, match=message):
         fit(study, **options)
+
+
+def test_spellings_that_differ_only_in_case(table):
+    typed = table.assign(group=table["group"].astype(str).mask(table["subject"] == "S001", "Foot"))
+    with pytest.raises(an.InputError, match="'Foot', 'foot', which differ only in letter case"):
+        fit(typed, fixed="stinc ~ group")
+    with pytest.warns(an.AnkleWarning, match="S001, s001 differ only in letter case"):
+        an.read(table.replace({"subject": {"S002": "s001"}}))

@@ -101,3 +101,8 @@ def test_unpenalized_fits_of_short_recordings_stay_finite_and_in_the_domain():
     assert (result.coef().abs() < 90).all(axis=None)
     assert np.isfinite(result.se()).all(axis=None)
     assert any("hardly determine" in text for text in result.warnings)
+
+
+def test_a_sigma_in_radians_is_noticed(ankle):
+    with pytest.warns(an.AnkleWarning, match="Give sigma in degrees"):
+        an.fit_ankle(ankle, prior="inman", sigma=0.017)

@@ -22,7 +22,10 @@ def _line(name: str, value: str | None) -> None:
 @click.command()
 @click.pass_context
 def doctor(ctx: click.Context) -> None:
-    """Check Python, R, nlme and rpy2 with a tiny lme fit, and say how to mend what is wrong."""
+    """Check that R's lme can be used.
+
+    Reports Python, R, rpy2 and nlme, runs a tiny fit, and says how to mend what is wrong.
+    """
     found = r_bridge.inspect()
     _line("ankle-nlme", __version__)
     _line("Python", f"{platform.python_version()} ({sys.executable})")

@@ -16,6 +16,10 @@ from ..report.page import write_report
 from . import options
 
 
+def _is_csv(path: str | None) -> bool:
+    return path is not None and path.lower().endswith(".csv")
+
+
 def _covariance(given: tuple[str, ...]) -> Any:
     if len(given) == 1 and (given[0].lower() in COVARIANCES or "," not in given[0]):
         return given[0]
@@ -39,7 +43,12 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @options.engine("auto")
 @options.as_json
 @click.option("--details", is_flag=True, help="Also print intervals and each subject's results.")
-@click.option("-o", "--output", metavar="FIT.json", help="Save the whole fit, with its data.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FIT.json",
+    help="Save the whole fit, with its data. A .csv name means --subjects.",
+)
 @click.option("--report", metavar="PAGE.html", help="Write one self-contained page.")
 @click.option("--subjects", metavar="FILE.csv", help="Write a table of each subject's results.")
 @click.option("--export-r", metavar="FOLDER", help="Write the last lme call and its data.")
@@ -73,6 +82,10 @@ def fit(
     if export_r and Path(export_r).is_dir():
         outputs += [Path(export_r, name) for name in ("stacked.csv", "fit.R")]
     options.check_outputs(outputs, options.inputs(paths, given))
+    if _is_csv(output) and not subjects:
+        output, subjects = None, output
+    for path, suffix in ((output, ".json"), (report, ".html"), (subjects, ".csv")):
+        files.check_format(path or "", suffix)
     study = options.read_study(paths, given)
     result = population.fit(study, covariance=_covariance(covariance), **given)
     if output:
@@ -122,7 +135,7 @@ def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
 @options.hold
 @options.correlation
 @options.as_json
-@click.option("-o", "--output", metavar="FILE.json", help="Also write the JSON to this file.")
+@click.option("-o", "--output", metavar="FILE", help="Also write the results, as .json or .csv.")
 @options.reading
 def ankle(
     paths: tuple[str, ...],
@@ -137,6 +150,10 @@ def ankle(
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
     result = single.fit_ankle(study, prior=chosen, hold=hold, **given)
-    if output:
+    if output and _is_csv(output):
+        parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
+        files.write_csv(output, result.coef().join([*parts, result.sigma]).reset_index())
+    elif output:
+        files.check_format(output, ".json")
         files.write_text(output, files.to_json(result.to_dict()))
     click.echo(files.to_json(result.to_dict()) if as_json else f"{result.summary()}\n", nl=False)

@@ -68,7 +68,9 @@ def _names(text: str) -> list[str]:
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision.")
 seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random numbers.")
-algorithm = choice("--algorithm", ALGORITHMS, "plme", "Section 5's algorithm.")
+algorithm = choice(
+    "--algorithm", ALGORITHMS, "plme", "lme skips PLME's penalized step. Both give one answer."
+)
 hold = pairs(
     "--hold", "ANGLE=DEGREES", float, "Neither estimate this angle nor let it vary. Repeats."
 )

@@ -18,7 +18,7 @@ from . import options
 @options.pairs("--mean", "ANGLE=DEGREES", float, "Replaces a mean of section 6. Repeats.")
 @options.pairs("--sd", "ANGLE=DEGREES", float, "Replaces an SD of section 6. Repeats.")
 @click.option(
-    "--sigma", default=simulation.PAPER_SIGMA, help="Residual SD in degrees; by default 0.017 rad."
+    "--sigma", default=simulation.PAPER_SIGMA, help="Residual SD in degrees; by default 0.974."
 )
 @options.pairs("--group", "NAME=SUBJECTS", int, "A group and its size. Repeats.")
 @options.pairs("--shift", "GROUP:ANGLE=DEGREES", float, "Added to a group's mean. Repeats.")

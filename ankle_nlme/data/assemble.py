@@ -170,8 +170,14 @@ def assemble(
             f"Dropped {dropped} of {int(wanted.sum())} frames that are empty, NaN or all zero "
             f"(the first: {locate(_first(wanted & ~usable))})."
         )
+    names = ids.categories[found]
+    if (alike := names.str.casefold().duplicated(keep=False)).any():
+        notes.append(
+            f"The subjects {listed(names[alike])} differ only in letter case, and are taken as "
+            "different people. If they are not, spell them one way."
+        )
     if (counts == 0).any():
-        notes.append(f"No frame is left for {listed(ids.categories[found[counts == 0]])}.")
+        notes.append(f"No frame is left for {listed(names[counts == 0])}.")
 
     rotations, columns = _take(matrices, rows), _take(columns, rows)
     if reference is not None:
@@ -183,7 +189,7 @@ def assemble(
         rotations[left] = conventions.mirrored(rotations[left])
     return {
         "rotations": rotations,
-        "subjects": tuple(ids.categories[found[counts > 0]]),
+        "subjects": tuple(names[counts > 0]),
         "counts": counts[counts > 0],
         "gaps": gaps.astype(np.int64),
         "columns": columns,

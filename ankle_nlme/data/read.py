@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .study import Study
 
 _OTHER_FORMATS = {
     (".c3d", ".trc", ".toml"): "Marker data become rotations with `ankle-nlme convert study.toml`.",
+    (".json",): "A saved fit is opened with load(), or used as --prior.",
     (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
 }
 _LIKE_A_SUBJECT = ("id", "subj", "participant", "patient", "person", "name", "volunteer", "athlete")
@@ -207,6 +209,8 @@ def _rows(source: Any, stated: _Format) -> _Rows:
     several = list(source) if isinstance(source, list | tuple) else [source]
     if not several:
         raise InputError("There is no file to read: the list is empty. Check the pattern.")
+    if any(a is b for a, b in combinations(several, 2) if isinstance(a, pd.DataFrame)):
+        raise InputError("A DataFrame is given twice. Name each once.")
     parts = [_from_source(item, stated) for item in several]
     return parts[0] if len(parts) == 1 else _joined(parts)
 

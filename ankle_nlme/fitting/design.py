@@ -48,6 +48,8 @@ def _right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]
         if not (tilde and left.strip() and right.strip()) or "~" in right:
             raise InputError(f"fixed: write {formula!r} as angle ~ covariates: 'stinc ~ group'.")
         for angle in (name.strip() for name in left.split("+")):
+            if "." in (angle, *right.split()):
+                raise InputError(f"fixed: {formula!r} has a dot. Write out the whole formula.")
             if angle not in free:
                 raise InputError(
                     f"fixed: {angle!r} in {formula!r} is not an estimated angle. "
@@ -119,9 +121,14 @@ def subject_values(study: Study, name: str) -> pd.Series:
 
 
 def _check_not_mistyped(name: str, values: pd.Series) -> None:
-    """A column of numbers with one stray word would silently become a factor."""
+    """One stray word would silently make a factor of numbers, and one capital a new level."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = values.cat.categories.to_series()
+        if (alike := levels.str.casefold().duplicated(keep=False)).any():
+            raise InputError(
+                f"The covariate {name} has {listed(map(repr, levels[alike]))}, which differ only "
+                f"in letter case. Spell them one way, or write C({name}) if they are different."
+            )
         words = levels[pd.to_numeric(levels, errors="coerce").isna()]
         if len(words) and levels.str.fullmatch(r"[-+]?\d[\d., ']*").mean() > 0.5:
             raise InputError(
@@ -158,6 +165,7 @@ def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFra
         raise
     except (FormulaicError, SyntaxError, AttributeError, TypeError, ValueError) as error:
         cause = str(error).splitlines()[0]
+        cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
         raise InputError(f"fixed: cannot use '{angle} ~ {right}': {cause}") from error
 
 
@@ -231,7 +239,7 @@ def _like(values: pd.Series, name: str, value: Any) -> Any:
     if value is None:
         raise InputError(
             f"The fit's means depend on {name}, so the prior needs the new ankle's {name}: "
-            f"fit.prior({name}=...), or --covariate {name}=VALUE."
+            f"fit.prior({name}=...), --covariate {name}=VALUE, or in R ankle_prior(fit, {name} = ...)."
         )
     if isinstance(values.dtype, pd.CategoricalDtype):
         level = as_text([value])[0]

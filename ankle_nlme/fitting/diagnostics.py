@@ -27,7 +27,7 @@ _AUTOCORRELATED = 0.3
 
 _SLIPS = (
     "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
-    "was not mirrored (side), and a wrong frame (convention)."
+    "was not mirrored (side), and a wrong frame (convention, order or sequence)."
 )
 
 
@@ -75,7 +75,8 @@ def one_axis(study: Study, parameterisation: Parameterisation) -> list[str]:
 
 ONE_AXIS = (
     "the motion is about one axis only, or there is none, so the other axis cannot be estimated. "
-    "Record the foot moving both up and down and in and out, or hold both angles of one axis."
+    "Record the foot moving both up and down and in and out, or hold both angles of one axis. "
+    "If the data were Cardan angles, check their unit."
 )
 
 
@@ -206,10 +207,10 @@ def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterato
     mean = float(correlations @ pairs / total)
     if abs(mean) > max(_AUTOCORRELATED, 3 / np.sqrt(total)):
         kind = "whitened residuals are still" if modelled else "residuals are"
-        remedy = "" if modelled else ", or model it with correlation='ar1'"
+        remedy = "" if modelled else " or, unless this is gait, use correlation='ar1'"
         yield (
             f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
-            f"trusted. Thin the frames with thin (--thin; the paper kept 1 in 30 at 50 Hz){remedy}."
+            f"trusted. Thin the frames (--thin; the paper kept 1 in 30 at 50 Hz){remedy}."
         )
 
 

@@ -263,6 +263,7 @@ class Fit(SubjectEstimates):
 
     def save(self, path: files.PathLike) -> None:
         """Write the whole fit, its data included, as JSON that `load` reads."""
+        files.check_format(path, ".json")
         files.write_text(path, files.to_json(self.to_dict() | {"state": storage.encode(self)}))
 
     def summary(self) -> summary.Text:

@@ -133,7 +133,8 @@ def settings_for(
     if study.n_subjects < needed:
         raise InputError(
             f"Too few subjects: this population model needs at least {needed}, and there are "
-            f"{study.n_subjects}. Fit each ankle alone with fit_ankle (`ankle-nlme ankle`)."
+            f"{study.n_subjects}. Fit each ankle alone: fit_ankle, `ankle-nlme ankle`, or in R "
+            "ankle_subjects."
         )
     if np.count_nonzero(study.counts > len(free)) < 3:
         raise InputError(

@@ -21,6 +21,7 @@ from .autoregression import ankle_rho, check_neighbours
 from .estimates import autocorrelations
 from .penalized import Penalty, descend
 from .population import as_study
+from .result import Fit
 from .settings import check_correlation
 
 _TOLERANCE = 1e-8
@@ -93,6 +94,7 @@ def _concerns(
     solved: _Solved,
     k: int,
     residuals: tuple[Array, Array],
+    spread: float,
     ar1: bool,
 ) -> Iterator[str]:
     angles = parameterisation.angles(solved.point[k])
@@ -108,6 +110,11 @@ def _concerns(
         yield (
             f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
             "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
+        )
+    if spread > 2 * solved.sigma[k] + 1e-12:
+        yield (
+            "The residuals are over twice as large as the sigma that was given, so the SDs are "
+            "too small. Give sigma in degrees, or leave it to be estimated."
         )
     yield from diagnostics.autocorrelated(residuals[0][k : k + 1], residuals[1][k : k + 1], ar1)
 
@@ -145,7 +152,9 @@ def fit_ankles(
     if not good.any():
         raise FitError(_describe(stuck | failed))
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
-    serial = autocorrelations(model.residuals(solved.point, solved.rho if ar1 else None), study)
+    residuals = model.residuals(solved.point, solved.rho if ar1 else None)
+    serial = autocorrelations(residuals, study)
+    spread = np.sqrt(np.bincount(study.owner, residuals**2) / study.counts)
     return AnkleFits(
         subset(study, good),
         prior,
@@ -156,7 +165,7 @@ def fit_ankles(
         solved.sigma[good],
         solved.rho[good] if ar1 else None,
         tuple(
-            tuple(_concerns(parameterisation, solved, int(k), serial, ar1))
+            tuple(_concerns(parameterisation, solved, int(k), serial, spread[k], ar1))
             for k in np.flatnonzero(good)
         ),
     )
@@ -165,7 +174,7 @@ def fit_ankles(
 def fit_ankle(
     study: Any,
     *,
-    prior: Prior | None = INMAN,
+    prior: Prior | Fit | str | None = INMAN,
     sigma: float | None = None,
     model: str | None = None,
     hold: Mapping[str, float] | None = None,
@@ -181,7 +190,11 @@ def fit_ankle(
     Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
     `failed`. If none can be fitted, that is an error.
     """
-    if prior is not None and not isinstance(prior, Prior):
+    if isinstance(prior, Fit):
+        prior = prior.prior()
+    elif isinstance(prior, str):
+        prior = INMAN if arguments.choice("prior", prior, ("inman", "none")) == "inman" else None
+    elif prior is not None and not isinstance(prior, Prior):
         raise InputError("prior must be INMAN, a Prior, an earlier fit's prior(), or None.")
     own = prior._parameterisation if prior else Parameterisation()
     held = dict(own.hold) if hold is None else hold

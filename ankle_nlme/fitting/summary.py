@@ -43,7 +43,12 @@ def warning_lines(warnings: Iterable[str], title: str = "Warnings:") -> list[str
 
 def _model_line(result: "Fit | AnkleFits") -> str:
     held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
-    return f"  Model: {result.model}{f', holding {held}' if held else ''}. Angles are in degrees."
+    study, sides = result.study, "none stated, so all are taken as right ankles"
+    if "side" in study.columns:
+        left = int((study.columns["side"].iloc[np.cumsum(study.counts) - 1] == "left").sum())
+        sides = f"{study.n_subjects - left} right, {left} left" + " (mirrored)" * bool(left)
+    model = f"{result.model}{f', holding {held}' if held else ''}"
+    return f"  Model: {model}. Angles are in degrees.\n  Sides: {sides}"
 
 
 def covariance_words(fit: "Fit") -> str:

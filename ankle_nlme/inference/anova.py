@@ -140,7 +140,7 @@ def anova(*fits: Fit) -> Anova:
     from scipy import special
 
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
-        raise InputError("anova needs two or more results of fit(). For one, use its wald_test().")
+        raise InputError("anova needs two or more fits, each as an argument of its own.")
     for k, fit in enumerate(fits[1:], start=2):
         if not _same_data(fits[0].study, fit.study):
             raise InputError(

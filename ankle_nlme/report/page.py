@@ -80,6 +80,7 @@ def write_report(
     if not isinstance(fit, Fit):
         raise InputError(f"write_report needs the result of fit(), not a {type(fit).__name__}.")
     files.check_output(path)
+    files.check_format(path, ".html")
     libraries = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "matplotlib")]
     software = [f"ankle-nlme {__version__}", f"Python {platform.python_version()}", *libraries]
     resampled = []

@@ -1,7 +1,19 @@
 # Studies. In R a study is a plain data frame.
 
+check_options <- function(given, array) {
+  table <- c("columns", "order", "sequence", "unit", "variable", "sheet", "encoding")
+  own <- if (array) c("covariates", "trial", "time") else table
+  allowed <- c(own, "side", "convention", "reference", "layout")
+  if (length(extra <- setdiff(given, allowed))) {
+    refuse("There is no argument ", extra[1], ". These data can take ", toString(allowed), ".")
+  }
+}
+
 # A Python Study of a data frame, paths or an array.
 python_study <- function(data, subject = NULL, thin = 1, ...) {
+  if (inherits(data, "formula")) refuse("The data come first: ankle_nlme(data, stinc ~ group).")
+  if (is.matrix(data)) data <- as.data.frame(data)
+  check_options(...names(), length(dim(data)) == 3)
   if (length(dim(data)) == 3) {
     options <- lapply(list(subject = if (is.null(subject)) "1" else subject, ...), function(x) {
       if (is.atomic(x) && is.null(dim(x))) unname(x) else x

@@ -47,6 +47,7 @@ python_fit <- function(object) {
 ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
                        correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
                        thin = 1, subject = NULL, ...) {
+  if (inherits(correlation, "corStruct")) refuse("For AR(1) errors, write correlation = \"ar1\".")
   if (is.list(covariance)) covariance <- unname(lapply(covariance, as.list))
   fit <- run(
     "fit", python_study(data, subject, thin, ...),

@@ -1,6 +1,7 @@
 # Model comparison, the bootstrap, Monte Carlo studies and the paper's tables.
 
 anova.ankle_nlme <- function(object, ...) {
+  if (!...length()) refuse("anova() compares two or more fits. To test a term, use ankle_wald().")
   comparison <- do.call(run, c("anova", unname(lapply(list(object, ...), python_fit))))
   table <- ask(comparison, "table")
   names(table) <- c("df", "logLik", "AIC", "BIC", "L.Ratio", "Test.df", "Pr(>Chisq)")

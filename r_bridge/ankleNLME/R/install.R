@@ -7,6 +7,7 @@ pip_requirement <- function(source, extras) {
   } else if (grepl("^git@[^:]+:", source)) {
     paste0("ankle-nlme", extras, " @ git+ssh://", sub(":", "/", source))
   } else if (grepl("^[a-z+]+://", source)) {
+    source <- sub("file:///", "file://localhost/", source) # older pips need a host
     paste0("ankle-nlme", extras, " @ ", if (!grepl("^git[+]|[.]whl$", source)) "git+", source)
   } else {
     # A bare name would fetch whatever a stranger has published under it.
@@ -34,7 +35,9 @@ ankle_install <- function(source, envname = "r-ankle-nlme", python = NULL, extra
   if (basename(envname) == envname) folder <- file.path(reticulate::virtualenv_root(), envname)
   step(python, "-m", "venv", path.expand(folder))
   installed <- reticulate::virtualenv_python(folder)
-  step(installed, "-m", "pip", "install", "--upgrade", requirement)
+  step(installed, "-m", "pip", "install", requirement)
+  # pip would keep code of the same version number that came from another source.
+  step(installed, "-m", "pip", "install", "--quiet", "--force-reinstall", "--no-deps", requirement)
   if (envname != default_environment) message("To use it, set RETICULATE_PYTHON to ", installed)
   if (reticulate::py_available()) message("Python is already running: restart R.")
   invisible(installed)

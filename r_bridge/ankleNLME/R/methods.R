@@ -58,6 +58,10 @@ residuals.ankle_nlme <- function(object, type = c("raw", "whitened"), ...) {
   ask(python_fit(object), "residuals", match.arg(type))
 }
 
+fitted.ankle_nlme <- function(object, ...) {
+  refuse("This model has no fitted response. ankle_motion() has each frame's fitted angles.")
+}
+
 limits <- function(object, level) {
   table <- as.matrix(ask(python_fit(object), "intervals", level))
   colnames(table) <- c("lower", "est.", "upper")

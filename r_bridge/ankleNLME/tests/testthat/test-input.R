@@ -44,6 +44,11 @@ test_that("errors are R conditions with the plain message", {
   expect_error(ankle_simulate(frames = 50.5), "^frames must be a whole number")
   expect_error(native(study, hold = 23), "^hold must give a number for each name")
   expect_error(native(study, convention = "ISB"), "did not converge", class = "ankle_fit_error")
+  expect_error(native(stinc ~ group, study), "data come first")
+  expect_error(native(study, random = ~ 1 | subject), "no argument random")
+  expect_error(native(study, correlation = nlme::corAR1()), "correlation = \"ar1\"")
+  expect_error(update(plain, . ~ . - group), "Write out the whole formula")
+  expect_error(fitted(plain), "ankle_motion")
   expect_error(ankle_install("ankle-nlme"), "a checkout, a wheel or a git URL")
 })
 
@@ -84,7 +89,7 @@ test_that("a fit leaves options, the seed and the workspace alone", {
 test_that("each kind of source becomes a requirement of pip", {
   requirement <- function(source) pip_requirement(source, "lab")
   expect_identical(requirement(tempdir()), paste0(normalizePath(tempdir()), "[lab]"))
-  expect_identical(requirement("file:///a/b"), "ankle-nlme[lab] @ git+file:///a/b")
-  expect_identical(requirement("git+file:///a/b"), "ankle-nlme[lab] @ git+file:///a/b")
+  expect_identical(requirement("file:///a/b"), "ankle-nlme[lab] @ git+file://localhost/a/b")
+  expect_identical(requirement("git+file:///a/b"), "ankle-nlme[lab] @ git+file://localhost/a/b")
   expect_identical(requirement("git@host:a/b.git"), "ankle-nlme[lab] @ git+ssh://git@host/a/b.git")
 })
