@@ -239,7 +239,8 @@ def _like(values: pd.Series, name: str, value: Any) -> Any:
     if value is None:
         raise InputError(
             f"The fit's means depend on {name}, so the prior needs the new ankle's {name}: "
-            f"fit.prior({name}=...), --covariate {name}=VALUE, or in R ankle_prior(fit, {name} = ...)."
+            f"fit.prior({name}=...), --covariate {name}=VALUE, "
+            f"or in R ankle_prior(fit, {name} = ...)."
         )
     if isinstance(values.dtype, pd.CategoricalDtype):
         level = as_text([value])[0]
