@@ -28,4 +28,4 @@ bench: setup
 	$(BIN)/python benchmarks/reading.py
 
 vignettes: setup-r-package
-	$(BIN)/python vignettes/build.py
+	$(BIN)/python vignettes/pages.py

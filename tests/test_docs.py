@@ -3,11 +3,11 @@
 import inspect
 import re
 
+import pages
 import pytest
 from support import ROOT, cli
 
 import ankle_nlme as an
-import build
 from ankle_nlme.cli import program
 
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
@@ -16,7 +16,7 @@ NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
     folder = tmp_path_factory.mktemp("library")
-    build.install_r_package(folder)
+    pages.install_r_package(folder)
     return folder
 
 
@@ -28,20 +28,20 @@ def parts(text):
 
 @pytest.mark.r
 @pytest.mark.r_package
-@pytest.mark.parametrize("page", build.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
 def test_a_page_is_up_to_date(page, library, tmp_path):
-    words, numbers = parts(build.rendered(page, tmp_path, library))
+    words, numbers = parts(pages.rendered(page, tmp_path, library))
     shown_words, shown_numbers = parts(page.read_text(encoding="utf-8"))
     assert words == shown_words, "run `make vignettes`"
     for fresh, shown in zip(numbers, shown_numbers, strict=True):
         last_digit = 10.0 ** -len(shown.partition(".")[2]) if "." in shown else 0
         assert float(fresh) == pytest.approx(float(shown), abs=1.5 * last_digit)
-    assert all((tmp_path / figure.name).exists() for figure in build.figures(page))
+    assert all((tmp_path / figure.name).exists() for figure in pages.figures(page))
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
-    links = [(p, link) for p in pages for link in re.findall(r"\]\(([^)#]+)", p.read_text("utf-8"))]
+    files = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
+    links = [(p, link) for p in files for link in re.findall(r"\]\(([^)#]+)", p.read_text("utf-8"))]
     assert len(links) > 30
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
