@@ -26,13 +26,17 @@ def env(tmp_path_factory):
 def test_r_cmd_check_which_knits_the_vignette_and_runs_testthat(env, tmp_path):
     run("R", "CMD", "build", PACKAGE, cwd=tmp_path, env=env)
     [archive] = tmp_path.glob("*.tar.gz")
-    # With no repository named, the check does not go to the network.
-    (tmp_path / "profile").write_text("options(repos = character())")
+    # The check reads a repository's index. An empty local one keeps it off the network.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
     offline = env | {"R_PROFILE_USER": tmp_path / "profile"}
+    assert run("Rscript", "-e", "cat(getOption('repos'))", env=offline).stdout.startswith("file:")
     done = run(
         "R", "CMD", "check", "--no-manual", "--no-vignettes", archive, cwd=tmp_path, env=offline
     )
     assert "Status: OK" in done.stdout, done.stdout
+    assert "unable to access" not in done.stderr
     assert (tmp_path / "ankleNLME.Rcheck/ankleNLME/doc/two-groups.html").exists()
 
 

@@ -47,7 +47,7 @@ test_that("errors are R conditions with the plain message", {
   expect_error(native(stinc ~ group, study), "data come first")
   expect_error(native(study, random = ~ 1 | subject), "no argument random")
   expect_error(native(study, correlation = nlme::corAR1()), "correlation = \"ar1\"")
-  expect_error(update(plain, . ~ . - group), "Write out the whole formula")
+  expect_error(update(fit, . ~ . - group), "Write out the whole formula")
   expect_error(fitted(plain), "ankle_motion")
   expect_error(ankle_install("ankle-nlme"), "a checkout, a wheel or a git URL")
 })
