@@ -5,7 +5,8 @@ formula_text <- function(formula) {
     return(formula)
   }
   text <- paste(deparse(formula), collapse = " ")
-  for (name in grep("^[[:alnum:]_]*[.][[:alnum:]_.]*$", all.vars(formula), value = TRUE)) {
+  dotted <- grep("^[[:alnum:]_]*[.][[:alnum:]_.]*$", all.vars(formula), value = TRUE)
+  for (name in setdiff(dotted, ".")) {
     text <- gsub(paste0("(?<![\\w.`])(\\Q", name, "\\E)(?![\\w.(])"), "`\\1`", text, perl = TRUE)
   }
   gsub("^", "**", gsub("\\b(as[.])?factor[(]", "C(", text), fixed = TRUE)
