@@ -123,3 +123,13 @@ def test_the_engines_agree(data, options, method):
     # lme from its own start, with no help: it may stop short, and must never do better.
     cold = replace(lme_call(ours._linear_model(ours.rho), None), control={"returnObject": 1}).run()
     assert ours.rho is not None or ours.loglik > cold.loglik - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rough_early_steps_never_end_a_fit(seed, monkeypatch):
+    """With only gamma0 free the model is all but linear, and settles at once."""
+    axes = an.INMAN.mean.drop("gamma0")
+    study = an.simulate(20, 40, sd=0 * axes, seed=seed)
+    rough = an.fit(study, hold=axes, engine="native")
+    monkeypatch.setattr(native.NativeEngine, "slack", 0)
+    assert_allclose(numbers(rough), numbers(an.fit(study, hold=axes, engine="native")), atol=1e-5)

@@ -18,6 +18,7 @@ from .settings import Settings
 
 MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
+_FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
 
 
@@ -86,7 +87,7 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
         # Step 2. The linear mixed model gives a new population, and new predictions.
         try:
             solution, at, rho = _mixed_model(
-                model, structure, at, engine, relative, accuracy / 30, rho
+                model, structure, at, engine, relative, accuracy / _FINER, rho
             )
         except FitError as error:
             raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error
@@ -100,7 +101,8 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
         history.append([solution.loglik, change, solution.sigma, *solution.fixed, *sds])
         if not np.isfinite(history[-1]).all():
             raise NoConvergence("the estimates are no longer finite", at.point, moving)
-        if change < engine.tolerance:
+        # A rough step can stand still short of the maximum, so only an exact one ends the fit.
+        if max(change, accuracy / _FINER) < engine.tolerance:
             return Outcome(solution, at.point, rho, np.array(history))
         at_edge = 0 if parameterisation.inside(predicted).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
