@@ -21,7 +21,7 @@ lint: setup-r-package
 	Rscript scripts/lint.R
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py

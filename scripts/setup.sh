@@ -44,5 +44,7 @@ echo "Installing ankle-nlme[dev,$extra] into .venv"
 [ -x .venv/bin/python ] || "$python" -m venv .venv
 .venv/bin/python -m pip uninstall --quiet --yes rpy2-rinterface 2> /dev/null
 .venv/bin/python -m pip cache remove 'rpy2*' &> /dev/null || true
-.venv/bin/python -m pip install --quiet --editable ".[dev,$extra]"
+.venv/bin/python -m pip install --quiet --no-compile --editable ".[dev,$extra]"
+# pip would compile on one core. A few packages ship files that are not meant to compile.
+.venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib ankle_nlme r_bridge || true
 echo "$state" > .venv/installed
