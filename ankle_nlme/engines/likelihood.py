@@ -23,7 +23,7 @@ from .protocol import LinearModel
 def _solve(matrices: Array, right: Array) -> tuple[Array, float]:
     """(I + matrix)^-1 right for each subject, and the sum of the log-determinants.
 
-    Gauss-Jordan elimination with the subjects on the last axis is two to four times as fast as
+    Gauss-Jordan elimination with the subjects on the last axis is up to four times as fast as
     LAPACK on so many small systems. It does not pivot: the matrices must be products of a positive
     semi-definite and a diagonal matrix, so that no pivot is below 1.
     """

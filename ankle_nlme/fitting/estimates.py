@@ -38,6 +38,11 @@ def autocorrelations(residuals: Array, study: Study, lag: int = 1) -> tuple[Arra
     return products / np.maximum(squares, 1e-300), np.add.reduceat(paired, starts, dtype=float)
 
 
+def residual_sds(residuals: Array, study: Study) -> Array:
+    """Each subject's root mean squared residual."""
+    return np.sqrt(np.bincount(study.owner, residuals**2) / study.counts)
+
+
 def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFrame:
     """The share of each angle's prior variance that an ankle's own data leave."""
     prior = np.degrees(np.degrees(np.diag(prior_covariance)))
@@ -136,7 +141,7 @@ class SubjectEstimates:
 
     def offsets(self) -> Offsets:
         """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0."""
-        values = np.degrees(self._angles[:, 4] - geometry.aligned_gamma(self._angles)[0])
+        values = np.degrees(geometry.offset(self._angles))
         series = pd.Series(values, self._index, name="offset")
         return Offsets(
             series, float(series.mean()), float(series.sem()) if len(series) > 1 else None

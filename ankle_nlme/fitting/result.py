@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from r_bridge import LmeCall
+
 from .. import files
 from ..data.study import Study
 from ..engines import nlme
@@ -230,7 +232,12 @@ class Fit(SubjectEstimates):
     def linearized(self) -> pd.DataFrame:
         """The data of the last linear mixed model, in radians: `subject`, `y`, and the columns of
         the random and the fixed effects. With AR(1) errors they are whitened."""
-        call = nlme.lme_call(self._linear_model(self._rho), None)
+        return self._stacked(self._last_call())
+
+    def _last_call(self) -> LmeCall:
+        return nlme.lme_call(self._linear_model(self._rho), self._outcome.solution.start)
+
+    def _stacked(self, call: LmeCall) -> pd.DataFrame:
         return pd.DataFrame({"subject": self._index.repeat(self.study.counts), **call.columns})
 
     @cached_property
@@ -252,8 +259,8 @@ class Fit(SubjectEstimates):
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-        call = nlme.lme_call(self._linear_model(self._rho), self._outcome.solution.start)
-        files.write_csv(folder / "stacked.csv", self.linearized(), "%.17g")
+        call = self._last_call()
+        files.write_csv(folder / "stacked.csv", self._stacked(call), "%.17g")
         files.write_text(folder / "fit.R", call.script("stacked.csv"))
         return folder / "fit.R"
 

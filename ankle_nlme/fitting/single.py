@@ -18,7 +18,7 @@ from ..model.priors import INMAN, Prior, prior_moments, typical_moments
 from . import diagnostics
 from .ankles import AnkleFits
 from .autoregression import ankle_rho, check_neighbours
-from .estimates import autocorrelations
+from .estimates import autocorrelations, residual_sds
 from .penalized import Penalty, descend
 from .population import as_study
 from .result import Fit
@@ -154,7 +154,7 @@ def fit_ankles(
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
     residuals = model.residuals(solved.point, solved.rho if ar1 else None)
     serial = autocorrelations(residuals, study)
-    spread = np.sqrt(np.bincount(study.owner, residuals**2) / study.counts)
+    spread = residual_sds(residuals, study)
     return AnkleFits(
         subset(study, good),
         prior,

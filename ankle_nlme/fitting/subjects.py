@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..engines.likelihood import Likelihood
+from .estimates import residual_sds
 
 if TYPE_CHECKING:
     from .result import Fit
@@ -19,10 +20,10 @@ def diagnostics(fit: "Fit") -> pd.DataFrame:
     """See `Fit.diagnostics`."""
     from scipy import special
 
-    study, owner = fit.study, fit.study.owner
-    motion = fit.motion()[["alpha", "phi"]].groupby(owner)
+    study = fit.study
+    motion = fit.motion()[["alpha", "phi"]].groupby(study.owner)
     ranges = (motion.quantile(0.975) - motion.quantile(0.025)).to_numpy()
-    spread = np.sqrt(np.bincount(owner, fit.residuals().to_numpy() ** 2) / study.counts)
+    spread = residual_sds(fit.residuals().to_numpy(), study)
 
     relative = fit._outcome.solution.relative_covariance
     z = Likelihood(fit._linear_model(fit.rho), relative).standardised_ranef()

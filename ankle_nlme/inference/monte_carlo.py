@@ -15,7 +15,7 @@ from ..fitting import intervals
 from ..fitting.population import fit_with
 from ..fitting.settings import Settings, settings_for
 from ..fitting.summary import Text, decimals
-from ..model.geometry import Array, aligned_gamma
+from ..model.geometry import ANGLES, Array, offset
 from ..model.linalg import symmetric_root
 from .workers import Workers, failure_counts, replicate, require_enough
 
@@ -23,9 +23,8 @@ from .workers import Workers, failure_counts, replicate, require_enough
 def _as_fitted(free: Array, source: Population, settings: Settings) -> Array:
     """Simulated angles, as the free parameters of the model that is fitted."""
     angles = source.parameterisation.angles(free)
-    offset = angles[..., 4] - aligned_gamma(angles)[0]
-    six = np.concatenate([angles, offset[..., None]], axis=-1)
-    order = ["ttinc", "ttdev", "stinc", "stdev", "gamma0", "offset"]
+    six = np.concatenate([angles, offset(angles)[..., None]], axis=-1)
+    order = (*ANGLES, "offset")
     return six[..., [order.index(name) for name in settings.parameterisation.names]]
 
 
@@ -79,13 +78,9 @@ class _Sample:
         )
 
 
-def _mcse(terms: pd.DataFrame) -> pd.Series:
-    return terms.std() / np.sqrt(len(terms))
-
-
 def _root_mean(squares: pd.DataFrame) -> dict[str, pd.Series]:
     root = np.sqrt(squares.mean())
-    return {"rmse": root, "rmse_mcse": _mcse(squares) / (2 * root.clip(lower=1e-300))}
+    return {"rmse": root, "rmse_mcse": squares.sem() / (2 * root.clip(lower=1e-300))}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,14 +111,14 @@ class MonteCarlo:
         columns = {
             "truth": self.truth,
             "bias": errors.mean(),
-            "bias_mcse": _mcse(errors),
+            "bias_mcse": errors.sem(),
             **_root_mean(errors**2),
             "variance_bias_percent": 100 * (ratio - 1),
             "variance_bias_percent_mcse": 100
-            * _mcse(self.se**2 - ratio * squares)
+            * (self.se**2 - ratio * squares).sem()
             / squares.mean(),
             "coverage": covered.mean(),
-            "coverage_mcse": _mcse(covered),
+            "coverage_mcse": covered.sem(),
         }
         return pd.DataFrame(columns, self.truth.index)
 

@@ -18,7 +18,7 @@ import numpy as np
 import r_bridge
 
 from .. import arguments, files
-from ..errors import AnkleWarning, FitError, InputError
+from ..errors import FitError, InputError
 from ..model.geometry import Array
 from .checkpoint import Checkpoint, fingerprint
 
@@ -147,7 +147,6 @@ def replicate(
     if waiting:
         bar = tqdm(total=n, initial=n - len(waiting), desc=label, disable=hidden, unit="study")
         with bar, _pool(workers) as pool, warnings.catch_warnings():
-            warnings.simplefilter("ignore", AnkleWarning)
             warnings.filterwarnings("ignore", ".*tasks.*(cancelled|not used)")  # after Ctrl-C
             try:
                 for index, result in pool(

@@ -110,3 +110,8 @@ def aligned_gamma(angles: Array) -> tuple[Array, Array]:
     at_identity = projections(angles)[..., ::4].sum(axis=-1)
     cosine = np.clip(at_identity[..., 4], -1 + 1e-15, 1 - 1e-15)
     return -np.arcsin(cosine), -at_identity[..., :4] / np.sqrt(1 - cosine**2)[..., None]
+
+
+def offset(angles: Array) -> Array:
+    """Section 8's gamma0 + arcsin(A1'B2), of the five angles."""
+    return angles[..., 4] - aligned_gamma(angles)[0]

@@ -4,13 +4,12 @@ LAPACK is called directly: at this size NumPy's checks take several times as lon
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Matrix = NDArray[np.float64]
+from .geometry import Array
 
 
-def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
+def eigen(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues in ascending order, and eigenvectors as columns."""
     values, vectors, failed = lapack.dsyev(matrix)
     if failed:
@@ -18,7 +17,7 @@ def eigen(matrix: Matrix) -> tuple[Matrix, Matrix]:
     return values, vectors
 
 
-def inverse(matrix: Matrix) -> tuple[Matrix, float]:
+def inverse(matrix: Array) -> tuple[Array, float]:
     """The inverse of a positive definite matrix, and the logarithm of its determinant."""
     factor, inverted, failed = lapack.dposv(matrix, np.eye(len(matrix)))
     if failed:
@@ -26,7 +25,7 @@ def inverse(matrix: Matrix) -> tuple[Matrix, float]:
     return inverted, 2 * float(np.log(factor.diagonal()).sum())
 
 
-def symmetric_root(covariance: Matrix) -> Matrix:
+def symmetric_root(covariance: Array) -> Array:
     """The symmetric square root of a covariance matrix, which may be singular."""
     values, vectors = eigen(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
