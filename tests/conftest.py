@@ -1,4 +1,5 @@
 import os
+import sys
 from functools import cache
 
 import hypothesis
@@ -32,6 +33,15 @@ def pytest_runtest_setup(item):
     for marker in item.iter_markers():
         if marker.name in ("r", "r_package", "shared") and (reason := missing(marker.name)):
             (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def r_env(tmp_path_factory):
+    """The R package is installed, and importing rpy2 is an error."""
+    folder = tmp_path_factory.mktemp("library")
+    run("R", "CMD", "INSTALL", "--library", folder, ROOT / "r_bridge" / "ankleNLME")
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['rpy2'] = None")
+    return {"R_LIBS": folder, "PYTHONPATH": folder, "RETICULATE_PYTHON": sys.executable}
 
 
 @pytest.fixture(scope="session")

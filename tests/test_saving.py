@@ -5,7 +5,7 @@ import pickle
 
 import pandas as pd
 import pytest
-from support import NO_R, ROOT, python, quietly
+from support import NO_R, python, quietly
 
 import ankle_nlme as an
 from ankle_nlme import files
@@ -87,16 +87,3 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         file.write("new")
         raise KeyboardInterrupt
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
-
-
-def test_a_file_of_format_1_opens_whole():
-    """The file stands for all that users have saved: it is never written again."""
-    path = ROOT / "tests" / "data" / "fit-format-1.json"
-    fit, saved = an.load(path), json.loads(path.read_text())
-    assert fit.fixef().to_dict() == saved["estimate"]
-    assert (fit.engine, fit.rho, fit.study.thinned) == ("nlme", saved["rho"], 2)
-    for name in ("conditional_sd", "shrinkage"):
-        pd.testing.assert_frame_equal(
-            getattr(fit, name)(), pd.DataFrame(saved[name]).T, check_names=False
-        )
-    assert fit.prior(group="b").hold == saved["hold"]

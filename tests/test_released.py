@@ -1,0 +1,128 @@
+"""The two promises: a release's interface stays, and what it saved opens whole.
+
+Each folder of released/ was written by record_release.py at that commit, and is never written
+again.
+"""
+
+import json
+import pickle
+import shutil
+
+import interface
+import numpy as np
+import pandas as pd
+import pytest
+import record_release
+from support import ROOT, python, quietly, r_numbers
+
+import ankle_nlme as an
+from ankle_nlme.inference import workers
+
+RELEASE = ROOT / "tests" / "released" / "8d7c85c"
+
+
+def document(name):
+    return json.loads((RELEASE / f"{name}.json").read_text())
+
+
+def unpickled(name):
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+def flat(value, where=()):
+    if not isinstance(value, dict):
+        return {where: value}
+    return {k: v for key, item in value.items() for k, v in flat(item, (*where, key)).items()}
+
+
+def check_whole(found, saved):
+    """Every value that the release printed is printed again."""
+    found, saved = flat(found), flat({k: v for k, v in saved.items() if k != "state"})
+    for key, value in saved.items():
+        if key != ("version",):
+            assert found[key] == (pytest.approx(value, 1e-5) if type(value) is float else value), (
+                key
+            )
+
+
+@pytest.mark.parametrize(
+    "part",
+    ["python_names", "flags", "json_keys", pytest.param("r_names", marks=pytest.mark.r)],
+)
+def test_the_interface_is_kept(part):
+    with quietly():
+        assert interface.lost(document("interface")[part], getattr(interface, part)()) == []
+
+
+def test_a_loss_would_be_seen():
+    released = {"fit": {"model": {"default": "full"}, "hold": {}}}
+    now = {"fit": {"model": {"default": "offset"}, "new": {}}}
+    assert interface.lost(released, now) == ["/fit/model/default: full is now offset", "/fit/hold"]
+
+
+@pytest.mark.parametrize("name", [*record_release.FITS, "thinned"])
+def test_a_saved_fit_opens_whole_and_can_be_saved_again(name, tmp_path):
+    fit = an.load(RELEASE / f"{name}.json")
+    check_whole(fit.to_dict(), document(name))
+    fit.save(tmp_path / "again.json")
+    assert an.load(tmp_path / "again.json").to_dict() == fit.to_dict()
+
+
+def test_a_pickled_fit_and_study_open_whole():
+    fit, study, saved = unpickled("fit"), unpickled("study"), an.load(RELEASE / "covariates.json")
+    assert (type(fit), type(study)) == (an.Fit, an.Study)
+    check_whole(fit.to_dict(), document("covariates"))
+    for data in (study, fit.study, pickle.loads(pickle.dumps(study))):
+        assert data.to_frame().to_csv() == saved.study.to_frame().to_csv()
+        assert (data.dropped, data.notes) == (1, saved.study.notes)
+        assert np.array_equal(data.gaps, saved.study.gaps)
+    new = {"group": "a", "age": 30}
+    pd.testing.assert_series_equal(
+        fit.prior(**new).mean, unpickled("others")["prior"].mean, check_index_type=False
+    )
+
+
+def test_every_other_result_unpickles():
+    others = unpickled("others")
+    check_whole(others["ankles"].to_dict(), document("ankles"))
+    kinds = {"ankles": an.AnkleFits, "anova": an.Anova, "conversion": an.Conversion}
+    assert all(type(others[name]) is kind for name, kind in kinds.items())
+    again = pickle.loads(pickle.dumps(others))
+    assert [repr(item) for item in again.values()] == [repr(item) for item in others.values()]
+
+
+def test_a_pickle_opens_before_the_package_is_imported():
+    code = "import pickle; print(len(pickle.load(open('others.pickle', 'rb'))))"
+    assert python(code, cwd=RELEASE).stdout == f"{len(unpickled('others'))}\n"
+
+
+def test_a_checkpoint_is_resumed(tmp_path, monkeypatch):
+    path = shutil.copy(RELEASE / "checkpoint.json", tmp_path / "run.json")
+    options, others = record_release.RUNNING | {"checkpoint": path}, unpickled("others")
+    with monkeypatch.context() as patch:
+        patch.delattr(workers, "generator_for")  # so that nothing can be drawn afresh
+        resumed = an.monte_carlo(**record_release.MONTE_CARLO, **options)
+        table = an.reproduce("table4", samples=2, **options)
+    assert resumed.estimates.to_numpy().tolist() == others["monte_carlo"].estimates.values.tolist()
+    assert table.rows["mean"].tolist() == others["table4"].rows["mean"].tolist()
+    longer = record_release.MONTE_CARLO | {"samples": 5}
+    pd.testing.assert_frame_equal(
+        an.monte_carlo(**longer, **options).table,
+        an.monte_carlo(**longer, **record_release.RUNNING).table,
+        rtol=1e-3,
+    )
+    assert set(json.loads(path.read_text())["runs"]) == set(document("checkpoint")["runs"])
+
+
+@pytest.mark.r_package
+def test_an_rds_file_opens_whole(r_env):
+    found = r_numbers(
+        """library(ankleNLME); saved <- readRDS("fit.rds"); fit <- saved$fit
+        now <- list(fixef(fit), vcov(fit), coef(fit), VarCorr(fit), logLik(fit), residuals(fit))
+        stopifnot(all.equal(now, saved$answers), length(capture.output(fit, summary(fit))) > 30)
+        stopifnot(all.equal(ankle_prior(fit, group = "a")$mean, saved$prior$mean))
+        list(fixef(fit), fixef(as_lme(fit)) * 180 / pi, rowMeans(confint(fit)))""",
+        env=r_env,
+        cwd=RELEASE,
+    ).reshape(3, -1)
+    np.testing.assert_allclose(found[1:], found[[0, 0]], atol=1e-4)
