@@ -3,24 +3,26 @@
 Angles are in degrees. Importing the package starts neither R nor matplotlib.
 """
 
+from . import _released
 from ._version import __version__
-from .data.capture.convert import Conversion, convert
-from .data.read import read
+from .api import fit, fit_ankle
 from .data.simulate import simulate
 from .data.study import Study
 from .errors import AnkleError, AnkleWarning, EngineError, FitError, InputError
-from .fitting.ankles import AnkleFits
-from .fitting.population import fit
-from .fitting.result import Fit, load
-from .fitting.single import fit_ankle
 from .inference.anova import Anova, anova
 from .inference.bootstrap import Bootstrap, bootstrap
 from .inference.monte_carlo import MonteCarlo, monte_carlo
 from .model.priors import INMAN, Prior
 from .paper.reproduce import reproduce
 from .paper.reproduction import Reproduction
+from .readers.capture.convert import Conversion, convert
+from .readers.tables.read import read
 from .report.page import write_report
 from .report.plots import plot
+from .results.ankle_fits import AnkleFits
+from .results.fit import Fit, load
+
+_released.register()
 
 __all__ = [
     "INMAN",

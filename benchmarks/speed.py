@@ -17,7 +17,7 @@ from rpy2 import robjects
 import ankle_nlme as an
 from ankle_nlme.engines.nlme import NlmeEngine, lme_call
 from ankle_nlme.engines.protocol import LinearModel, Solution, Start
-from ankle_nlme.fitting.population import fit_with
+from ankle_nlme.fitting.population import fit_population
 from ankle_nlme.fitting.settings import settings_for
 from ankle_nlme.model.geometry import Array
 
@@ -36,7 +36,7 @@ class PlainRecipe(NlmeEngine):
 
 def share_in_lme(study: an.Study) -> float:
     engine, began = NlmeEngine(), time.perf_counter()
-    fit_with(study, settings_for(study, method="ML"), engine)
+    fit_population(study, settings_for(study, method="ML"), engine)
     return engine.seconds / (time.perf_counter() - began)
 
 
@@ -49,7 +49,9 @@ def race(study: an.Study) -> dict[str, float]:
         "nlme::nlme": partial(peer, frames),
         "native": partial(an.fit, study, method="ML", engine="native"),
         "nlme engine": partial(an.fit, study, method="ML", engine="nlme"),
-        "plain recipe": partial(fit_with, study, settings_for(study, method="ML"), PlainRecipe()),
+        "plain recipe": partial(
+            fit_population, study, settings_for(study, method="ML"), PlainRecipe()
+        ),
     }
     return seconds(contenders, rounds=3) | {"share": share_in_lme(study)}
 

@@ -22,7 +22,7 @@ def with_gaps(subjects, frames):
 
 def write_raw(result, point, path):
     """The linearized data before whitening, with each frame's place in its trial."""
-    rows = result._model.rows(point)
+    rows = result.record.model.rows(point)
     table = pd.DataFrame(rows[:, :5], columns=ANGLES).join(result.study.columns)
     table["y"] = (rows[:, :5] * point[result.study.owner]).sum(axis=1) - rows[:, 5]
     table.assign(subject=result.study.owner).to_csv(path / "raw.csv", index=False)
@@ -38,7 +38,7 @@ formula <- y ~ 0 + ttinc + ttdev + stinc + stdev + gamma0
 @pytest.mark.parametrize(("engine", "method"), [("nlme", "REML"), ("native", "ML")])
 def test_lme_with_corar1_agrees(engine, method, tmp_path):
     ours = an.fit(with_gaps(12, 50), correlation="ar1", engine=engine, method=method)
-    write_raw(ours, ours._outcome.point, tmp_path)
+    write_raw(ours, ours.record.point, tmp_path)
     theirs = r_numbers(
         f"""{READ}fit <- lme(formula, raw, list(subject = pdDiag(formula[-2])), method = "{method}",
           correlation = corAR1(0.5, ~ at | subject))
@@ -54,7 +54,7 @@ def test_lme_with_corar1_agrees(engine, method, tmp_path):
 @pytest.mark.r
 def test_one_ankle_agrees_with_gls(tmp_path):
     ours = an.fit_ankle(with_gaps(1, 160), prior=None, correlation="ar1")
-    write_raw(ours, ours._point, tmp_path)
+    write_raw(ours, ours.record.free, tmp_path)
     theirs = r_numbers(
         f"""{READ}fit <- gls(formula, raw, corAR1(0.5, ~ at), method = "ML")
         list(c(coef(fit), fit$sigma) * 180 / pi, coef(fit$modelStruct$corStruct, FALSE))""",

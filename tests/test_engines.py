@@ -22,7 +22,7 @@ def model(request):
     study = an.simulate(frames=[9, 12, 20, 7, 15, 11, 8, 9], groups={"a": 4, "b": 4}, seed=3)
     with quietly():
         fit = an.fit(study, fixed="stinc ~ group", method=request.param, engine="native")
-    return fit._linear_model(None)
+    return fit.record.linear_model()
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_nudge_is_right_to_first_order(model):
 
 @pytest.mark.parametrize("start", [np.zeros((5, 5)), 1e4 * np.eye(5), 1e-4 * np.eye(5)])
 def test_the_maximum_is_found_from_zero_and_from_afar(native_fit, start):
-    found = native.NativeEngine().fit(native_fit._linear_model(None), start, 1e-8)
+    found = native.NativeEngine().fit(native_fit.record.linear_model(), start, 1e-8)
     assert found.loglik == pytest.approx(native_fit.loglik, abs=1e-7)
     assert_allclose(np.degrees(np.degrees(found.covariance)), native_fit.covariance(), atol=1e-3)
 
@@ -121,7 +121,7 @@ def test_the_engines_agree(data, options, method):
     if data == "all at zero":
         assert (ours.varcorr()["sd"] == 0).any()
     # lme from its own start, with no help: it may stop short, and must never do better.
-    cold = replace(lme_call(ours._linear_model(ours.rho), None), control={"returnObject": 1}).run()
+    cold = replace(lme_call(ours.record.linear_model(), None), control={"returnObject": 1}).run()
     assert ours.rho is not None or ours.loglik > cold.loglik - 1e-6
 
 

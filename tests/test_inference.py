@@ -148,7 +148,7 @@ def test_with_a_variance_at_zero_the_other_intervals_survive(engine):
 
     from ankle_nlme.engines.likelihood import Likelihood
 
-    model, limit = result._linear_model(None), table.loc["sd(ttdev)", "upper"] / result.sigma
+    model, limit = result.record.linear_model(), table.loc["sd(ttdev)", "upper"] / result.sigma
     best = minimize(
         lambda s: Likelihood(model, np.diag(np.insert(s, 1, limit) ** 2)).deviance, [8] * 4
     )

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import ankle_nlme as an
-from ankle_nlme.model import geometry, serial
+from ankle_nlme.model import geometry, noise
 from ankle_nlme.model.linearize import AnkleModel
 from ankle_nlme.model.parameterisation import Parameterisation
+from ankle_nlme.model.projections import projections
 
 angle = st.floats(-1.5, 1.5)
 
@@ -107,9 +108,33 @@ def test_whitening_is_the_inverse_cholesky_factor(rho):
     position = np.array([0, 1, 2, 5, 6, 0, 1, 3])
     trial = np.array([0, 0, 0, 0, 0, 1, 1, 1])
     dense = rho ** np.abs(position[:, None] - position) * (trial[:, None] == trial)
-    correlation = serial.carry(rho, np.array([0, 1, 1, 3, 1, 0, 1, 2]))
+    gaps = np.array([0, 1, 1, 3, 1, 0, 1, 2])
     series = np.random.default_rng(1).normal(size=(3, 8))
-    white = serial.whiten(series, correlation)
+    white = noise.decorrelate(series, noise.carry(rho, gaps))
     assert_allclose(white.T, np.linalg.solve(np.linalg.cholesky(dense), series.T))
-    assert_allclose(serial.colour(white, correlation), series)
-    assert serial.log_jacobian(correlation) == pytest.approx(-np.linalg.slogdet(dense)[1] / 2)
+    assert_allclose(noise.AR1(rho).colour(white, gaps), series)
+    assert noise.AR1(rho).log_jacobian(gaps) == pytest.approx(-np.linalg.slogdet(dense)[1] / 2)
+
+
+def plain_projections(angles):
+    """The formulas at the top of model/projections.py, coordinate by coordinate."""
+
+    def vectors(i, d):
+        ci, si, cd, sd = np.cos(i), np.sin(i), np.cos(d), np.sin(d)
+        length = np.sqrt(1 - (si * sd) ** 2)
+        u = np.array([ci * cd, ci * sd, si * cd]) / length
+        du_di = np.array([-si * cd, -si * sd, ci * cd]) / length + u * si * ci * sd**2 / length**2
+        du_dd = np.array([-ci * sd, ci * cd, -si * sd]) / length + u * si**2 * sd * cd / length**2
+        return u, du_di, du_dd
+
+    t1, t2, s1, s2 = angles.T[:4]
+    a, da_t1, da_t2 = (np.array([u[0], u[1], -u[2]]) for u in vectors(t1, t2))
+    b, db_s1, db_s2 = (np.array([-u[1], u[0], u[2]]) for u in vectors(s1, s2))
+    pairs = ((da_t1, b), (da_t2, b), (a, db_s1), (a, db_s2), (a, b))
+    products = np.array([left[:, None] * right for left, right in pairs])
+    return np.ascontiguousarray(products.reshape(45, -1).T).reshape(-1, 5, 9)
+
+
+def test_the_fast_projections_are_the_plain_formulas():
+    angles = np.random.default_rng(1).uniform(-1.5, 1.5, (200, 5))
+    assert_allclose(projections(angles), plain_projections(angles), atol=1e-12)

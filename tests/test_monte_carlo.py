@@ -10,6 +10,7 @@ from support import cli, cli_json, quietly
 import ankle_nlme as an
 from ankle_nlme.inference import workers
 from ankle_nlme.inference.monte_carlo import _Sample
+from ankle_nlme.model.parameterisation import Parameterisation
 
 SMALL = {"subjects": 15, "frames": 40, "samples": 6, "seed": 5}
 
@@ -122,9 +123,7 @@ def test_the_truth_follows_the_design_and_the_fitted_model():
     pooled = an.monte_carlo(fit={"model": "full"}, **options).truth
     assert pooled[["stinc", "sd(stinc)"]].tolist() == pytest.approx([45, 90**0.5])
     many = an.simulate(frames=1, seed=1, **design | {"groups": {"b": 30_000, "a": 30_000}})
-    gamma0 = np.degrees(
-        an.INMAN._parameterisation.of("offset").angles(np.radians(many.truth.values))
-    )
+    gamma0 = np.degrees(Parameterisation.of("offset").angles(np.radians(many.truth.values)))
     assert pooled[["gamma0", "sd(gamma0)"]].tolist() == pytest.approx(
         [gamma0[:, 4].mean(), gamma0[:, 4].std()], abs=0.15
     )

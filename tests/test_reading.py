@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from support import ENTRIES, GAIT_HOLD, SHARED, cli, cli_json, numbers, quietly
 
 import ankle_nlme as an
-from ankle_nlme.data import sources
+from ankle_nlme.readers import sources
 
 # Each frame's x, y and z as rows, in RFU.
 FRAMES = {

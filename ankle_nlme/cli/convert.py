@@ -3,7 +3,7 @@
 import click
 
 from .. import files
-from ..data.capture import convert as capture
+from ..readers.capture import convert as capture
 
 
 @click.command()

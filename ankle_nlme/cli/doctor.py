@@ -11,8 +11,9 @@ from .._version import __version__
 from ..data.simulate import simulate
 from ..engines.nlme import NlmeEngine
 from ..errors import AnkleError
-from ..fitting.population import fit_with
+from ..fitting.population import fit_population
 from ..fitting.settings import settings_for
+from ..results.fit import Fit
 
 
 def _line(name: str, value: str | None) -> None:
@@ -35,7 +36,7 @@ def doctor(ctx: click.Context) -> None:
         engine = NlmeEngine()
         _line("nlme", r_bridge.versions()[1])
         study = simulate(subjects=8, frames=60, seed=1)
-        result = fit_with(study, settings_for(study, hold={"ttdev": -6}), engine)
+        result = Fit(fit_population(study, settings_for(study, hold={"ttdev": -6}), engine))
     except AnkleError as error:
         _line("lme fit", "failed")
         click.echo(f"\n{error}\nUntil then, --engine native fits the same models without R.")

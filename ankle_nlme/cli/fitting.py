@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from .. import files
+from .. import api, files
 from ..errors import InputError
-from ..fitting import population, single, summary
-from ..fitting.result import load
 from ..fitting.settings import COVARIANCES, METHODS
 from ..inference.bootstrap import bootstrap
 from ..model.priors import INMAN, Prior
 from ..report.page import write_report
+from ..results import summary
+from ..results.fit import load
 from . import options
 
 
@@ -87,7 +87,7 @@ def fit(
     for path, suffix in ((output, ".json"), (report, ".html"), (subjects, ".csv")):
         files.check_format(path or "", suffix)
     study = options.read_study(paths, given)
-    result = population.fit(study, covariance=_covariance(covariance), **given)
+    result = api.fit(study, covariance=_covariance(covariance), **given)
     if output:
         result.save(output)
     if subjects:
@@ -149,7 +149,7 @@ def ankle(
     options.check_outputs([output], [*options.inputs(paths, given), prior])
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
-    result = single.fit_ankle(study, prior=chosen, hold=hold, **given)
+    result = api.fit_ankle(study, prior=chosen, hold=hold, **given)
     if output and _is_csv(output):
         parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
         files.write_csv(output, result.coef().join([*parts, result.sigma]).reset_index())

@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from .. import files
-from ..data.read import read
 from ..data.representations import LAYOUTS, ORDERS
 from ..data.study import Study
 from ..engines import ENGINES
 from ..errors import InputError
+from ..fitting.error_structures import CORRELATIONS
 from ..fitting.settings import ALGORITHMS
 from ..model.parameterisation import MODELS
+from ..readers.tables.read import read
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -74,7 +75,7 @@ algorithm = choice(
 hold = pairs(
     "--hold", "ANGLE=DEGREES", float, "Neither estimate this angle nor let it vary. Repeats."
 )
-correlation = choice("--correlation", ("none", "ar1"), "none", "Errors along each trial.")
+correlation = choice("--correlation", CORRELATIONS, "none", "Errors along each trial.")
 
 
 def engine(

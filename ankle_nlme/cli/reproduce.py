@@ -7,10 +7,10 @@ import click
 import pandas as pd
 
 from .. import files
-from ..fitting.summary import FORMAT
 from ..paper import reproduce as paper
 from ..paper.reproduction import Reproduction
 from ..report import plots, tables
+from ..results.plain import FORMAT
 from . import options
 
 

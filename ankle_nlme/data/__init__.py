@@ -1,1 +1,1 @@
-"""Study, its checks, the readers and the frame conventions."""
+"""Study, its checks, the frame conventions and simulated studies."""

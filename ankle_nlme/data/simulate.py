@@ -9,9 +9,10 @@ import pandas as pd
 
 from .. import arguments
 from ..errors import InputError
-from ..model import rotations, serial
+from ..model import rotations
 from ..model.geometry import Array, Integers
 from ..model.linalg import symmetric_root
+from ..model.noise import AR1
 from ..model.parameterisation import Parameterisation
 from ..model.priors import covariance_matrix, typical
 from .representations import numbers
@@ -44,14 +45,11 @@ class Population:
         motion = self.motion
         if isinstance(motion, str):
             motion = rotations.motion_angles(motion, self.counts, generator)
-        matrices = rotations.noisy_rotations(
-            self.parameterisation.angles(free),
-            motion,
-            self.counts,
-            self.sigma,
-            serial.carry(self.rho, self.gaps) if self.rho else None,
-            generator,
-        )
+        errors = self.sigma * generator.standard_normal((3, len(self.gaps)))
+        if self.rho:
+            errors = AR1(self.rho).colour(errors, self.gaps)
+        angles = self.parameterisation.angles(free)
+        matrices = rotations.noisy_rotations(angles, motion, self.counts, errors)
         truth = pd.DataFrame(np.degrees(free), pd.Index(self.subjects, name="subject"), names)
         return Study(matrices, self.subjects, self.counts, self.gaps, self.columns, truth=truth)
 

@@ -1,7 +1,7 @@
 """A study: every subject's rotations, in the package's frame."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import compress
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import arguments, files
 from ..errors import InputError, warn
 from ..model.geometry import Array, Integers
-from . import conventions, representations
+from . import conventions, packing, representations
 from .assemble import assemble
 from .reference import poses
 
@@ -161,6 +161,9 @@ class Study:
         """Write the plain table as CSV."""
         files.write_csv(path, self.to_frame())
 
+    def __reduce__(self) -> tuple[Callable[[dict[str, Any]], "Study"], tuple[dict[str, Any]]]:
+        return decode_study, (encode_study(self),)
+
     def __repr__(self) -> str:
         low, high = self.counts.min(), self.counts.max()
         each = f"{low}" if low == high else f"{low}-{high}"
@@ -169,6 +172,16 @@ class Study:
         return (
             f"Study: {self.n_subjects} subjects, {self.n_frames} frames ({each} each){lost}{extra}"
         )
+
+
+def encode_study(study: Study) -> dict[str, Any]:
+    """The saved form."""
+    return packing.pack_study({field.name: getattr(study, field.name) for field in fields(study)})
+
+
+def decode_study(saved: dict[str, Any]) -> Study:
+    """Undo `encode_study`."""
+    return Study(**packing.unpack_study(saved))
 
 
 def subset(study: Study, chosen: NDArray[np.bool_]) -> Study:

@@ -63,19 +63,19 @@ class Likelihood:
         self.dof = structure.n_rows - p * self.reml
 
         solved, log_determinant = _solve_in_general(c, relative, gram[:, :q])
-        self._w = solved[..., :q]
-        self._wk = self._w @ structure.design
-        wy = np.vecdot(self._w, point[:, None]) - solved[..., q]
-        information = design.T @ self._wk.reshape(-1, p)
+        self.w = solved[..., :q]
+        self.wk = self.w @ structure.design
+        wy = np.vecdot(self.w, point[:, None]) - solved[..., q]
+        information = design.T @ self.wk.reshape(-1, p)
         self.unscaled_vcov, log_information = inverse(information)
         self.fixed = self.unscaled_vcov @ (wy.ravel() @ design)
-        self._t = wy - (self._wk.reshape(-1, p) @ self.fixed).reshape(m, q)
-        self.ranef = self._t @ relative
+        self.t = wy - (self.wk.reshape(-1, p) @ self.fixed).reshape(m, q)
+        self.ranef = self.t @ relative
 
         # The penalized sum of squares, expanded around `point` so that its terms do not cancel.
         shift = point - (design @ self.fixed).reshape(m, q) - self.ranef
         misfit = np.vdot(shift, np.vecdot(c, shift[:, None]) - 2 * g)
-        self.rss = float(gram[:, q, q].sum() + misfit + np.vdot(self._t, self.ranef))
+        self.rss = float(gram[:, q, q].sum() + misfit + np.vdot(self.t, self.ranef))
         self.variance = self.rss / self.dof
         #: Minus twice the log-likelihood, with lme's constants.
         self.deviance = log_determinant + self.reml * log_information
@@ -85,27 +85,27 @@ class Likelihood:
 
     def nudged(self, relative: Array, gain: float) -> "Likelihood":
         """The model at a nearby covariance whose deviance is lower by `gain`, to first order."""
-        near, change = copy.copy(self), self._t @ (relative - self.relative)
-        flat_wk = self._wk.reshape(-1, len(self.fixed))
+        near, change = copy.copy(self), self.t @ (relative - self.relative)
+        flat_wk = self.wk.reshape(-1, len(self.fixed))
         moved = -self.unscaled_vcov @ (change.ravel() @ flat_wk)
-        near._t = (
-            self._t - np.vecdot(self._w, change[:, None]) - (flat_wk @ moved).reshape(change.shape)
+        near.t = (
+            self.t - np.vecdot(self.w, change[:, None]) - (flat_wk @ moved).reshape(change.shape)
         )
-        near.relative, near.fixed, near.ranef = relative, self.fixed + moved, near._t @ relative
-        near.rss = self.rss - float(np.vdot(change, near._t))
+        near.relative, near.fixed, near.ranef = relative, self.fixed + moved, near.t @ relative
+        near.rss = self.rss - float(np.vdot(change, near.t))
         near.variance, near.deviance = near.rss / self.dof, self.deviance - gain
         return near
 
     def standardised_ranef(self) -> Array:
         """Each predicted random effect over its SD under the model. It is finite at D = 0 too."""
-        return self._t / np.sqrt(self.variance * np.einsum("ijj->ij", self._w))
+        return self.t / np.sqrt(self.variance * np.einsum("ijj->ij", self.w))
 
     def derivatives(self) -> tuple[Array, Array]:
         """The deviance's gradient (q, q) and Hessian (q*q, q*q), for symmetric changes in D.
 
         They follow from dW = -W dD W and, at given fixed effects, dt = -W dD t.
         """
-        w, wk, t, vcov = self._w, self._wk, self._t, self.unscaled_vcov
+        w, wk, t, vcov = self.w, self.wk, self.t, self.unscaled_vcov
         m, q, p = wk.shape
         flat_wk = wk.reshape(m, q * p)
         pull = t[:, :, None] * (t[:, None, :] / self.variance)

@@ -1,1 +1,1 @@
-"""The single-ankle solver, the PLME and LME loop, their results and diagnostics."""
+"""Options and a design in, one frozen record of estimates out."""

@@ -214,18 +214,6 @@ def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterato
         )
 
 
-def mixed_rates(study: Study) -> Iterator[str]:
-    """One AR(1) coefficient for each frame makes sense at one sampling rate only."""
-    if "time" in study.columns:
-        elapsed = study.columns["time"].diff().where(study.gaps == 1)
-        rates = 1 / elapsed.groupby(np.cumsum(study.gaps == 0)).mean().loc[lambda mean: mean > 0]
-        if len(rates) and rates.max() > 1.1 * rates.min():
-            yield (
-                f"Trials are sampled at {rates.min():.3g} to {rates.max():.3g} Hz, yet share one "
-                "AR(1) coefficient for each frame. Resample them to one rate."
-            )
-
-
 UNSTRUCTURED = (
     "The paper found an unstructured covariance unreliable: correlations that involve ttdev, "
     "stdev and gamma0 are biased. Prefer covariance='diagonal', a small block, or model='offset'."

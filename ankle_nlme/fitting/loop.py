@@ -1,6 +1,7 @@
 """Section 5: the PLME and LME algorithms."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,28 +9,19 @@ import numpy as np
 from ..data.study import Study
 from ..engines.protocol import Engine, LinearModel, Solution, Structure
 from ..errors import FitError
-from ..model import serial
 from ..model.geometry import Array
 from ..model.linearize import AnkleModel, Linearization
+from ..model.noise import Noise
 from ..model.priors import typical_moments
-from .autoregression import population_rho
+from .error_structures import ErrorStructure
 from .penalized import Penalty, descend, step_towards
+from .records import PopulationRecord, model_of, population_record
 from .settings import Settings
 
 MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
 _FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Where the algorithm ended."""
-
-    solution: Solution  # of the last linear mixed model; its log-likelihood is that of the data
-    point: Array  # where that model was linearized
-    rho: float | None
-    history: Array  # a row an iteration: log-likelihood, change, sigma, fixed effects, SDs
 
 
 class NoConvergence(FitError):
@@ -44,34 +36,30 @@ def _mixed_model(
     model: AnkleModel,
     structure: Structure,
     at: Linearization,
-    engine: Engine,
+    errors: ErrorStructure,
+    noise: Noise,
+    fit: Callable[[LinearModel], Solution],
     start: Array,
-    accuracy: float,
-    rho: float | None,
-) -> tuple[Solution, Linearization, float | None]:
-    """Fit the linear mixed model (5.2) around `at`; with AR(1) errors, to the whitened data."""
-    linear = LinearModel(structure, at.point, at.gram, partial(model.rows, at.point))
-    if rho is None:
-        return engine.fit(linear, start, accuracy), at, None
-    rho = population_rho(model, linear, start, rho)
-    at = model.linearize(at.point, rho)
-    linear = replace(linear, gram=at.gram, rows=partial(model.rows, at.point, rho))
-    solution = engine.fit(linear, start, accuracy)
-    jacobian = serial.log_jacobian(serial.carry(rho, model.gaps))
-    return replace(solution, loglik=solution.loglik + jacobian), at, rho
+) -> tuple[Solution, Linearization, Noise]:
+    """Fit the linear mixed model (5.2) around `at`, to the whitened data."""
+    linear = LinearModel(structure, at.point, at.gram, partial(model.rows, at.point, noise))
+    if (better := errors.of_population(noise, model, linear, start)) is not noise:
+        at, noise = model.linearize(at.point, better), better
+        linear = replace(linear, gram=at.gram, rows=partial(model.rows, at.point, noise))
+    solution = fit(linear)
+    return replace(solution, loglik=solution.loglik + noise.log_jacobian(model.gaps)), at, noise
 
 
-def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
+def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
     """Alternate between the subjects' angles and the population's until neither moves."""
     parameterisation, structure = settings.parameterisation, settings.structure(study)
-    model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
+    model, noise = model_of(study, parameterisation), settings.errors.start(study)
 
     # Start from section 6's population, whose residual SD is one degree.
     mean, covariance = typical_moments(parameterisation)
     means, relative = np.tile(mean, (study.n_subjects, 1)), covariance / np.radians(1.0) ** 2
-    at, sds = model.linearize(means), np.sqrt(np.diag(covariance))
+    at, sds = model.linearize(means, noise), np.sqrt(np.diag(covariance))
     predicted = Penalty(means, relative).mode(at)
-    rho = 0.0 if settings.correlation else None
     change, at_edge, history = 1.0, 0, []
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
@@ -80,14 +68,15 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior.
         penalty = Penalty(means, relative)
-        at = step_towards(model, at, predicted, penalty, rho, accuracy)
+        at = step_towards(model, at, predicted, penalty, noise, accuracy)
         if settings.algorithm == "plme":
-            at, _ = descend(model, at, penalty, rho, steps=_MAX_STEPS, tolerance=accuracy)
+            at, _ = descend(model, at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
+        fit = partial(engine.fit, start=relative, tolerance=accuracy / _FINER)
         try:
-            solution, at, rho = _mixed_model(
-                model, structure, at, engine, relative, accuracy / _FINER, rho
+            solution, at, noise = _mixed_model(
+                model, structure, at, settings.errors, noise, fit, relative
             )
         except FitError as error:
             raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error
@@ -103,7 +92,16 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> Outcome:
             raise NoConvergence("the estimates are no longer finite", at.point, moving)
         # A rough step can stand still short of the maximum, so only an exact one ends the fit.
         if max(change, accuracy / _FINER) < engine.tolerance:
-            return Outcome(solution, at.point, rho, np.array(history))
+            return population_record(
+                study,
+                settings,
+                solution,
+                noise=noise,
+                point=at.point,
+                history=np.array(history),
+                engine=engine.name,
+                engine_version=engine.version,
+            )
         at_edge = 0 if parameterisation.inside(predicted).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
             raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point, moving)

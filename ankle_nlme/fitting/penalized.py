@@ -1,11 +1,11 @@
 """Sections 3 and 4: penalized Gauss-Newton steps, for all subjects at once."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..model.geometry import Array
+from ..model.geometry import Array, Mask
 from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
+from ..model.noise import Noise
 
 _MAX_HALVINGS = 20
 _ROUNDING = 1 + 1e-11
@@ -62,7 +62,7 @@ def step_towards(
     at: Linearization,
     target: Array,
     penalty: Penalty,
-    rho: float | Array | None,
+    noise: Noise,
     tolerance: float,
 ) -> Linearization:
     """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
@@ -71,11 +71,11 @@ def step_towards(
     """
     short = np.abs(target - at.point).max(axis=1) < tolerance
     if short.all() and model.parameterisation.inside(target).all():
-        return model.linearize(target, rho)
+        return model.linearize(target, noise)
     ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
     for _ in range(_MAX_HALVINGS):
         inside = model.parameterisation.inside(target)
-        trial = model.linearize(np.where(inside[:, None], target, at.point), rho)
+        trial = model.linearize(np.where(inside[:, None], target, at.point), noise)
         good = inside & (penalty.objective(trial) <= ceiling)
         if good.all():
             return trial
@@ -90,11 +90,11 @@ def descend(
     model: AnkleModel,
     at: Linearization,
     penalty: Penalty,
-    rho: float | Array | None,
+    noise: Noise,
     *,
     steps: int,
     tolerance: float,
-) -> tuple[Linearization, NDArray[np.bool_]]:
+) -> tuple[Linearization, Mask]:
     """Move to each subject's posterior mode in at most `steps` steps.
 
     Also says who has arrived: whose last full step was shorter than `tolerance`.
@@ -104,7 +104,7 @@ def descend(
         target = penalty.mode(at)
         arrived = np.abs(target - at.point).max(axis=1) < tolerance
         target[stuck] = at.point[stuck]
-        before, at = at, step_towards(model, at, target, penalty, rho, tolerance)
+        before, at = at, step_towards(model, at, target, penalty, noise, tolerance)
         stuck |= (at.point == before.point).all(axis=1)
         if (arrived | stuck).all():
             break

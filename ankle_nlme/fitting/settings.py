@@ -9,8 +9,12 @@ from .. import arguments
 from ..data.study import Study
 from ..engines.protocol import Structure
 from ..errors import InputError
+from ..model.geometry import Array
+from ..model.linalg import correlations
+from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from .design import Design, build_design
+from .error_structures import STRUCTURES, ErrorStructure, check_correlation
 
 ALGORITHMS = ("plme", "lme")
 METHODS = ("REML", "ML")
@@ -62,6 +66,11 @@ class Settings:
         )
 
     @property
+    def errors(self) -> ErrorStructure:
+        """How the errors are estimated."""
+        return STRUCTURES[self.correlation]
+
+    @property
     def correlated(self) -> list[list[str]]:
         """The sets of angles whose correlations are estimated."""
         free = self.parameterisation.names
@@ -81,8 +90,14 @@ class Settings:
             *(f"sd({name})" for name in free),
             *(f"cor({free[i]},{free[j]})" for i, j in self.pairs),
             "sigma",
-            *(["rho"] if self.correlation else []),
+            *self.errors.coefficient_names,
         ]
+
+    def spreads(self, covariance: Array, sigma: float, noise: Noise) -> Array:
+        """The parameters that follow the fixed effects in `parameter_names`; SDs in degrees."""
+        matrix, sds = correlations(covariance), np.degrees(np.sqrt(np.diag(covariance)))
+        pairs = [matrix[pair] for pair in self.pairs]
+        return np.array([*sds, *pairs, np.degrees(sigma), *noise.coefficients])
 
 
 def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
@@ -105,13 +120,6 @@ def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ..
             raise InputError(f"covariance names {name} twice. An angle can be in one block only.")
     blocks = [*given, *((name,) for name in free if name not in named)]
     return tuple(sorted(tuple(sorted(map(free.index, block))) for block in blocks if block))
-
-
-def check_correlation(correlation: object) -> str | None:
-    """None or "ar1"."""
-    if correlation is None:
-        return None
-    return "ar1" if arguments.choice("correlation", correlation, ("none", "ar1")) == "ar1" else None
 
 
 def settings_for(

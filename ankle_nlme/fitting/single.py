@@ -1,28 +1,21 @@
-"""`fit_ankle`: each ankle alone, by maximum likelihood (section 3) or with a prior (section 4)."""
+"""Each ankle alone, by maximum likelihood (section 3) or with a prior (section 4)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import repeat
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import arguments
 from ..data.study import Study, subset
-from ..errors import FitError, InputError, warn
-from ..model.geometry import Array
-from ..model.linearize import AnkleModel
+from ..errors import FitError, InputError
+from ..model.geometry import Array, Mask
+from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
-from ..model.priors import INMAN, Prior, prior_moments, typical_moments
+from ..model.priors import Prior, prior_moments, typical_moments
 from . import diagnostics
-from .ankles import AnkleFits
-from .autoregression import ankle_rho, check_neighbours
-from .estimates import autocorrelations, residual_sds
+from .error_structures import STRUCTURES, ErrorStructure
 from .penalized import Penalty, descend
-from .population import as_study
-from .result import Fit
-from .settings import check_correlation
+from .records import AnkleRecord, model_of
+from .residuals import autocorrelations, residual_sds
 
 _TOLERANCE = 1e-8
 _ROUNDS, _STEPS = 100, 10
@@ -34,8 +27,8 @@ class _Solved:
     point: Array
     covariance: Array
     sigma: Array
-    rho: Array
-    converged: NDArray[np.bool_]
+    noise: Noise
+    converged: Mask
 
 
 def _solve(
@@ -43,32 +36,31 @@ def _solve(
     parameterisation: Parameterisation,
     prior: Prior | None,
     sigma: float | None,
-    ar1: bool,
+    errors: ErrorStructure,
 ) -> _Solved:
-    """Alternate between the angles and, where they are estimated, the residual SD and rho."""
+    """Alternate between the angles and whatever is estimated of the errors."""
     m, q = study.n_subjects, len(parameterisation.names)
     mean, spread = (
         prior_moments(prior, parameterisation) if prior else typical_moments(parameterisation)
     )
     sd = np.full(m, np.radians(1.0) if sigma is None else sigma)
-    out = _Solved(np.tile(mean, (m, 1)), np.empty((m, q, q)), sd, np.zeros(m), np.zeros(m, bool))
+    out = _Solved(
+        np.tile(mean, (m, 1)), np.empty((m, q, q)), sd, errors.start(study), np.zeros(m, bool)
+    )
     active = np.ones(m, dtype=bool)
     for done in range(_ROUNDS):
         part = subset(study, active)
-        model = AnkleModel(parameterisation, part.rotations, part.counts, part.gaps)
-        rho = out.rho[active] if ar1 else None
+        model = model_of(part, parameterisation)
+        noise = out.noise.of_subjects(active, study.counts)
         # Without a prior the first round still uses one, to start on the right hill.
         penalty = Penalty(mean, spread, sd[active] ** 2 * (prior is not None or done == 0))
-        before = model.linearize(out.point[active], rho)
-        at, arrived = descend(model, before, penalty, rho, steps=_STEPS, tolerance=_TOLERANCE)
+        before = model.linearize(out.point[active], noise)
+        at, arrived = descend(model, before, penalty, noise, steps=_STEPS, tolerance=_TOLERANCE)
         out.point[active] = at.point
         if sigma is None:  # section 3's estimate, which divides by n
             sd[active] = np.sqrt(at.gram[:, -1, -1] / part.counts)
         out.covariance[active] = sd[active, None, None] ** 2 * penalty.unscaled_covariance(at)
-        if ar1:
-            cuts = np.cumsum(part.counts)[:-1]
-            series = np.split(model.residuals(at.point), cuts), np.split(part.gaps, cuts)
-            out.rho[active] = list(map(ankle_rho, *series, repeat(sigma), out.rho[active]))
+        out = replace(out, noise=errors.of_ankles(out.noise, active, model, at.point, sigma))
         if done > 0:
             still = np.abs(at.point - before.point).max(axis=1) < _TOLERANCE
             out.converged[active] = still & arrived
@@ -95,7 +87,7 @@ def _concerns(
     k: int,
     residuals: tuple[Array, Array],
     spread: float,
-    ar1: bool,
+    modelled: bool,
 ) -> Iterator[str]:
     angles = parameterisation.angles(solved.point[k])
     yield from diagnostics.ankle_anatomy(parameterisation, angles, solved.sigma[k])
@@ -116,7 +108,9 @@ def _concerns(
             "The residuals are over twice as large as the sigma that was given, so the SDs are "
             "too small. Give sigma in degrees, or leave it to be estimated."
         )
-    yield from diagnostics.autocorrelated(residuals[0][k : k + 1], residuals[1][k : k + 1], ar1)
+    yield from diagnostics.autocorrelated(
+        residuals[0][k : k + 1], residuals[1][k : k + 1], modelled
+    )
 
 
 def _describe(reasons: Mapping[str, str]) -> str:
@@ -130,17 +124,20 @@ def fit_ankles(
     parameterisation: Parameterisation,
     prior: Prior | None,
     sigma: float | None,
-    ar1: bool,
-) -> AnkleFits:
+    correlation: str | None,
+) -> AnkleRecord:
     """Fit with options that are already checked. Warnings are recorded, not issued."""
-    known = prior is not None and sigma is not None and not ar1
+    errors = STRUCTURES[correlation]
+    errors.start(study)
+    extra = len(errors.coefficient_names)
+    known = prior is not None and sigma is not None and not extra
     failed = _unusable(
-        study, parameterisation, 1 if known else len(parameterisation.names) + 2 + ar1
+        study, parameterisation, 1 if known else len(parameterisation.names) + 2 + extra
     )
     if len(failed) == study.n_subjects:
         raise InputError(_describe(failed))
     study = subset(study, np.array([name not in failed for name in study.subjects]))
-    solved = _solve(study, parameterisation, prior, sigma, ar1)
+    solved = _solve(study, parameterisation, prior, sigma, errors)
     good = solved.converged & np.isfinite(solved.covariance).all(axis=(1, 2))
     why = (
         "the fit did not converge, since this motion cannot determine "
@@ -151,59 +148,21 @@ def fit_ankles(
     stuck = {study.subjects[k]: why for k in np.flatnonzero(~good)}
     if not good.any():
         raise FitError(_describe(stuck | failed))
-    model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
-    residuals = model.residuals(solved.point, solved.rho if ar1 else None)
+    model = model_of(study, parameterisation)
+    residuals = model.residuals(solved.point, solved.noise)
     serial = autocorrelations(residuals, study)
     spread = residual_sds(residuals, study)
-    return AnkleFits(
+    return AnkleRecord(
         subset(study, good),
-        prior,
-        failed | stuck,
         parameterisation,
         solved.point[good],
+        solved.noise.of_subjects(good, study.counts),
+        prior,
         solved.covariance[good],
         solved.sigma[good],
-        solved.rho[good] if ar1 else None,
+        failed | stuck,
         tuple(
-            tuple(_concerns(parameterisation, solved, int(k), serial, spread[k], ar1))
+            tuple(_concerns(parameterisation, solved, int(k), serial, spread[k], bool(correlation)))
             for k in np.flatnonzero(good)
         ),
     )
-
-
-def fit_ankle(
-    study: Any,
-    *,
-    prior: Prior | Fit | str | None = INMAN,
-    sigma: float | None = None,
-    model: str | None = None,
-    hold: Mapping[str, float] | None = None,
-    correlation: str | None = None,
-) -> AnkleFits:
-    """Fit each ankle of a `Study` (or of anything that `read` takes) on its own.
-
-    prior: `INMAN`, your own `Prior`, an earlier fit's `prior()`, or None for maximum likelihood.
-    sigma: the residual SD in degrees; by default it is estimated for each ankle.
-    model, hold: as in `fit`; by default the prior's.
-    correlation: None, or "ar1" for errors that are correlated along each trial.
-
-    Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
-    `failed`. If none can be fitted, that is an error.
-    """
-    if isinstance(prior, Fit):
-        prior = prior.prior()
-    elif isinstance(prior, str):
-        prior = INMAN if arguments.choice("prior", prior, ("inman", "none")) == "inman" else None
-    elif prior is not None and not isinstance(prior, Prior):
-        raise InputError("prior must be INMAN, a Prior, an earlier fit's prior(), or None.")
-    own = prior._parameterisation if prior else Parameterisation()
-    held = dict(own.hold) if hold is None else hold
-    parameterisation = Parameterisation.of(model or own.model, held)
-    if sigma is not None:
-        sigma = float(np.radians(arguments.number("sigma", sigma, positive=True)))
-    study = as_study(study)
-    if ar1 := check_correlation(correlation) is not None:
-        check_neighbours(study)
-    result = fit_ankles(study, parameterisation, prior, sigma, ar1)
-    warn(result.warnings[len(study.notes) :])
-    return result

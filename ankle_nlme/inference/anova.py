@@ -12,10 +12,11 @@ from ..engines import choose_engine
 from ..engines.protocol import Engine
 from ..errors import InputError, warn
 from ..fitting.diagnostics import ZERO_SD
-from ..fitting.population import fit_with
-from ..fitting.result import Fit
-from ..fitting.summary import Text, covariance_words, decimals, p_value, warning_lines
+from ..fitting.population import fit_population
 from ..model.geometry import Array, Integers
+from ..results.fit import Fit
+from ..results.summary import covariance_words
+from ..results.text import Text, decimals, p_value, warning_lines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +52,7 @@ def _described(fit: Fit) -> str:
     held = [f"{name} held at {value:g}" for name, value in fit.hold.items()]
     errors = ["AR(1) errors"] * (fit.rho is not None)
     return "; ".join(
-        [fit.model, *held, *fit._settings.design.formulas, covariance_words(fit), *errors]
+        [fit.model, *held, *fit.record.settings.design.formulas, covariance_words(fit), *errors]
     )
 
 
@@ -72,7 +73,7 @@ def _same_data(a: Study, b: Study) -> bool:
 
 def _columns(fit: Fit, angle: str) -> Array:
     """What the angle's mean is a combination of, with the subjects in order of id."""
-    design = fit._settings.design
+    design = fit.record.settings.design
     return design.values[_by_id(fit.study)[0]][:, np.array(design.angles) == angle]
 
 
@@ -84,7 +85,7 @@ def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
 def _same_fixed_part(a: Fit, b: Fit) -> bool:
     return _family(a) == _family(b) and all(
         np.array_equal(_columns(a, angle), _columns(b, angle))
-        for angle in a._parameterisation.names
+        for angle in a.record.parameterisation.names
     )
 
 
@@ -102,26 +103,30 @@ def _nested(small: Fit, large: Fit) -> bool:
         gaps = [fit.study.gaps[_by_id(fit.study)[1]] for fit in (small, large)]
         if large.rho is None or not np.array_equal(gaps[0], gaps[1]):
             return False
-    for angle in large._parameterisation.names:
+    for angle in large.record.parameterisation.names:
         held = np.full((small.study.n_subjects, 1), small_held.get(angle, 0.0))
         if not _spans(
             _columns(large, angle), held if angle in small_held else _columns(small, angle)
         ):
             return False
-    blocks = [set(block) for block in large._settings.correlated]
-    return all(any(set(own) <= block for block in blocks) for own in small._settings.correlated)
+    blocks = [set(block) for block in large.record.settings.correlated]
+    return all(
+        any(set(own) <= block for block in blocks) for own in small.record.settings.correlated
+    )
 
 
 def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
-    freed = [name for name in large._parameterisation.names if name in _family(small)[1]]
+    freed = [name for name in large.record.parameterisation.names if name in _family(small)[1]]
     if freed:
         yield (
             f"the smaller model puts the variance of {', '.join(freed)} on its boundary at zero, "
             "so the p-value is conservative (too large)."
         )
-    correlated = {name for block in large._settings.correlated for name in block}
+    correlated = {name for block in large.record.settings.correlated for name in block}
     at_zero = [name for name, sd in large.varcorr()["sd"].items() if sd < ZERO_SD]
-    if large._settings.correlated != small._settings.correlated and correlated & set(at_zero):
+    if large.record.settings.correlated != small.record.settings.correlated and correlated & set(
+        at_zero
+    ):
         yield "a correlated angle has its variance on the boundary, so the p-value is conservative."
     if statistic < -0.002:
         yield (
@@ -160,7 +165,9 @@ def anova(*fits: Fit) -> Anova:
         fits = tuple(
             fit
             if fit.method == "ML"
-            else fit_with(fit.study, replace(fit._settings, method="ML"), _engine(fit))
+            else Fit(
+                fit_population(fit.study, replace(fit.record.settings, method="ML"), _engine(fit))
+            )
             for fit in fits
         )
         for k, (old, new) in enumerate(zip(before, fits, strict=True), start=1):

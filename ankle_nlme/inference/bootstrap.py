@@ -11,11 +11,11 @@ from ..data.simulate import Population
 from ..engines import choose_engine
 from ..errors import InputError, warn
 from ..fitting.diagnostics import ZERO_SD
-from ..fitting.population import fit_with
-from ..fitting.result import Fit
+from ..fitting.population import fit_population
 from ..fitting.settings import Settings
-from ..fitting.summary import Text, decimals, warning_lines
 from ..model.geometry import Array
+from ..results.fit import Fit
+from ..results.text import Text, decimals, warning_lines
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -28,9 +28,11 @@ class _Draw:
     engine: str
 
     def __call__(self, generator: np.random.Generator) -> Array:
-        fit = fit_with(self.source.draw(generator), self.settings, choose_engine(self.engine))
-        errors = np.degrees(np.sqrt(np.diag(fit._outcome.solution.vcov)))
-        return np.concatenate([fit._parameters, errors])
+        fit = Fit(
+            fit_population(self.source.draw(generator), self.settings, choose_engine(self.engine))
+        )
+        errors = np.degrees(np.sqrt(np.diag(fit.record.solution.vcov)))
+        return np.concatenate([fit.record.parameters(), errors])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,11 +123,11 @@ def bootstrap(
     if not isinstance(fit, Fit):
         raise InputError(f"bootstrap needs the result of fit(), not a {type(fit).__name__}.")
     draws, level = arguments.count("draws", draws, least=2), arguments.probability("level", level)
-    study, solution, engine = fit.study, fit._outcome.solution, choose_engine(engine).name
-    alpha, _, phi = fit._cardan()
+    study, solution, engine = fit.study, fit.record.solution, choose_engine(engine).name
+    alpha, _, phi = fit.record.cardan()
     source = Population(
-        fit._parameterisation,
-        fit._means,
+        fit.record.parameterisation,
+        fit.record.means,
         solution.covariance,
         solution.sigma,
         fit.rho,
@@ -136,10 +138,12 @@ def bootstrap(
         study.columns.iloc[:, :0],
     )
     workers = Workers(jobs, scheduler, checkpoint, progress)
-    done = replicate(_Draw(source, fit._settings, engine), draws, seed, workers, label="Bootstrap")
+    done = replicate(
+        _Draw(source, fit.record.settings, engine), draws, seed, workers, label="Bootstrap"
+    )
     require_enough(done, max(2, draws // 2))
 
-    estimate = fit._parameters
+    estimate = pd.Series(fit.record.parameters(), fit.record.settings.parameter_names)
     values = pd.DataFrame(
         done.values[:, : len(estimate)], pd.Index(done.indices, name="draw"), estimate.index
     )

@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 
 from .. import files
-from .._version import __version__
-from ..data import sources
 from ..errors import InputError
+from ..readers import documents
 
 _FORMAT = 1
+_RESULTS = "0.1.0"  # the release since which a replicate's numbers have been the same
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+        # A field that is marked as optional counts only where it is used, so that adding one
+        # leaves earlier runs their names.
+        own = [(field, getattr(value, field.name)) for field in fields(value)]
+        used = [v for field, v in own if not (field.metadata.get("optional") and not v)]
+        return [type(value).__name__, *used]
     if isinstance(value, pd.DataFrame):
         return value.to_csv()
     return np.asarray(value).tolist()
@@ -29,7 +33,11 @@ def _plain(value: Any) -> Any:
 
 def fingerprint(*parts: object) -> str:
     """A name for a run that changes with anything that would change its results."""
-    return hashlib.sha256(json.dumps([__version__, *parts], default=_plain).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([_RESULTS, *parts], default=_plain).encode()).hexdigest()
+
+
+def _result(saved: Any) -> str | list[float]:
+    return saved if isinstance(saved, str) else [float(value) for value in saved]
 
 
 class Checkpoint:
@@ -39,22 +47,25 @@ class Checkpoint:
         self._path = None if path is None else Path(path).expanduser()
         self._runs: dict[str, Any] = {}
         self._saved_at = time.monotonic()
+        foreign = (
+            f"{path} is not a checkpoint that this release can resume, and is left as it is. "
+            "Name another file."
+        )
         try:
             if self._path is not None:
                 files.check_output(self._path)
                 if self._path.exists() and self._path.stat().st_size:
-                    saved = json.loads(sources.read_utf8(self._path).text)
+                    saved = documents.read_json(self._path, foreign)
                     self._runs = {_FORMAT: saved["runs"]}[saved["format"]]
             own = self._runs.setdefault(run, {"seed": seed, "results": {}})
             self.seed = int(own["seed"])
-            self.results = own["results"] = {int(k): v for k, v in own["results"].items()}
+            if self.seed < 0:
+                raise ValueError("the seed is negative")
+            self.results = own["results"] = {int(k): _result(v) for k, v in own["results"].items()}
         except InputError:
             raise
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{path} is not a checkpoint that this release can resume, and is left as it is. "
-                "Name another file."
-            ) from error
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(foreign) from error
 
     def add(self, index: int, result: Any) -> None:
         """Record a result, and save if it is time to."""

@@ -11,12 +11,13 @@ from .. import arguments, files
 from ..data.simulate import Population, population
 from ..engines import choose_engine
 from ..errors import InputError, warn
-from ..fitting import intervals
-from ..fitting.population import fit_with
+from ..fitting.population import fit_population
 from ..fitting.settings import Settings, settings_for
-from ..fitting.summary import Text, decimals
 from ..model.geometry import ANGLES, Array, offset
 from ..model.linalg import symmetric_root
+from ..model.noise import AR1, INDEPENDENT
+from ..results.fit import Fit
+from ..results.text import Text, decimals
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -38,6 +39,7 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
     points -= points.mean(axis=0)
     points = points @ np.linalg.inv(symmetric_root(np.atleast_2d(np.cov(points.T, bias=True))))
     centres, which = np.unique(source.means, axis=0, return_inverse=True)
+    which = which.ravel()  # NumPy 2.0.0 gives it a second axis
     draws = _as_fitted(
         centres[:, None] + points @ symmetric_root(source.covariance), source, settings
     )
@@ -48,10 +50,8 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
         axis=0
     )
     left = means - design @ fixed
-    rho = source.rho if settings.correlation else None
-    spread = intervals.spreads(
-        within + left.T @ left / len(left), source.sigma, rho, settings.pairs
-    )
+    noise = AR1(source.rho or 0.0) if settings.errors.coefficient_names else INDEPENDENT
+    spread = settings.spreads(within + left.T @ left / len(left), source.sigma, noise)
     return pd.Series([*np.degrees(fixed), *spread], settings.parameter_names).round(10) + 0.0
 
 
@@ -67,13 +67,13 @@ class _Sample:
 
     def __call__(self, generator: np.random.Generator) -> Array:
         study = self.source.draw(generator)
-        fit = fit_with(study.thin(self.thin), self.settings, choose_engine(self.engine))
+        fit = Fit(fit_population(study.thin(self.thin), self.settings, choose_engine(self.engine)))
         true = _as_fitted(np.radians(np.asarray(study.truth)), self.source, self.settings)
         return np.concatenate(
             [
                 fit.intervals(self.level).to_numpy().T.ravel(),
                 np.sqrt(np.diag(fit.vcov())),
-                np.mean(np.degrees(fit._free - true) ** 2, axis=0),
+                np.mean(np.degrees(fit.record.free - true) ** 2, axis=0),
             ]
         )
 

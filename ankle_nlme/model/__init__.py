@@ -1,1 +1,1 @@
-"""Geometry, parameterisations, linearization, priors and simulated rotations. In radians."""
+"""Geometry, parameterisations, linearization, error structures and priors. In radians."""

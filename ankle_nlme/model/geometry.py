@@ -8,50 +8,28 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 ANGLES = ("ttinc", "ttdev", "stinc", "stdev", "gamma0")
 
-# Equations (2.1) and (2.2) are one unit vector, its coordinates arranged in two ways.
-_ARRANGEMENT = np.array(
-    [
-        [[1.0, 0, 0], [0, 1, 0], [0, 0, -1]],
-        [[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]],
-    ]
-)
 
-
-# That vector times cos(deviation), which clears its tangents, and its two derivatives. Each is
-# made of four products: _CS is cos(inclination) sin(deviation), and so on.
-_CC, _CS, _SC, _SS = np.eye(4)
-_TERMS = _ARRANGEMENT.mT[:, None] @ [[_CC, _CS, _SC], [-_SC, -_SS, _CC], [-_CS, _CC, -_SS]]
-
-
-def _axes_with_derivatives(angles: Array) -> Array:
-    """Shape (2, 3, 3, ankles): for A1 and B2, the coordinates of the axis, of its derivative in
-    the inclination and of that in the deviation. NumPy is fastest with the long axis last."""
-    flat = angles.reshape(-1, angles.shape[-1]).T[:4]
-    trig = np.empty((4, 2, flat.shape[1]))
-    np.cos(flat, out=trig[:, 0])
-    np.sin(flat, out=trig[:, 1])
-    products = (trig[::2, :, None] * trig[1::2, None]).reshape(2, 4, -1)
-    products /= np.sqrt(1 - products[:, 3:] ** 2)  # the vector's length
-    rows = (_TERMS.reshape(2, 9, 4) @ products).reshape(2, 3, 3, -1)
-    rows[:, 1:] += (products[:, 3:] * products[:, 1:3])[:, :, None] * rows[:, :1]  # its slopes
-    return rows
+def _unit(x: Array, y: Array, z: Array) -> Array:
+    vector = np.stack([x, y, z], axis=-1)
+    return vector / np.sqrt(np.vecdot(vector, vector))[..., None]
 
 
 def axes(angles: Array) -> tuple[Array, Array]:
     """The tibiotarsal axis A1 and the subtalar axis B2 of (ttinc, ttdev, stinc, stdev, ...)."""
-    both = _axes_with_derivatives(angles)[:, 0].mT.reshape(2, *angles.shape[:-1], 3)
-    return both[0], both[1]
+    t1, t2, s1, s2 = (angles[..., k] for k in range(4))
+    a1 = _unit(np.cos(t1), np.cos(t1) * np.tan(t2), -np.sin(t1))  # equation (2.1)
+    b2 = _unit(-np.cos(s1) * np.tan(s2), np.cos(s1), np.sin(s1))  # equation (2.2)
+    return a1, b2
 
 
-def anatomical_angles(tibiotarsal: Array, subtalar: Array) -> Array:
+def anatomical_angles(a1: Array, b2: Array) -> Array:
     """(ttinc, ttdev, stinc, stdev) of two axes, whichever way each of them points."""
-    both = np.stack([tibiotarsal, subtalar], axis=-2)
-    vector = (_ARRANGEMENT @ both[..., None])[..., 0]
-    vector = np.where(vector[..., :1] < 0, -vector, vector)
-    return np.arctan2(vector[..., [2, 1]], vector[..., :1]).reshape(*both.shape[:-2], 4)
+    (ax, ay, az), (bx, by, bz) = np.moveaxis(a1, -1, 0), np.moveaxis(b2, -1, 0)
+    return np.arctan(np.stack([-az / ax, ay / ax, bz / by, -bx / by], axis=-1))
 
 
 def turn(angle: Array, axis: str) -> Array:
@@ -90,28 +68,6 @@ def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
     )
 
 
-_PAIRS = np.array([[1, 2, 0, 0, 0], [0, 0, 1, 2, 0]])  # the product rule, over those rows
-
-
-def projections(angles: Array) -> Array:
-    """Shape (..., 5, 9). Times the nine entries of R, the rows give the derivatives of A1'R B2
-    in the four anatomical angles and, last, A1'R B2 itself."""
-    tibiotarsal, subtalar = _axes_with_derivatives(angles)
-    left, right = tibiotarsal.take(_PAIRS[0], axis=0), subtalar.take(_PAIRS[1], axis=0)
-    products = (left[:, :, None] * right[:, None]).reshape(45, -1)
-    return np.ascontiguousarray(products.T).reshape(*angles.shape[:-1], 5, 9)
-
-
-def aligned_gamma(angles: Array) -> tuple[Array, Array]:
-    """Equation (8.1), -arcsin(A1'B2), and its gradient in the four anatomical angles.
-
-    This is the gamma0 of an ankle that can take the reference pose R = I.
-    """
-    at_identity = projections(angles)[..., ::4].sum(axis=-1)
-    cosine = np.clip(at_identity[..., 4], -1 + 1e-15, 1 - 1e-15)
-    return -np.arcsin(cosine), -at_identity[..., :4] / np.sqrt(1 - cosine**2)[..., None]
-
-
 def offset(angles: Array) -> Array:
     """Section 8's gamma0 + arcsin(A1'B2), of the five angles."""
-    return angles[..., 4] - aligned_gamma(angles)[0]
+    return angles[..., 4] + np.arcsin(np.vecdot(*axes(angles)))

@@ -29,3 +29,11 @@ def symmetric_root(covariance: Array) -> Array:
     """The symmetric square root of a covariance matrix, which may be singular."""
     values, vectors = eigen(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def correlations(covariance: Array) -> Array:
+    """The correlation matrix; 0 wherever a variance is."""
+    sd = np.sqrt(np.diag(covariance))
+    matrix = np.clip(covariance / np.maximum(np.outer(sd, sd), 1e-300), -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return matrix

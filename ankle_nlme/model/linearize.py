@@ -4,14 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from . import serial
-from .geometry import Array, Integers, projections
+from .batches import Batch, batches
+from .geometry import Array, Integers
+from .noise import INDEPENDENT, Noise
 from .parameterisation import Parameterisation
-
-_BATCH_FRAMES = 12_000  # keeps a batch's temporaries in the processor's cache
-_LEAST_FILL = 0.5  # subjects share a batch only if padding at most doubles the work
+from .projections import projections
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,39 +18,6 @@ class Linearization:
 
     point: Array  # (subjects, q)
     gram: Array  # (subjects, q + 1, q + 1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Batch:
-    """Subjects with about as many frames as each other, padded to one length."""
-
-    subjects: Integers | slice
-    rows: Integers | slice  # where the real frames stand in the study
-    entries: Array  # (subjects, 9, frames)
-    gaps: Integers  # (subjects, frames)
-    real: NDArray[np.bool_] | None  # False on padding; None if there is none
-
-
-def _batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[_Batch]:
-    entries = rotations.reshape(-1, 9)
-    if counts.min() == counts.max():  # slices will do
-        n = int(counts[0])
-        size = max(1, _BATCH_FRAMES // n)
-        for first in range(0, len(counts), size):
-            span = slice(first * n, (first + size) * n)
-            block = entries[span].reshape(-1, n, 9).mT.copy()
-            yield _Batch(slice(first, first + size), span, block, gaps[span].reshape(-1, n), None)
-        return
-    starts = np.cumsum(counts) - counts
-    waiting = np.argsort(-counts, kind="stable")
-    while len(waiting):
-        n = int(counts[waiting[0]])
-        subjects = waiting[: max(1, _BATCH_FRAMES // n)]
-        subjects = subjects[counts[subjects] >= _LEAST_FILL * n]
-        waiting = waiting[len(subjects) :]
-        real = np.arange(n) < counts[subjects, None]
-        index = starts[subjects, None] + np.arange(n) * real
-        yield _Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)
 
 
 def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Array:
@@ -73,10 +38,7 @@ def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Arr
 
 
 class AnkleModel:
-    """The frames of a study under one parameterisation.
-
-    `rho` is the AR(1) coefficient of the errors: one number, or one for each subject.
-    """
+    """The frames of a study under one parameterisation."""
 
     def __init__(
         self, parameterisation: Parameterisation, rotations: Array, counts: Integers, gaps: Integers
@@ -84,7 +46,7 @@ class AnkleModel:
         self.parameterisation = parameterisation
         self.counts = counts
         self.gaps = gaps
-        self._batches = list(_batches(rotations, counts, gaps))
+        self._batches = list(batches(rotations, counts, gaps))
 
     def blocks(self, point: Array) -> Iterator[Array]:
         """[X, residual]' of each batch of subjects."""
@@ -100,39 +62,34 @@ class AnkleModel:
                 rows *= batch.real[:, None]
             yield rows
 
-    def _whitened(
-        self, blocks: Iterable[Array], rho: float | Array | None
-    ) -> Iterator[tuple[_Batch, Array]]:
+    def _whitened(self, blocks: Iterable[Array], noise: Noise) -> Iterator[tuple[Batch, Array]]:
         for batch, rows in zip(self._batches, blocks, strict=True):
-            if rho is not None:
-                own = np.broadcast_to(rho, self.counts.shape)[batch.subjects, None]
-                rows = serial.whiten(rows, serial.carry(own, batch.gaps)[:, None])
-            yield batch, rows
+            yield batch, noise.whiten(rows, batch)
 
-    def cross_products(self, blocks: Iterable[Array], rho: float | Array | None) -> Array:
+    def cross_products(self, blocks: Iterable[Array], noise: Noise) -> Array:
         """Each subject's cross products of `blocks`, after whitening."""
         size = len(self.parameterisation.names) + 1
         gram = np.empty((len(self.counts), size, size))
-        for batch, rows in self._whitened(blocks, rho):
+        for batch, rows in self._whitened(blocks, noise):
             # The copy keeps NumPy off BLAS's symmetric product, which is slow for so few rows.
             gram[batch.subjects] = rows @ rows.copy(order="K").mT
         return gram
 
-    def linearize(self, point: Array, rho: float | Array | None = None) -> Linearization:
+    def linearize(self, point: Array, noise: Noise = INDEPENDENT) -> Linearization:
         """The model to first order around each subject's `point`."""
-        return Linearization(point, self.cross_products(self.blocks(point), rho))
+        return Linearization(point, self.cross_products(self.blocks(point), noise))
 
-    def _stacked(self, blocks: Iterable[Array], width: int, rho: float | Array | None) -> Array:
+    def _stacked(self, blocks: Iterable[Array], width: int, noise: Noise) -> Array:
         stacked = np.empty((len(self.gaps), width))
-        for batch, rows in self._whitened(blocks, rho):
+        for batch, rows in self._whitened(blocks, noise):
             real = rows.mT.reshape(-1, width) if batch.real is None else rows.mT[batch.real]
             stacked[batch.rows] = real
         return stacked
 
-    def rows(self, point: Array, rho: float | Array | None = None) -> Array:
+    def rows(self, point: Array, noise: Noise = INDEPENDENT) -> Array:
         """[X, residual], whitened, with a row for each frame of the study."""
-        return self._stacked(self.blocks(point), point.shape[1] + 1, rho)
+        return self._stacked(self.blocks(point), point.shape[1] + 1, noise)
 
-    def residuals(self, point: Array, rho: float | Array | None = None) -> Array:
+    def residuals(self, point: Array, noise: Noise = INDEPENDENT) -> Array:
         """The last column of `rows`."""
-        return self._stacked((rows[:, -1:] for rows in self.blocks(point)), 1, rho)[:, 0]
+        return self._stacked((rows[:, -1:] for rows in self.blocks(point)), 1, noise)[:, 0]

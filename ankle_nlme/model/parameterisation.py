@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import arguments
 from ..errors import InputError
-from .geometry import ANGLES, Array, aligned_gamma
+from .geometry import ANGLES, Array, Mask
+from .projections import aligned_gamma
 
 MODELS = {"full": ANGLES, "reduced": ANGLES[:4], "offset": (*ANGLES[:4], "offset")}
 
@@ -65,6 +65,6 @@ class Parameterisation:
         """The five angles."""
         return self.expand(free)[0]
 
-    def inside(self, free: Array) -> NDArray[np.bool_]:
+    def inside(self, free: Array) -> Mask:
         """Whether all five angles are in their domain."""
         return (np.abs(self.angles(free)) < _EDGE).all(axis=-1)

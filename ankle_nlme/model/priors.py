@@ -107,7 +107,7 @@ class Prior:
 
 def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
     """A prior's mean and covariance in radians, given the angles that are held."""
-    known, free = list(prior._parameterisation.names), list(parameterisation.names)
+    known, free = list(prior.mean.index), list(parameterisation.names)
     missing = [name for name in free if name not in known]
     if missing:
         raise InputError(
@@ -116,7 +116,7 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
         )
     held = {name: value for name, value in parameterisation.hold if name in known}
     f, h = [known.index(name) for name in free], [known.index(name) for name in held]
-    mean, covariance = prior._mean, prior._covariance
+    mean, covariance = prior.mean.to_numpy(), prior.covariance.to_numpy()
     slope = covariance[np.ix_(f, h)] @ np.linalg.pinv(covariance[np.ix_(h, h)])
     return (
         np.radians(mean[f] + slope @ (list(held.values()) - mean[h])),
@@ -124,19 +124,20 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
     )
 
 
-#: Equation (6.1): Inman's (1976) cadaver means and SDs, with the paper's own values for gamma0.
-INMAN = Prior(
-    dict(zip(ANGLES, (8, -6, 42, 23, 17), strict=True)),
-    dict(zip(ANGLES, (7, 4, 9, 11, 11), strict=True)),
-)
+# Equation (6.1): Inman's (1976) cadaver means and SDs, with the paper's own values for gamma0. The
+# offset has section 8's mean, and the SD that its standard error of 0.34 on 65 people implies.
+_MEAN = dict(zip((*ANGLES, "offset"), (8.0, -6.0, 42.0, 23.0, 17.0, -2.3), strict=True))
+_SD = dict(zip(_MEAN, (7.0, 4.0, 9.0, 11.0, 11.0, 2.7), strict=True))
 
 
 def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
-    """Means and SDs in degrees to simulate from or to start a fit at: `INMAN`, and for the offset
-    section 8's mean of -2.3 and the SD that its standard error of 0.34 on 65 people implies."""
-    mean = dict(zip((*ANGLES, "offset"), (*INMAN._mean, -2.3), strict=True))
-    sd = dict(zip(mean, (*np.sqrt(np.diag(INMAN._covariance)), 2.7), strict=True))
-    return {name: mean[name] for name in MODELS[model]}, {name: sd[name] for name in MODELS[model]}
+    """Means and SDs in degrees, to simulate from or to start a fit at."""
+    names = MODELS[model]
+    return {name: _MEAN[name] for name in names}, {name: _SD[name] for name in names}
+
+
+#: Equation (6.1).
+INMAN = Prior(*typical("full"))
 
 
 def typical_moments(parameterisation: Parameterisation) -> tuple[Array, Array]:

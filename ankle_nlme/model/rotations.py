@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from . import serial
 from .geometry import Array, Integers, frames, from_cardan
 
 MOTIONS = ("uniform", "normal", "smooth")
@@ -41,16 +40,12 @@ def noisy_rotations(
     angles: Array,
     motion: Array,
     counts: Integers,
-    sigma: float,
-    correlation: Array | None,
-    generator: np.random.Generator,
+    errors: Array,
 ) -> Array:
-    """R = Psi E: equation (3.1) for each subject's five angles, times section 6's errors."""
+    """R = Psi E: equation (3.1) for each subject's five angles, times section 6's errors, which
+    are given as rotation vectors of shape (3, frames)."""
     from scipy.spatial.transform import Rotation
 
-    errors = sigma * generator.standard_normal((3, motion.shape[1]))
-    if correlation is not None:
-        errors = serial.colour(errors, correlation)
     a, b = frames(angles)
     owner = np.arange(len(counts)).repeat(counts)
     rotations = np.empty((len(owner), 3, 3))

@@ -11,11 +11,13 @@ from ..data.study import Study
 from ..engines import choose_engine
 from ..errors import InputError, listed
 from ..fitting.design import subject_values
-from ..fitting.population import fit_with
+from ..fitting.population import fit_population
 from ..fitting.settings import settings_for
 from ..fitting.single import fit_ankles
 from ..model.parameterisation import Parameterisation
 from ..model.priors import INMAN
+from ..results.ankle_fits import AnkleFits
+from ..results.fit import Fit
 from .published import Values
 
 
@@ -61,7 +63,7 @@ class PopulationAnalysis:
             algorithm=options.algorithm,
             fixed=[f"{angle} ~ group" for angle in self.differences],
         )
-        fit = fit_with(study, settings, choose_engine(options.engine))
+        fit = Fit(fit_population(study, settings, choose_engine(options.engine)))
         wald = fit.wald().rename(lambda name: f"d_{name.split(':')[0]}" if ":" in name else name)
         values = {
             "estimate": wald["estimate"].to_dict(),
@@ -88,9 +90,9 @@ class AnkleAnalysis:
         parameterisation = Parameterisation.of("full", options.hold)
         if self.penalized:
             thinned = study.thin(options.thin)
-            fits = fit_ankles(thinned, parameterisation, INMAN, np.radians(1.0), False)
+            fits = AnkleFits(fit_ankles(thinned, parameterisation, INMAN, np.radians(1.0), None))
         else:
-            fits = fit_ankles(study, parameterisation, None, None, False)
+            fits = AnkleFits(fit_ankles(study, parameterisation, None, None, None))
         angles = fits.coef()
         if len(angles) < 2 or "stinc" not in angles:
             raise InputError("Figure 2 needs the stinc of two ankles or more. Add subjects.")

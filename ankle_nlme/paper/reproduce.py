@@ -7,9 +7,9 @@ from .. import arguments, files
 from ..data.labels import key
 from ..engines import choose_engine
 from ..errors import InputError, warn
-from ..fitting.population import as_study
 from ..fitting.settings import ALGORITHMS
 from ..inference.workers import Workers
+from ..readers.tables.read import as_study
 from . import examples, simulation
 from .analyses import Options
 from .reproduction import Plan, Reproduction

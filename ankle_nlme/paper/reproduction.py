@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..fitting.summary import FORMAT, Text
 from ..inference.workers import Workers
+from ..results.plain import FORMAT
+from ..results.text import Text
 
 
 @dataclass(frozen=True)

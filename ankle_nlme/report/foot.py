@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..fitting.result import Fit
 from ..model import geometry
 from ..model.geometry import Array
+from ..results.fit import Fit
 from . import style
 
 # Centimetres in RFU. The model knows the axes' directions, not their places: these are schematic.
@@ -80,7 +80,7 @@ def draw(fit: Fit) -> Any:
     """The population's mean axes over each subject's."""
     from matplotlib.collections import LineCollection
 
-    mean = fit._parameterisation.angles(fit._means.mean(axis=0))
+    mean = fit.record.parameterisation.angles(fit.record.means.mean(axis=0))
     degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
     figure = style.figure(11, 4.9)
     panels = figure.subplots(1, 3)
@@ -91,7 +91,7 @@ def draw(fit: Fit) -> Any:
         panel.fill(*outline.T, color="#EFEFEF")
         panel.plot(*outline.T, color=style.GREY, linewidth=1)
         for k, (own, each) in enumerate(
-            zip(geometry.axes(mean), geometry.axes(fit._angles), strict=True)
+            zip(geometry.axes(mean), geometry.axes(fit.record.angles), strict=True)
         ):
             lines = (_THROUGH[k] + ends * each[:, None])[..., plane]
             panel.add_collection(

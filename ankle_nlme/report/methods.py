@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._version import __version__
-from ..fitting.result import Fit
+from ..results.fit import Fit
 
 _MODELS = {
     "full": "",
@@ -13,7 +13,7 @@ _MODELS = {
 
 
 def _sentences(fit: Fit) -> Iterator[str]:
-    study, settings = fit.study, fit._settings
+    study, settings = fit.study, fit.record.settings
     simulated = "simulated " * (study.truth is not None)
     yield (
         f"The tibiotarsal and subtalar axes of {study.n_subjects} {simulated}ankles were estimated "

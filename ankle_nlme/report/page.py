@@ -11,10 +11,10 @@ import pandas as pd
 from .. import files
 from .._version import __version__
 from ..errors import InputError
-from ..fitting import markup
-from ..fitting.result import Fit
 from ..inference.bootstrap import Bootstrap
 from ..model.priors import INMAN
+from ..results import markup
+from ..results.fit import Fit
 from . import methods
 from .plots import plot
 
@@ -98,7 +98,7 @@ def write_report(
         "<h2>Estimates</h2>",
         markup.headline(fit),
         _table(_estimates(fit)),
-        _REFERENCE_LEVEL if fit._settings.design.formulas else "",
+        _REFERENCE_LEVEL if fit.record.settings.design.formulas else "",
         '<p class="note">Inman (1976) measured cadavers. A fit that is sound statistically is not '
         "thereby right anatomically: these axes have not been validated against imaging.</p>",
         *resampled,

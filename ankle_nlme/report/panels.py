@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fitting.estimates import autocorrelations
-from ..fitting.result import Fit
+from ..fitting.residuals import autocorrelations
+from ..results.fit import Fit
 from . import style
 
 _MOST_POINTS = 4000
@@ -39,7 +39,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
                 elinewidth=0.9,
                 label=(group.label or "subject") if j == 0 else None,
             )
-            mean = np.degrees(fit._means[order, j].mean())
+            mean = np.degrees(fit.record.means[order, j].mean())
             label = "population mean" if j == 0 and group is groups[0] else None
             panel.vlines(
                 mean, y[0] - 0.5, y[-1] + 0.5, style.INK, "dashed", label=label, linewidth=1

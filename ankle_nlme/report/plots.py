@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from .. import arguments, files
 from ..errors import InputError
-from ..fitting.result import Fit
 from ..paper.reproduction import Reproduction
+from ..results.fit import Fit
 from . import foot, panels, tables
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..data.labels import as_text
 from ..errors import InputError
 from ..fitting.design import subject_values
-from ..fitting.result import Fit
+from ..results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ def tidy(axes: Any) -> None:
 
 
 def _factors_in_model(fit: Fit) -> Iterator[str]:
-    for term in dict.fromkeys(filter(None, fit._settings.design.terms)):
+    for term in dict.fromkeys(filter(None, fit.record.settings.design.terms)):
         name = term.removeprefix("C(").split(",")[0].rstrip(")").strip("`")
         try:
             if subject_values(fit.study, name).nunique() <= len(COLOURS):

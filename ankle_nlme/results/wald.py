@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .. import arguments
 from ..errors import InputError, listed
-from .summary import p_value
-
-if TYPE_CHECKING:
-    from .result import Fit
+from ..fitting.records import PopulationRecord
+from .text import p_value
 
 
 @dataclass(frozen=True)
@@ -31,26 +28,31 @@ class WaldTest:
         )
 
 
-def denominator_df(fit: "Fit") -> int:
+def denominator_df(record: PopulationRecord) -> int:
     """lme's degrees of freedom, for a model with no intercept whose columns vary within groups."""
-    return max(fit.study.n_frames - fit.study.n_subjects - len(fit._settings.design.names) + 1, 1)
+    return max(
+        record.study.n_frames - record.study.n_subjects - len(record.settings.design.names) + 1, 1
+    )
 
 
-def table(fit: "Fit") -> pd.DataFrame:
+def table(record: PopulationRecord) -> pd.DataFrame:
     """A test of each effect."""
     from scipy import special
 
-    estimate, se, df = fit.fixef(), np.sqrt(np.diag(fit.vcov())), denominator_df(fit)
+    estimate = pd.Series(np.degrees(record.solution.fixed), record.settings.design.names)
+    se, df = np.degrees(np.sqrt(np.diag(record.solution.vcov))), denominator_df(record)
     t = estimate / se
     p = 2 * special.stdtr(df, -t.abs())
     return pd.DataFrame({"estimate": estimate, "se": se, "df": df, "t": t, "p": p})
 
 
-def joint(fit: "Fit", terms: str | Sequence[str], angles: str | Sequence[str] | None) -> WaldTest:
+def joint(
+    record: PopulationRecord, terms: str | Sequence[str], angles: str | Sequence[str] | None
+) -> WaldTest:
     """One test of several effects."""
     from scipy import special
 
-    design = fit._settings.design
+    design = record.settings.design
     effects = pd.DataFrame({"angle": design.angles, "term": design.terms}, design.names)
     wanted = arguments.strings("terms", terms)
     chosen = effects[
@@ -66,8 +68,9 @@ def joint(fit: "Fit", terms: str | Sequence[str], angles: str | Sequence[str] | 
             f"{listed(dict.fromkeys(filter(None, (*design.terms, *design.names))), 20)}."
         )
     names = list(chosen.index)
-    estimate = fit.fixef()[names].to_numpy()
-    statistic = float(estimate @ np.linalg.solve(fit.vcov().loc[names, names], estimate))
+    rows = effects.index.get_indexer(names)
+    estimate, vcov = record.solution.fixed[rows], record.solution.vcov[np.ix_(rows, rows)]
+    statistic = float(estimate @ np.linalg.solve(vcov, estimate))
     return WaldTest(
         tuple(names), statistic, len(names), float(special.chdtrc(len(names), statistic))
     )

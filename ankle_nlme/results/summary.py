@@ -1,47 +1,17 @@
-"""Results as text and as plain dictionaries."""
+"""Results as text."""
 
 import textwrap
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._version import __version__
-
-if TYPE_CHECKING:
-    from .ankles import AnkleFits
-    from .result import Fit
-
-#: The version of the JSON that the package prints and saves.
-FORMAT = 1
+from .ankles import AnkleEstimates
+from .base import SubjectEstimates
+from .population import PopulationEstimates
+from .text import Text, decimals, p_value, warning_lines
 
 
-class Text(str):
-    """A string that shows itself without quotes at a prompt."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> str:
-    """A table as text, with this many decimals in each float."""
-    return table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options)
-
-
-def p_value(p: float) -> str:
-    """A p-value as text, never rounded to zero."""
-    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
-
-
-def warning_lines(warnings: Iterable[str], title: str = "Warnings:") -> list[str]:
-    """A section that lists warnings; nothing if there are none."""
-    wrap = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
-    items = [wrap.fill(text) for text in warnings]
-    return ["", title, *items] if items else []
-
-
-def _model_line(result: "Fit | AnkleFits") -> str:
+def _model_line(result: SubjectEstimates) -> str:
     held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
     study, sides = result.study, "none stated, so all are taken as right ankles"
     if "side" in study.columns:
@@ -51,11 +21,11 @@ def _model_line(result: "Fit | AnkleFits") -> str:
     return f"  Model: {model}. Angles are in degrees.\n  Sides: {sides}"
 
 
-def covariance_words(fit: "Fit") -> str:
+def covariance_words(fit: PopulationEstimates) -> str:
     """The covariance structure, in words."""
-    if not (correlated := fit._settings.correlated):
+    if not (correlated := fit.record.settings.correlated):
         return "diagonal"
-    if len(fit._settings.blocks) == 1:
+    if len(fit.record.settings.blocks) == 1:
         return "unstructured"
     return "blocks " + " ".join(f"({', '.join(block)})" for block in correlated)
 
@@ -64,7 +34,7 @@ def _lower_triangle(correlation: pd.DataFrame) -> pd.DataFrame:
     return correlation.where(np.tri(len(correlation), k=-1, dtype=bool)).iloc[1:, :-1]
 
 
-def of_fit(fit: "Fit") -> Text:
+def of_fit(fit: PopulationEstimates) -> Text:
     """A population fit, in the order of nlme's summary."""
     study, varcorr, wald = fit.study, fit.varcorr(), fit.wald()
     criteria = pd.DataFrame({"AIC": [fit.aic], "BIC": [fit.bic], "logLik": [fit.loglik]})
@@ -82,11 +52,15 @@ def of_fit(fit: "Fit") -> Text:
         f" Structure: {covariance_words(fit)}, by subject",
         decimals(spread),
     ]
-    if fit._settings.pairs:
+    if fit.record.settings.pairs:
         lines += [" Corr:", decimals(_lower_triangle(varcorr.iloc[:, 2:]))]
     if fit.rho is not None:
         lines += ["", f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"]
-    lines += ["", f"Fixed effects: {'; '.join(fit._settings.design.formulas)}", decimals(tests)]
+    lines += [
+        "",
+        f"Fixed effects: {'; '.join(fit.record.settings.design.formulas)}",
+        decimals(tests),
+    ]
     if len(wald) > 1:
         correlation = _lower_triangle(fit.vcov() / np.outer(wald["se"], wald["se"]))
         short = [name if len(name) < 9 else name[:7] + "." for name in correlation.columns]
@@ -110,7 +84,7 @@ def of_fit(fit: "Fit") -> Text:
     return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
 
 
-def details(fit: "Fit") -> Text:
+def details(fit: PopulationEstimates) -> Text:
     """The intervals, and what the data tell about each subject."""
     sections = {
         "95% intervals:": decimals(fit.intervals()),
@@ -124,45 +98,7 @@ def details(fit: "Fit") -> Text:
     return Text("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
 
 
-def as_dict(fit: "Fit") -> dict[str, Any]:
-    """A population fit's JSON."""
-    wald, offsets, settings = fit.wald(), fit.offsets(), fit._settings
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "engine": fit.engine,
-        "engine_version": fit.engine_version,
-        "algorithm": fit.algorithm,
-        "method": fit.method,
-        "model": fit.model,
-        "hold": fit.hold,
-        "fixed": list(settings.design.formulas),
-        "blocks": settings.correlated,
-        "correlation": settings.correlation,
-        "iterations": fit.iterations,
-        "n_subjects": fit.study.n_subjects,
-        "n_frames": fit.study.n_frames,
-        "n_dropped": fit.study.dropped,
-        "thin": fit.study.thinned,
-        **{column: wald[column].to_dict() for column in ("estimate", "se", "t", "p")},
-        "sd": fit.varcorr()["sd"].to_dict(),
-        "covariance": fit.covariance().to_dict(),
-        "sigma": fit.sigma,
-        "rho": fit.rho,
-        "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
-        "subjects": fit.coef().to_dict("index"),
-        "conditional_sd": fit.conditional_sd().to_dict("index"),
-        "shrinkage": fit.shrinkage().to_dict("index"),
-        "diagnostics": fit.diagnostics().to_dict("index"),
-        "intervals": fit.intervals()[["lower", "upper"]].to_dict("index"),
-        "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": offsets.subjects.to_dict()},
-        "warnings": list(fit.warnings),
-    }
-
-
-def of_ankles(fits: "AnkleFits") -> Text:
+def of_ankles(fits: AnkleEstimates) -> Text:
     """Ankles that were fitted one by one."""
     bayesian = fits.prior is not None
     estimates = fits.coef().assign(sigma=fits.sigma, frames=fits.study.counts)
@@ -183,35 +119,3 @@ def of_ankles(fits: "AnkleFits") -> Text:
         lines += ["", "Shrinkage (0: the ankle's own data; 1: only the prior's mean):"]
         lines.append(decimals(fits.shrinkage(), 2, index_names=False))
     return Text("\n".join(lines + warning_lines(fits.warnings)))
-
-
-def ankles_dict(fits: "AnkleFits") -> dict[str, Any]:
-    """The JSON of single ankles."""
-    estimates, errors, shrinkage = (
-        t.to_dict("index") for t in (fits.coef(), fits.se(), fits.shrinkage())
-    )
-    condition, offsets, sigma, rho = fits.condition, fits.offsets().subjects, fits.sigma, fits.rho
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "model": fits.model,
-        "hold": fits.hold,
-        "ankles": {
-            name: {
-                "estimate": estimates[name],
-                "se": errors[name],
-                "shrinkage": shrinkage[name],
-                "sigma": float(sigma[name]),
-                "rho": None if rho is None else float(rho[name]),
-                "condition": float(condition[name]),
-                "offset": float(offsets[name]),
-                "n_frames": int(count),
-                "warnings": list(own),
-            }
-            for name, count, own in zip(
-                fits.study.subjects, fits.study.counts, fits._warnings, strict=True
-            )
-        },
-        "failed": dict(fits.failed),
-        "warnings": list(fits.warnings),
-    }

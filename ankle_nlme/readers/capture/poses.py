@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...data.checks import relative_rotations
+from ...data.reference import mean_rotation
 from ...errors import InputError, listed
 from ...model.geometry import Array
-from ..checks import relative_rotations
-from ..reference import mean_rotation
 from .protocol import UP, Protocol
 from .recording import Channels
 

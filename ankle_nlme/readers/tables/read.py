@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
-from ..model.geometry import Array
-from . import arrays, delimited, representations, sources, tables, workbook
-from .assemble import SIDE_WORDS, assemble
-from .checks import Locate, check_rotations, relative_rotations
-from .labels import as_text, key
-from .reference import poses
+from ...data import representations
+from ...data.assemble import SIDE_WORDS, assemble
+from ...data.checks import Locate, check_rotations, relative_rotations
+from ...data.labels import as_text, key
+from ...data.reference import poses
+from ...data.study import Study
+from ...errors import InputError, warn
+from ...model.geometry import Array
+from .. import sources
+from . import arrays, delimited, workbook
+from .cells import Table, from_frame
 from .roles import axis_letters, check_mapping, find_roles
-from .study import Study
 
 _OTHER_FORMATS = {
     (".c3d", ".trc", ".toml"): "Marker data become rotations with `ankle-nlme convert study.toml`.",
@@ -91,7 +94,7 @@ def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> li
     return notes
 
 
-def _from_table(table: tables.Table, source: str, stem: str, stated: _Format) -> _Rows:
+def _from_table(table: Table, source: str, stem: str, stated: _Format) -> _Rows:
     cells, roles, header = table.cells, table.roles, table.header
     # A row with nothing in it is no frame; but where only the row's place tells its time, one
     # between two frames is a frame that is missing.
@@ -141,7 +144,7 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
         return find_roles(header, stated.columns, cardan=stated.sequence is not None)
 
     if isinstance(source, pd.DataFrame):
-        return _from_table(tables.from_frame(source, find), "The DataFrame", "1", stated)
+        return _from_table(from_frame(source, find), "The DataFrame", "1", stated)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path or a DataFrame; for an array of "
@@ -282,3 +285,8 @@ def read(
     study = Study(**fields)
     warn(study.notes)
     return study
+
+
+def as_study(data: Any) -> Study:
+    """A study as it is; anything else through `read`."""
+    return data if isinstance(data, Study) else read(data)

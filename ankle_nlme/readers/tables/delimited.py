@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
-from . import sources
-from .labels import MISSING
-from .tables import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, parse_cells, typed
+from ...data.labels import MISSING
+from ...errors import InputError
+from .. import sources
+from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, parse_cells, typed
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
 

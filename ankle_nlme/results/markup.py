@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .summary import p_value
-
-if TYPE_CHECKING:
-    from .result import Fit
+from .population import PopulationEstimates
+from .text import p_value
 
 
 def html_table(table: pd.DataFrame) -> str:
@@ -24,7 +21,7 @@ def html_warnings(warnings: Sequence[str]) -> str:
     return items and f'<ul class="warnings">{items}</ul>'
 
 
-def headline(fit: "Fit") -> str:
+def headline(fit: PopulationEstimates) -> str:
     """A paragraph on what was fitted."""
     rho = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
     text = (
@@ -35,9 +32,9 @@ def headline(fit: "Fit") -> str:
     return f"<p>{escape(text)}</p>"
 
 
-def overview(fit: "Fit") -> pd.DataFrame:
+def overview(fit: PopulationEstimates) -> pd.DataFrame:
     """The fixed effects and the SDs with their intervals, and then the angles that were held."""
-    wald, limits, design = fit.wald(), fit.intervals(), fit._settings.design
+    wald, limits, design = fit.wald(), fit.intervals(), fit.record.settings.design
     ranges = limits["lower"].map("{:.2f} to ".format) + limits["upper"].map("{:.2f}".format)
     table = pd.DataFrame(index=list(dict.fromkeys([*wald.index, *fit.coef(), *fit.hold])))
     table["estimate"] = pd.Series({**wald["estimate"], **fit.hold})
@@ -50,6 +47,6 @@ def overview(fit: "Fit") -> pd.DataFrame:
     return table
 
 
-def notebook(fit: "Fit") -> str:
+def notebook(fit: PopulationEstimates) -> str:
     """What a notebook shows."""
     return html_warnings(fit.warnings) + headline(fit) + html_table(overview(fit))

@@ -1,6 +1,5 @@
 """The TOML file that describes a motion-capture study."""
 
-import tomllib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ... import arguments
+from ...data import conventions
+from ...data.labels import key
+from ...data.representations import MATRIX_COLUMNS
 from ...errors import InputError, listed
 from ...model.geometry import Array
-from .. import conventions, sources
-from ..labels import key
-from ..representations import MATRIX_COLUMNS
+from .. import documents
 from .recording import MILLIMETRES
 
 UP = {
@@ -150,12 +150,8 @@ def _protocol(settings: dict[str, Any], folder: Path) -> Protocol:
 
 def read_protocol(path: Path) -> tuple[Protocol, list[str]]:
     """The checked file, and any note on its encoding."""
-    file = sources.read_utf8(path)
+    settings, notes = documents.read_toml(path)
     try:
-        return _protocol(tomllib.loads(file.text), path.parent), file.notes
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and paths need /."
-        ) from None
+        return _protocol(settings, path.parent), notes
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...data.labels import MISSING, key
 from ...errors import InputError, listed
 from ...model.geometry import Array
 from .. import sources
 from ..isolated import load_isolated
-from ..labels import MISSING, key
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m"}

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..model.geometry import Array
-from .isolated import load_isolated
+from ...errors import InputError, listed
+from ...model.geometry import Array
+from ..isolated import load_isolated
 
 SUFFIXES = (".npy", ".mat")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..model.geometry import Array
-from .checks import Locate
-from .labels import MISSING, as_text
+from ...data.checks import Locate
+from ...data.labels import MISSING, as_text
+from ...errors import InputError
+from ...model.geometry import Array
 from .roles import NotAHeader, Roles
 
 FindRoles = Callable[[Sequence[str]], Roles]

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .. import arguments
-from ..errors import InputError, listed
-from .labels import key
-from .representations import MATRIX_COLUMNS
+from ... import arguments
+from ...data.labels import key
+from ...data.representations import MATRIX_COLUMNS
+from ...errors import InputError, listed
 
 _LABELS = {
     "subject": ("subject", "subjectid"),

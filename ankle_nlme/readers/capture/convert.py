@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ... import files
+from ...data.representations import MATRIX_COLUMNS
 from ...errors import InputError, warn
-from ..representations import MATRIX_COLUMNS
 from . import poses, recording
 from .protocol import Protocol, Subject, read_protocol
 

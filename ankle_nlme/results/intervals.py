@@ -4,9 +4,6 @@ Fixed effects get t intervals. SDs are taken as normal on the log scale, and cor
 AR(1) coefficient on Fisher's.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -14,68 +11,50 @@ from .. import arguments
 from ..engines import native
 from ..engines.likelihood import Likelihood
 from ..engines.protocol import LinearModel
-from ..model import serial
+from ..fitting.diagnostics import ZERO_SD
+from ..fitting.records import PopulationRecord
 from ..model.geometry import Array
 from ..model.linalg import symmetric_root
-from .diagnostics import ZERO_SD
+from ..model.noise import Noise
 from .wald import denominator_df
 
-if TYPE_CHECKING:
-    from .result import Fit
-
-_STEP = 1e-3  # for differences in atanh(rho)
+_STEP = 1e-3  # for differences in atanh of the errors' coefficient
 _AT_ONE = 1 - 1e-6
 
 
-def correlations(covariance: Array) -> Array:
-    """The correlation matrix; 0 wherever a variance is."""
-    sd = np.sqrt(np.diag(covariance))
-    matrix = np.clip(covariance / np.maximum(np.outer(sd, sd), 1e-300), -1, 1)
-    np.fill_diagonal(matrix, 1)
-    return matrix
-
-
-def spreads(
-    covariance: Array, sigma: float, rho: float | None, pairs: Sequence[tuple[int, int]]
-) -> Array:
-    """The parameters that follow the fixed effects in `Settings.parameter_names`."""
-    matrix = correlations(covariance)
-    sds = np.degrees(np.sqrt(np.diag(covariance)))
-    last = [] if rho is None else [rho]
-    return np.array([*sds, *(matrix[pair] for pair in pairs), np.degrees(sigma), *last])
-
-
-def _standard_errors(fit: "Fit", model: LinearModel, is_sd: Array) -> Array:
+def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array) -> Array:
     """Of `spreads` on their normal scales: the delta method, from the entries of the covariance's
-    root (in which even a boundary is a regular optimum), atanh(rho) and log(sigma^2)."""
-    directions = native.free_directions(fit._settings.blocks)
-    root, k = symmetric_root(fit._outcome.solution.relative_covariance), len(directions)
-    z = None if fit.rho is None else np.arctanh(fit.rho)
+    root (in which even a boundary is a regular optimum), atanh of the errors' coefficient and
+    log(sigma^2)."""
+    directions = native.free_directions(record.settings.blocks)
+    root, k = symmetric_root(record.solution.relative_covariance), len(directions)
+    z = np.arctanh(record.noise.coefficients)
 
-    def at(change: Array) -> tuple[Likelihood, Array, float | None]:
+    def at(change: Array) -> tuple[Likelihood, Array, Noise]:
         moved = root + np.tensordot(change[:k], directions, 1)
-        rho = None if z is None else float(np.tanh(z + change[k]))
-        linear = model if z is None or change[k] == 0 else fit._linear_model(rho)
-        return Likelihood(linear, moved @ moved), moved, rho
+        if not change[k:].any():
+            return Likelihood(model, moved @ moved), moved, record.noise
+        noise = record.noise.with_coefficient(*np.tanh(z + change[k:]))
+        return Likelihood(record.linear_model(noise), moved @ moved), moved, noise
 
     def normal_scales(change: Array) -> Array:
-        likelihood, _, rho = at(change)
+        likelihood, _, noise = at(change)
         variance = likelihood.variance
-        values = spreads(variance * likelihood.relative, variance**0.5, rho, fit._settings.pairs)
+        values = record.settings.spreads(variance * likelihood.relative, variance**0.5, noise)
         logarithm = np.log(np.maximum(np.abs(values), 1e-300))
         return np.where(is_sd, logarithm, np.arctanh(np.clip(values, -_AT_ONE, _AT_ONE)))
 
     def deviance_and_slope(change: Array) -> tuple[float, Array]:
-        likelihood, moved, rho = at(change)
-        jacobian = serial.log_jacobian(serial.carry(rho or 0.0, fit.study.gaps))
+        likelihood, moved, noise = at(change)
+        jacobian = noise.log_jacobian(record.study.gaps)
         slope, _ = native.slope_and_curvature(likelihood, moved, directions)
         return likelihood.deviance - 2 * jacobian, slope
 
-    units = np.eye(k + (z is not None))
+    units = np.eye(k + len(z))
     centre = at(0 * units[0])[0]
     hessian = np.zeros_like(units)
     hessian[:k, :k] = native.slope_and_curvature(centre, root, directions)[1]
-    if z is not None:
+    if len(z):
         below, middle, above = (deviance_and_slope(h * units[k]) for h in (-_STEP, 0, _STEP))
         hessian[k, k] = (above[0] - 2 * middle[0] + below[0]) / _STEP**2
         hessian[k, :k] = hessian[:k, k] = (above[1] - below[1]) / (2 * _STEP)
@@ -86,47 +65,50 @@ def _standard_errors(fit: "Fit", model: LinearModel, is_sd: Array) -> Array:
     return np.sqrt(variances + is_sd / (2 * centre.dof))
 
 
-def _profile_limit(fit: "Fit", model: LinearModel, angle: int, rise: float) -> float:
+def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, rise: float) -> float:
     """The SD, in degrees, at which the profile deviance has risen by `rise` from zero."""
     from scipy.optimize import brentq
 
-    directions = native.free_directions(fit._settings.blocks)
+    directions = native.free_directions(record.settings.blocks)
     others = directions[~directions[:, angle].any(axis=1)]
 
     def profile(relative_sd: float) -> Likelihood:
-        start = fit._outcome.solution.relative_covariance
+        start = record.solution.relative_covariance
         start[angle, angle] = relative_sd**2
         return (
             native.maximise(model, start, others, 1e-6) if len(others) else Likelihood(model, start)
         )
 
-    target, top = profile(0).deviance + rise, 90 / fit.sigma
+    target, top = profile(0).deviance + rise, np.radians(90) / record.solution.sigma
     if profile(top).deviance <= target:
         return 90.0
     limit = brentq(lambda sd: profile(sd).deviance - target, 0, top, xtol=1e-6)
     return float(np.degrees(limit * np.sqrt(profile(limit).variance)))
 
 
-def table(fit: "Fit", level: float) -> pd.DataFrame:
+def table(record: PopulationRecord, level: float) -> pd.DataFrame:
     """See `Fit.intervals`."""
     from scipy import special
 
     upper_tail = (1 + arguments.probability("level", level)) / 2
-    parameters, solution = fit._parameters, fit._outcome.solution
+    parameters = pd.Series(record.parameters(), record.settings.parameter_names)
+    solution = record.solution
     p, q = len(solution.fixed), len(solution.covariance)
     signs = np.array([[-1], [1]])
-    half = special.stdtrit(denominator_df(fit), upper_tail) * np.sqrt(np.diag(solution.vcov))
+    half = special.stdtrit(denominator_df(record), upper_tail) * np.sqrt(np.diag(solution.vcov))
     fixed = np.degrees(solution.fixed + signs * half)
 
-    values, z, pairs = parameters.to_numpy()[p:], special.ndtri(upper_tail), fit._settings.pairs
-    is_sd = np.array([1.0] * q + [0.0] * len(pairs) + [1.0] + [0.0] * (fit.rho is not None))
-    model = fit._linear_model(fit.rho)
-    reach = signs * np.minimum(z * _standard_errors(fit, model, is_sd), 300)
+    values, z, pairs = parameters.to_numpy()[p:], special.ndtri(upper_tail), record.settings.pairs
+    is_sd = np.array(
+        [1.0] * q + [0.0] * len(pairs) + [1.0] + [0.0] * len(record.noise.coefficients)
+    )
+    model = record.linear_model()
+    reach = signs * np.minimum(z * _standard_errors(record, model, is_sd), 300)
     fisher = np.arctanh(np.clip(values, -_AT_ONE, _AT_ONE))
     rest = np.where(is_sd, values * np.exp(reach), np.tanh(fisher + reach))
     zero = values[:q] < ZERO_SD
     for angle in np.flatnonzero(zero):
-        rest[:, angle] = 0, _profile_limit(fit, model, int(angle), z * z)
+        rest[:, angle] = 0, _profile_limit(record, model, int(angle), z * z)
     for k, (i, j) in enumerate(pairs, start=q):
         if zero[i] or zero[j] or abs(values[k]) > 0.9999:
             rest[:, k] = -1, 1

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listed
-from . import sources
-from .labels import key
-from .tables import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, typed
+from ...data.labels import key
+from ...errors import InputError, listed
+from .. import sources
+from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, typed
 
 
 def _sheets(path: Path) -> dict[str, list[tuple[Any, ...]]]:

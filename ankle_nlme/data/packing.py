@@ -1,0 +1,66 @@
+"""A study's fields as plain values: its part of a saved fit, and its pickled form."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def pack(values: Any) -> dict[str, Any]:
+    """An array as base 64, so that it comes back exactly."""
+    array = np.asarray(values, dtype="<f8")
+    return {"shape": array.shape, "float64": base64.b64encode(array.tobytes()).decode()}
+
+
+def unpack(packed: dict[str, Any], *shape: int) -> Any:
+    """Undo `pack`, for an array that must have this shape."""
+    array = np.frombuffer(base64.b64decode(packed["float64"], validate=True), dtype="<f8")
+    return array.reshape(packed["shape"]).reshape(shape).astype(float)
+
+
+def _pack_column(values: pd.Series) -> dict[str, Any]:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return {"levels": list(values.cat.categories), "values": pack(values.cat.codes)}
+    return {"values": pack(values)}
+
+
+def _unpack_column(packed: dict[str, Any], frames: int) -> Any:
+    values = unpack(packed["values"], frames)
+    if "levels" in packed:
+        return pd.Categorical.from_codes(values.astype(int), packed["levels"])
+    return values
+
+
+def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
+    """From the fields of a `Study`."""
+    truth = fields["truth"]
+    return {
+        "subjects": fields["subjects"],
+        "counts": fields["counts"].tolist(),
+        **{name: fields[name] for name in ("dropped", "notes", "thinned")},
+        "truth": None if truth is None else truth.to_dict("list"),
+        "columns": {name: _pack_column(values) for name, values in fields["columns"].items()},
+        "gaps": pack(fields["gaps"]),
+        "rotations": pack(fields["rotations"]),
+    }
+
+
+def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Study`."""
+    subjects, counts = tuple(saved["subjects"]), np.array(saved["counts"], dtype=np.int64)
+    n = int(counts.sum())
+    rotations = unpack(saved["rotations"], n, 3, 3)
+    columns = {name: _unpack_column(packed, n) for name, packed in saved["columns"].items()}
+    return {
+        "rotations": rotations,
+        "subjects": subjects,
+        "counts": counts,
+        "gaps": unpack(saved["gaps"], n).astype(np.int64),
+        "columns": pd.DataFrame(columns, index=pd.RangeIndex(n)),
+        "dropped": int(saved["dropped"]),
+        "notes": tuple(saved["notes"]),
+        "truth": saved["truth"]
+        and pd.DataFrame(saved["truth"], pd.Index(subjects, name="subject")),
+        "thinned": int(saved["thinned"]),
+    }

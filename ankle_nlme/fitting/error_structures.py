@@ -1,0 +1,131 @@
+"""How each choice of `correlation` is checked and estimated. The whitenings are in model/noise."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import arguments
+from ..data.study import Study
+from ..engines.native import NativeEngine
+from ..engines.protocol import LinearModel
+from ..errors import InputError
+from ..model.geometry import Array, Integers, Mask
+from ..model.linearize import AnkleModel
+from ..model.noise import AR1, INDEPENDENT, Noise, carry, decorrelate
+
+_ATANH_BOUND = 4.6  # a coefficient is sought up to 0.9998
+
+
+class ErrorStructure:
+    """Independent errors, of which nothing but the variance is estimated."""
+
+    coefficient_names: tuple[str, ...] = ()
+
+    def start(self, study: Study) -> Noise:
+        """The errors to begin with; or InputError, if this study cannot have such errors."""
+        return INDEPENDENT
+
+    def of_population(
+        self, noise: Noise, model: AnkleModel, linear: LinearModel, relative: Array
+    ) -> Noise:
+        """A better estimate, from a linear mixed model; `noise` itself if there is none."""
+        return noise
+
+    def of_ankles(
+        self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None
+    ) -> Noise:
+        """The same from the `chosen` ankles' own residuals. `model` has those ankles only."""
+        return noise
+
+    def concerns(self, study: Study) -> Iterator[str]:
+        """What in the study does not suit a population with these errors."""
+        yield from ()
+
+
+def _most_likely(loglik: Callable[[float], float], near: float) -> float:
+    """The coefficient at the top of `loglik`; quickly, if `near` is near it."""
+    from scipy.optimize import minimize_scalar
+
+    def to_vertex(z: float) -> float:
+        # Comparing values cannot place a flat top to more than half the digits. A parabola
+        # through points well apart can, and it moves smoothly from one iteration to the next.
+        below, middle, above = (loglik(np.tanh(z + h)) for h in (-1e-3, 0, 1e-3))
+        bend = 2 * middle - below - above
+        return 1e-3 * (above - below) / (2 * bend) if bend > 0 else np.inf
+
+    z, bound = np.arctanh(near), _ATANH_BOUND
+    if abs(step := to_vertex(z)) > 0.02 or abs(z + step) > bound:
+        z = minimize_scalar(
+            lambda z: -loglik(np.tanh(z)), bounds=(-bound, bound), options={"xatol": 1e-4}
+        ).x
+        step = step if abs(step := to_vertex(z)) < 1e-3 else 0.0
+    return float(np.tanh(z + step))
+
+
+def _ankle_rho(residuals: Array, gaps: Integers, sigma: float | None, near: float) -> float:
+    """The most likely coefficient of one ankle's residuals, whose SD may be known."""
+
+    def loglik(rho: float) -> float:
+        squares = np.square(decorrelate(residuals, carry(rho, gaps))).sum() + 1e-300
+        misfit = len(gaps) * np.log(squares) if sigma is None else squares / sigma**2
+        return AR1(rho).log_jacobian(gaps) - misfit / 2
+
+    return _most_likely(loglik, near)
+
+
+class _Autoregressive(ErrorStructure):
+    """AR(1) errors by maximum likelihood. They are whitened, so no n x n matrix is built."""
+
+    coefficient_names = ("rho",)
+
+    def start(self, study: Study) -> Noise:
+        if np.count_nonzero(study.gaps) < 3:
+            raise InputError(
+                "correlation='ar1' needs trials of several frames, and here each frame starts a "
+                "new trial. Check the trial column."
+            )
+        return AR1(0.0)
+
+    def of_population(
+        self, noise: Noise, model: AnkleModel, linear: LinearModel, relative: Array
+    ) -> Noise:
+        blocks = list(model.blocks(linear.point))
+        gaps, repeats = np.unique(model.gaps, return_counts=True)
+        engine = NativeEngine()
+
+        def loglik(rho: float) -> float:
+            whitened = replace(linear, gram=model.cross_products(blocks, AR1(rho)))
+            fitted = engine.fit(whitened, relative, engine.tolerance)
+            return fitted.loglik + AR1(rho).log_jacobian(gaps, repeats)
+
+        return AR1(_most_likely(loglik, *noise.coefficients))
+
+    def of_ankles(
+        self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None
+    ) -> Noise:
+        assert isinstance(noise, AR1)
+        rho, cuts = np.full(len(chosen), noise.rho), np.cumsum(model.counts)[:-1]
+        own = np.split(model.residuals(point), cuts), np.split(model.gaps, cuts), rho[chosen]
+        rho[chosen] = [_ankle_rho(r, gaps, sigma, near) for r, gaps, near in zip(*own, strict=True)]
+        return AR1(rho)
+
+    def concerns(self, study: Study) -> Iterator[str]:
+        if "time" in study.columns:
+            elapsed = study.columns["time"].diff().where(study.gaps == 1)
+            rates = 1 / elapsed.groupby(np.cumsum(study.gaps == 0)).mean().loc[lambda s: s > 0]
+            if len(rates) and rates.max() > 1.1 * rates.min():
+                yield (
+                    f"Trials are sampled at {rates.min():.3g} to {rates.max():.3g} Hz, yet share "
+                    "one AR(1) coefficient for each frame. Resample them to one rate."
+                )
+
+
+STRUCTURES = {None: ErrorStructure(), "ar1": _Autoregressive()}
+CORRELATIONS = tuple(name or "none" for name in STRUCTURES)
+
+
+def check_correlation(correlation: object) -> str | None:
+    """A key of `STRUCTURES`."""
+    name = arguments.choice("correlation", correlation or "none", CORRELATIONS)
+    return None if name == "none" else name

@@ -1,0 +1,101 @@
+"""The frozen records that fitting hands over. Results only present them. In radians."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..data.study import Study
+from ..engines.protocol import LinearModel, Solution
+from ..model import geometry
+from ..model.geometry import Array
+from ..model.linearize import AnkleModel
+from ..model.noise import Noise
+from ..model.parameterisation import Parameterisation
+from ..model.priors import Prior
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Each subject's angles, whether they were fitted together or one by one."""
+
+    study: Study
+    parameterisation: Parameterisation
+    free: Array  # each subject's free angles
+    noise: Noise
+
+    @cached_property
+    def model(self) -> AnkleModel:
+        """The frames, ready to be linearized."""
+        return model_of(self.study, self.parameterisation)
+
+    @cached_property
+    def angles(self) -> Array:
+        """Each subject's five angles."""
+        return self.parameterisation.angles(self.free)
+
+    def cardan(self) -> tuple[Array, Array, Array]:
+        """Each frame's alpha, theta_z and phi."""
+        (a, b), owner = geometry.frames(self.angles), self.study.owner
+        return geometry.to_cardan(a[owner].mT @ self.study.rotations @ b[owner])
+
+
+@dataclass(frozen=True, eq=False)
+class AnkleRecord(Record):
+    """Ankles that were fitted one by one."""
+
+    prior: Prior | None
+    covariance: Array  # (subjects, q, q)
+    sigma: Array
+    failed: dict[str, str]
+    warnings: tuple[tuple[str, ...], ...]  # of each ankle
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationRecord(Record):
+    """Where PLME or LME ended."""
+
+    settings: Settings
+    solution: Solution  # of the last linear mixed model; its log-likelihood is that of the data
+    point: Array  # where that model was linearized
+    history: Array  # a row an iteration: log-likelihood, change, sigma, fixed effects, SDs
+    engine: str
+    engine_version: str
+    warnings: tuple[str, ...] = ()
+    head_start: int = 0  # how many of the iterations the native engine ran for another engine
+
+    @cached_property
+    def means(self) -> Array:
+        """Each subject's population mean."""
+        return self.settings.design.matrices(self.parameterisation.names) @ self.solution.fixed
+
+    def linear_model(self, noise: Noise | None = None) -> LinearModel:
+        """The last linear mixed model; with `noise`, under other errors."""
+        noise = noise or self.noise
+        gram = self.model.linearize(self.point, noise).gram
+        rows = partial(self.model.rows, self.point, noise)
+        return LinearModel(self.settings.structure(self.study), self.point, gram, rows)
+
+    def parameters(self) -> Array:
+        """Those of `Settings.parameter_names`, with angles and SDs in degrees."""
+        solution = self.solution
+        spreads = self.settings.spreads(solution.covariance, solution.sigma, self.noise)
+        return np.concatenate([np.degrees(solution.fixed), spreads])
+
+
+def model_of(study: Study, parameterisation: Parameterisation) -> AnkleModel:
+    """A study's frames under a parameterisation."""
+    return AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
+
+
+def population_record(
+    study: Study, settings: Settings, solution: Solution, **rest: Any
+) -> PopulationRecord:
+    """The record whose subjects' angles are those that `solution` predicts."""
+    parameterisation = settings.parameterisation
+    free = settings.design.matrices(parameterisation.names) @ solution.fixed + solution.ranef
+    return PopulationRecord(
+        study, parameterisation, free, settings=settings, solution=solution, **rest
+    )

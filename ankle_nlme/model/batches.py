@@ -1,0 +1,45 @@
+"""A study's frames in blocks of several subjects, so that NumPy works on many at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .geometry import Array, Integers, Mask
+
+_BATCH_FRAMES = 12_000  # keeps a batch's temporaries in the processor's cache
+_LEAST_FILL = 0.5  # subjects share a batch only if padding at most doubles the work
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Subjects with about as many frames as each other, padded to one length."""
+
+    subjects: Integers | slice
+    rows: Integers | slice  # where the real frames stand in the study
+    entries: Array  # (subjects, 9, frames)
+    gaps: Integers  # (subjects, frames)
+    real: Mask | None  # False on padding; None if there is none
+
+
+def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batch]:
+    """Every subject, in one batch each."""
+    entries = rotations.reshape(-1, 9)
+    if counts.min() == counts.max():  # slices will do
+        n = int(counts[0])
+        size = max(1, _BATCH_FRAMES // n)
+        for first in range(0, len(counts), size):
+            span = slice(first * n, (first + size) * n)
+            block = entries[span].reshape(-1, n, 9).mT.copy()
+            yield Batch(slice(first, first + size), span, block, gaps[span].reshape(-1, n), None)
+        return
+    starts = np.cumsum(counts) - counts
+    waiting = np.argsort(-counts, kind="stable")
+    while len(waiting):
+        n = int(counts[waiting[0]])
+        subjects = waiting[: max(1, _BATCH_FRAMES // n)]
+        subjects = subjects[counts[subjects] >= _LEAST_FILL * n]
+        waiting = waiting[len(subjects) :]
+        real = np.arange(n) < counts[subjects, None]
+        index = starts[subjects, None] + np.arange(n) * real
+        yield Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)

@@ -1,0 +1,89 @@
+"""Error structures. Each is a whitening, after which least squares and lme apply as they are.
+
+`gaps` gives, for each frame, how many sampling intervals have passed since the frame before it.
+A gap of 0 starts a trial.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from .batches import Batch
+from .geometry import Array, Integers, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The paper's independent errors of one variance; and what every other structure provides."""
+
+    @property
+    def coefficients(self) -> list[float]:
+        """The coefficient between -1 and 1 that is estimated with the variances, if any."""
+        return []
+
+    def with_coefficient(self, value: float) -> "Noise":
+        """The same structure at another coefficient."""
+        return self
+
+    def of_subjects(self, chosen: Mask, counts: Integers) -> "Noise":
+        """The same errors for the `chosen` subjects alone."""
+        return self
+
+    def whiten(self, rows: Array, batch: Batch) -> Array:
+        """Series of shape (subjects, series, frames), with independent errors of one variance."""
+        return rows
+
+    def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
+        """What a log-likelihood of whitened data needs added to be that of the data."""
+        return 0.0
+
+    def colour(self, white: Array, gaps: Integers) -> Array:
+        """Errors with this structure, from independent ones of shape (series, frames)."""
+        return white
+
+
+INDEPENDENT = Noise()
+
+
+@dataclass(frozen=True, eq=False)
+class AR1(Noise):
+    """AR(1) errors along each trial. `rho` is one number, or one for each subject."""
+
+    rho: float | Array
+
+    @property
+    def coefficients(self) -> list[float]:
+        return [float(self.rho)]
+
+    def with_coefficient(self, value: float) -> "AR1":
+        return AR1(value)
+
+    def of_subjects(self, chosen: Mask, counts: Integers) -> "AR1":
+        return AR1(np.broadcast_to(self.rho, counts.shape)[chosen])
+
+    def whiten(self, rows: Array, batch: Batch) -> Array:
+        rho = self.rho if np.ndim(self.rho) == 0 else np.asarray(self.rho)[batch.subjects, None]
+        return decorrelate(rows, carry(rho, batch.gaps)[:, None])
+
+    def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
+        return float(-0.5 * (repeats * np.log1p(-(carry(self.rho, gaps) ** 2))).sum())
+
+    def colour(self, white: Array, gaps: Integers) -> Array:
+        correlation = carry(self.rho, gaps)
+        bands = np.stack([np.ones_like(correlation), -np.roll(correlation, -1)])
+        return solve_banded((1, 0), bands, (white * np.sqrt(1 - correlation**2)).T).T
+
+
+def carry(rho: float | Array, gaps: Integers) -> Array:
+    """The correlation of each frame's AR(1) error with that of the frame before it."""
+    correlation = np.where(gaps > 0, rho, 0.0)
+    return np.power(correlation, gaps, out=correlation, where=gaps > 1)
+
+
+def decorrelate(series: Array, correlation: Array) -> Array:
+    """Make AR(1) errors along the last axis independent, with their variance unchanged."""
+    white = series.copy()
+    white[..., 1:] -= correlation[..., 1:] * series[..., :-1]
+    white /= np.sqrt(1 - correlation**2)
+    return white

@@ -1,0 +1,112 @@
+"""What follows from each subject's angles, whether they were fitted together or one by one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..data import conventions
+from ..data.study import Study
+from ..fitting.records import Record
+from ..fitting.residuals import autocorrelations
+from ..model import geometry
+from ..model.geometry import Array
+from ..model.noise import INDEPENDENT
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    """Section 8's gamma0 + arcsin(A1'B2), in degrees: by subject, its mean, and the mean's
+    standard error (the subjects' SD over the root of their number; None for one subject)."""
+
+    subjects: pd.Series
+    mean: float
+    se: float | None
+
+
+def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFrame:
+    """The share of each angle's prior variance that an ankle's own data leave."""
+    prior = np.degrees(np.degrees(np.diag(prior_covariance)))
+    return (posterior_sd**2 / np.where(prior > 1e-12, prior, np.nan)).fillna(1.0).clip(upper=1)
+
+
+def axes_table(
+    angles: Array, subjects: pd.Index | None, convention: str | Sequence[str], side: str
+) -> pd.DataFrame:
+    """Unit vectors, with a row for each axis of each subject."""
+    vectors = conventions.express(np.stack(geometry.axes(angles), axis=-2), convention, side)
+    index = pd.Index(["tibiotarsal", "subtalar"], name="axis")
+    if subjects is not None:
+        index = pd.MultiIndex.from_product([subjects, index])
+    return pd.DataFrame(vectors.reshape(-1, 3), index, ["x", "y", "z"])
+
+
+def subject_index(record: Record) -> pd.Index:
+    """The rows of a table of subjects."""
+    return pd.Index(record.study.subjects, name="subject")
+
+
+def by_subject(record: Record, values: Array) -> pd.DataFrame:
+    """A value for each subject and free angle."""
+    return pd.DataFrame(values, subject_index(record), record.parameterisation.names)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SubjectEstimates:
+    """The accessors that `Fit` and `AnkleFits` share."""
+
+    record: Record  #: what is presented, in radians. It is internal, and may change in any release
+
+    @property
+    def study(self) -> Study:
+        """The data that were fitted."""
+        return self.record.study
+
+    @property
+    def model(self) -> str:
+        """The parameterisation: "full", "reduced" or "offset"."""
+        return self.record.parameterisation.model
+
+    @property
+    def hold(self) -> dict[str, float]:
+        """The angles that were held, in degrees."""
+        return dict(self.record.parameterisation.hold)
+
+    def coef(self) -> pd.DataFrame:
+        """Each subject's estimated angles, in degrees."""
+        return by_subject(self.record, np.degrees(self.record.free))
+
+    def residuals(self, kind: str = "raw") -> pd.Series:
+        """Each frame's residual 2 sin((theta_z - gamma0) / 2), in degrees, indexed by subject.
+
+        kind="whitened" takes out any AR(1) correlation, and leaves the SD as it is.
+        """
+        whitened = arguments.choice("kind", kind, ("raw", "whitened")) == "whitened"
+        index = subject_index(self.record).repeat(self.study.counts)
+        record = self.record
+        values = record.model.residuals(record.free, record.noise if whitened else INDEPENDENT)
+        return pd.Series(np.degrees(values), index, name="residual")
+
+    def motion(self) -> pd.DataFrame:
+        """Each frame's angles in degrees: `alpha` about the tibiotarsal axis, `phi` about the
+        subtalar axis, and the residual angle `theta_z`, which the model takes to be gamma0."""
+        alpha, theta_z, phi = np.degrees(self.record.cardan())
+        table = self.study.columns.filter(["trial", "time"])
+        table = table.assign(alpha=alpha, phi=phi, theta_z=theta_z)
+        table.insert(0, "subject", subject_index(self.record).repeat(self.study.counts))
+        return table
+
+    def autocorrelation(self, kind: str = "raw") -> pd.Series:
+        """Each subject's lag-1 autocorrelation of `residuals(kind)`, within trials."""
+        values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.study)
+        return pd.Series(values, subject_index(self.record), name="autocorrelation")
+
+    def offsets(self) -> Offsets:
+        """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0."""
+        values = np.degrees(geometry.offset(self.record.angles))
+        series = pd.Series(values, subject_index(self.record), name="offset")
+        return Offsets(
+            series, float(series.mean()), float(series.sem()) if len(series) > 1 else None
+        )

@@ -1,0 +1,96 @@
+"""`Fit`: the population's estimates, with their text, their files and R's lme object."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from r_bridge import LmeCall
+
+from .. import files
+from ..engines import nlme
+from ..errors import InputError
+from . import markup, plain, storage, summary
+from .base import subject_index
+from .population import PopulationEstimates
+from .text import Text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(PopulationEstimates):
+    """The result of `fit`. Angles are in degrees; the log-likelihood is of the model in radians."""
+
+    def linearized(self) -> pd.DataFrame:
+        """The data of the last linear mixed model, in radians: `subject`, `y`, and the columns of
+        the random and the fixed effects. With AR(1) errors they are whitened."""
+        return self._stacked(self._last_call())
+
+    def _last_call(self) -> LmeCall:
+        return nlme.lme_call(self.record.linear_model(), self.record.solution.start)
+
+    def _stacked(self, call: LmeCall) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"subject": subject_index(self.record).repeat(self.study.counts), **call.columns}
+        )
+
+    @cached_property
+    def lme(self) -> Any:
+        """R's lme object of the last iteration, in radians. It needs R.
+
+        The last call is repeated on first use, so a fit that was saved has one too. For a fit
+        by the native engine, lme is given that fit's last linear model.
+        """
+        return nlme.lme_object(self.record.linear_model(), self.record.solution.start)
+
+    def export_r(self, folder: files.PathLike) -> Path:
+        """Write `linearized()` as stacked.csv, and fit.R, which repeats the last lme call on it.
+
+        Returns the path of the script.
+        """
+        folder = Path(folder).expanduser()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+        call = self._last_call()
+        files.write_csv(folder / "stacked.csv", self._stacked(call), "%.17g")
+        files.write_text(folder / "fit.R", call.script("stacked.csv"))
+        return folder / "fit.R"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The estimates as plain values, in degrees: what `ankle-nlme fit --json` prints."""
+        return plain.as_dict(self)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the whole fit, its data included, as JSON that `load` reads."""
+        files.check_format(path, ".json")
+        files.write_text(path, files.to_json(self.to_dict() | storage.encode(self.record)))
+
+    def summary(self) -> Text:
+        """The estimates as text, laid out like nlme's summary."""
+        return summary.of_fit(self)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return markup.notebook(self)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Fit"], tuple[str]]:
+        return _unpickle, (json.dumps(storage.encode(self.record)),)
+
+
+def _unpickle(saved: str) -> Fit:
+    return Fit(storage.decode(json.loads(saved)))
+
+
+def load(path: files.PathLike) -> Fit:
+    """Read a fit that `Fit.save` wrote. It needs no R, and nothing in the file is evaluated."""
+    with storage.reading(Path(path).expanduser()) as record:
+        fit = Fit(record)
+        fit.summary()  # a file whose parts do not agree fails here rather than later
+        return fit

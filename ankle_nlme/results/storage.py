@@ -1,0 +1,178 @@
+"""The saved form of a record: JSON, with each array as base 64 so that it comes back exactly."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..data.packing import pack, unpack
+from ..data.study import decode_study, encode_study
+from ..engines.protocol import Solution, Start
+from ..errors import InputError
+from ..fitting.design import Design
+from ..fitting.records import AnkleRecord, PopulationRecord, population_record
+from ..fitting.settings import Settings
+from ..model.noise import AR1, INDEPENDENT, Noise
+from ..model.parameterisation import Parameterisation
+from ..model.priors import Prior
+from ..readers import documents
+from .plain import FORMAT
+
+_SOLUTION_ARRAYS = ("fixed", "vcov", "covariance", "ranef")
+
+
+def _encode_noise(noise: Noise) -> dict[str, Any]:
+    return {"rho": pack(noise.rho)} if isinstance(noise, AR1) else {}
+
+
+def _decode_noise(saved: dict[str, Any], *shape: int) -> Noise:
+    return AR1(unpack(saved["rho"], *shape)[()]) if "rho" in saved else INDEPENDENT
+
+
+def _encode_prior(prior: Prior | None) -> dict[str, Any] | None:
+    if prior is None:
+        return None
+    covariance = prior.covariance.to_numpy().tolist()
+    return {
+        "mean": prior.mean.to_dict(),
+        "covariance": covariance,
+        "model": prior.model,
+        "hold": prior.hold,
+    }
+
+
+def encode(record: PopulationRecord) -> dict[str, Any]:
+    """All that `decode` needs. The keys beside "state" are among those of `Fit.to_dict`."""
+    settings, solution, design = record.settings, record.solution, record.settings.design
+    state = {
+        "study": encode_study(record.study),
+        "design": {
+            "names": design.names,
+            "angles": design.angles,
+            "terms": design.terms,
+            "values": pack(design.values),
+        },
+        "blocks": settings.blocks,
+        "noise": _encode_noise(record.noise),
+        "sigma": solution.sigma,
+        "lme_warnings": solution.warnings,
+        **{name: pack(getattr(solution, name)) for name in _SOLUTION_ARRAYS},
+        "start": pack(solution.start.relative_covariance),
+        "start_at_maximum": solution.start.at_maximum,
+        "point": pack(record.point),
+        "history": pack(record.history),
+        "head_start": record.head_start,
+    }
+    return {
+        "format": FORMAT,
+        **{name: getattr(record, name) for name in ("engine", "engine_version", "warnings")},
+        **{name: getattr(settings, name) for name in ("algorithm", "method", "correlation")},
+        "model": record.parameterisation.model,
+        "hold": dict(record.parameterisation.hold),
+        "fixed": design.formulas,
+        "loglik": solution.loglik,
+        "state": state,
+    }
+
+
+def _completed(saved: dict[str, Any]) -> dict[str, Any]:
+    """The state, with what release 0.1.0 kept only among the printed keys, or not at all."""
+    state = saved["state"]
+    if "noise" in state:
+        return state
+    study = state["study"] | {"dropped": saved["n_dropped"], "thinned": saved["thin"]}
+    noise = {"rho": pack(saved["rho"])} if saved["correlation"] else {}
+    return state | {"study": study, "noise": noise, "head_start": 0}
+
+
+def decode(saved: dict[str, Any]) -> PopulationRecord:
+    """Undo `encode`."""
+    state = _completed(saved)
+    study, parts = decode_study(state["study"]), state["design"]
+    parameterisation = Parameterisation.of(saved["model"], saved["hold"])
+    m, p, q = len(study.counts), len(parts["names"]), len(parameterisation.names)
+    design = Design(
+        tuple(saved["fixed"]),
+        tuple(parts["names"]),
+        tuple(parts["angles"]),
+        tuple(parts["terms"]),
+        unpack(parts["values"], m, p),
+    )
+    blocks = tuple(tuple(map(int, block)) for block in state["blocks"])
+    if sorted(index for block in blocks for index in block) != list(range(q)):
+        raise ValueError("the blocks are no partition")
+    settings = Settings.checked(
+        parameterisation, design, blocks, saved["correlation"], saved["algorithm"], saved["method"]
+    )
+    shapes = ((p,), (p, p), (q, q), (m, q))
+    solution = Solution(
+        **{k: unpack(state[k], *s) for k, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
+        start=Start(unpack(state["start"], q, q), bool(state["start_at_maximum"])),
+        sigma=float(state["sigma"]),
+        loglik=float(saved["loglik"]),
+        warnings=tuple(state["lme_warnings"]),
+    )
+    return population_record(
+        study,
+        settings,
+        solution,
+        noise=_decode_noise(state["noise"]),
+        point=unpack(state["point"], m, q),
+        history=unpack(state["history"], -1, 3 + p + q),
+        engine=saved["engine"],
+        engine_version=saved["engine_version"],
+        warnings=tuple(saved["warnings"]),
+        head_start=int(state["head_start"]),
+    )
+
+
+def encode_ankles(record: AnkleRecord) -> dict[str, Any]:
+    """All that `decode_ankles` needs."""
+    return {
+        "format": FORMAT,
+        "study": encode_study(record.study),
+        "model": record.parameterisation.model,
+        "hold": dict(record.parameterisation.hold),
+        "noise": _encode_noise(record.noise),
+        "prior": _encode_prior(record.prior),
+        **{name: pack(getattr(record, name)) for name in ("free", "covariance", "sigma")},
+        "failed": record.failed,
+        "warnings": record.warnings,
+    }
+
+
+def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
+    """Undo `encode_ankles`."""
+    study = decode_study(saved["study"])
+    parameterisation = Parameterisation.of(saved["model"], saved["hold"])
+    m, q = study.n_subjects, len(parameterisation.names)
+    return AnkleRecord(
+        study,
+        parameterisation,
+        unpack(saved["free"], m, q),
+        _decode_noise(saved["noise"], m),
+        saved["prior"] and Prior(**saved["prior"]),
+        unpack(saved["covariance"], m, q, q),
+        unpack(saved["sigma"], m),
+        saved["failed"],
+        tuple(map(tuple, saved["warnings"])),
+    )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[PopulationRecord]:
+    """The record in a file. Any sign of damage becomes an InputError."""
+    remedy = "Save the fit again, with fit.save() or `ankle-nlme fit ... -o FILE`."
+    damaged = f"{path} is damaged, or is not a saved fit. {remedy}"
+    saved = documents.read_json(path, damaged)
+    try:
+        if saved["format"] > FORMAT:
+            problem = f"has format {saved['format']}, from a later release. Upgrade ankle-nlme."
+        elif "state" not in saved:
+            problem = f"holds the output of --json, not a whole fit. {remedy}"
+        else:
+            yield decode(saved)
+            return
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(damaged) from error
+    raise InputError(f"{path} {problem}")

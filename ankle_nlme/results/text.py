@@ -1,0 +1,31 @@
+"""Numbers and warnings as text."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+
+class Text(str):
+    """A string that shows itself without quotes at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> str:
+    """A table as text, with this many decimals in each float."""
+    return table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options)
+
+
+def p_value(p: float) -> str:
+    """A p-value as text, never rounded to zero."""
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
+
+
+def warning_lines(warnings: Iterable[str], title: str = "Warnings:") -> list[str]:
+    """A section that lists warnings; nothing if there are none."""
+    wrap = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
+    items = [wrap.fill(text) for text in warnings]
+    return ["", title, *items] if items else []
