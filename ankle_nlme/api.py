@@ -41,7 +41,8 @@ def fit(
     correlation: None, or "ar1" for errors that are correlated along each trial.
     algorithm: "plme" or "lme".
     method: "REML" or "ML".
-    engine: "nlme" (R's lme), "native", or "auto": nlme wherever R works.
+    engine: "nlme" (R's lme, from a cold start), "native", or "auto": wherever R works, lme from
+        the native engine's solution.
 
     Raises InputError for data or options that cannot be used, and FitError if it does not
     converge. Doubts about a fit that does converge are issued as warnings and kept in its

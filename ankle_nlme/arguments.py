@@ -12,10 +12,20 @@ from typing import Any
 from .errors import InputError
 
 
-def number(name: str, value: object, *, positive: bool = False) -> float:
+def _finite(value: Any) -> bool:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return real and (abs(value) < 10**300 if isinstance(value, int) else math.isfinite(value))
+
+
+def _shown(value: object) -> str:
+    """Python refuses to print a whole number of thousands of digits."""
+    return "one so large" if isinstance(value, int) and abs(value) >= 1e300 else repr(value)
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite real number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not _finite(value):
+        raise InputError(f"{name} must be a finite number, not {_shown(value)}.")
     if positive and value <= 0:
         raise InputError(f"{name} must be greater than zero, not {value!r}.")
     return float(value)
@@ -23,9 +33,8 @@ def number(name: str, value: object, *, positive: bool = False) -> float:
 
 def count(name: str, value: Any, *, least: int = 1) -> int:
     """A whole number of at least `least`."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (real and math.isfinite(value) and value == int(value) and value >= least):
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if not (_finite(value) and value == int(value) and value >= least):
+        raise InputError(f"{name} must be a whole number of at least {least}, not {_shown(value)}.")
     return int(value)
 
 

@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +17,7 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_DRAFT = ".ankle-nlme-{}.part"
 _FORMATS = (".csv", ".tsv", ".xlsx", ".xls", ".mat", ".npy", ".json", ".html", ".pdf", ".docx")
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
@@ -40,6 +43,49 @@ def check_format(path: PathLike, suffix: str) -> None:
         raise InputError(f"{path} would be written as {suffix[1:].upper()}. End it with {suffix}.")
 
 
+def _lock(file: IO[Any]) -> bool:
+    """Take the lock that says a draft's writer is alive. The system frees it if the writer dies."""
+    if sys.platform == "win32":  # there, a file that is open cannot be removed
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _sweep(folder: Path) -> None:
+    """Remove the drafts of writers that were killed."""
+    for draft in folder.glob(_DRAFT.format("*")):
+        with suppress(OSError):
+            with draft.open("r+b") as file:
+                # An empty one may be so new that its writer has yet to lock it.
+                begun = draft.stat().st_size > 0 or time.time() - draft.stat().st_mtime > 5
+                dead = begun and _lock(file)
+            if dead:
+                draft.unlink()
+
+
+@contextmanager
+def _draft_of(target: Path) -> Iterator[Path]:
+    _sweep(target.parent)
+    draft = target.with_name(_DRAFT.format(uuid.uuid4().hex))
+    try:
+        with draft.open("xb") as held:
+            _lock(held)
+            yield draft
+            os.fsync(held.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            if sys.platform == "win32":
+                held.close()
+            draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 @contextmanager
 def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
     """Open a file that takes the place of `path` only once it is whole."""
@@ -47,21 +93,14 @@ def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
     target = Path(path).expanduser()
     # A device or a pipe, such as /dev/stdout, has nothing to lose and must not be replaced.
     direct = target.exists() and not target.is_file()
-    if not direct:
-        target = target.resolve()
-    draft = target if direct else target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with draft.open("wb") if binary else draft.open("w", encoding="utf-8", newline="") as file:
+        with (
+            nullcontext(target) if direct else _draft_of(target.resolve()) as draft,
+            draft.open("wb") if binary else draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             yield file
-        if not direct:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    finally:
-        if not direct:
-            draft.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -48,6 +48,7 @@ def race(study: an.Study) -> dict[str, float]:
     contenders = {
         "nlme::nlme": partial(peer, frames),
         "native": partial(an.fit, study, method="ML", engine="native"),
+        "default": partial(an.fit, study, method="ML"),
         "nlme engine": partial(an.fit, study, method="ML", engine="nlme"),
         "plain recipe": partial(
             fit_population, study, settings_for(study, method="ML"), PlainRecipe()
@@ -63,10 +64,11 @@ def against_peers() -> None:
         print(
             f"\n{size[0]} subjects x {size[1]} frames, ML: median (range) of {len(SEEDS)} studies"
         )
-        for name in ("nlme::nlme", "native", "nlme engine", "plain recipe"):
+        for name in ("nlme::nlme", "native", "default", "nlme engine", "plain recipe"):
             print(f"  {name:<28}{1000 * median(times[name] for times in races):9.1f} ms")
         ratios = {
             "nlme::nlme / native": [t["nlme::nlme"] / t["native"] for t in races],
+            "nlme::nlme / default": [t["nlme::nlme"] / t["default"] for t in races],
             "plain recipe / native": [t["plain recipe"] / t["native"] for t in races],
             "nlme::nlme / nlme engine": [t["nlme::nlme"] / t["nlme engine"] for t in races],
             "plain recipe / nlme engine": [t["plain recipe"] / t["nlme engine"] for t in races],

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -33,7 +34,8 @@ def rpy2_command(r_version: str) -> str:
         wanted = '"rpy2>=3.6.6" "rpy2-rinterface>=3.6.6"'
     else:
         wanted = '"rpy2==3.6.6" "rpy2-rinterface==3.6.5"'
-    return f"{sys.executable} -m pip install --force-reinstall --no-cache-dir {wanted}"
+    python = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
+    return f"{python} -m pip install --force-reinstall --no-cache-dir {wanted}"
 
 
 def rpy2_problem(r_version: str, rpy2_version: str | None) -> str | None:
@@ -69,11 +71,11 @@ def _home_on_path() -> str | None:
     environment = {name: value for name, value in os.environ.items() if name != "R_HOME"}
     try:
         answer = subprocess.run(
-            [program, "RHOME"], capture_output=True, text=True, env=environment, timeout=60
+            [program, "RHOME"], capture_output=True, env=environment, timeout=60
         )
     except (OSError, subprocess.SubprocessError):
         return None
-    return answer.stdout.strip() or None
+    return os.fsdecode(answer.stdout).strip() or None
 
 
 def _r_version(home: str | None) -> str | None:

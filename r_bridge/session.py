@@ -11,11 +11,13 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
 from .installation import INSTALL_NLME, RUnavailable, inspect, rpy2_command
+from .startup import environment, sheltered
 
 Argument = bytes | list[str]
 
@@ -59,26 +61,12 @@ def hosted() -> bool:
 
 
 @contextmanager
-def _library_path_kept() -> Iterator[None]:
-    """R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
-    the system's libpython in place of its own. A running process takes no notice of it."""
-    before = os.environ.get("LD_LIBRARY_PATH")
-    try:
-        yield
-    finally:
-        os.environ["LD_LIBRARY_PATH"] = before or ""
-        if before is None:
-            del os.environ["LD_LIBRARY_PATH"]
-
-
-@contextmanager
 def starting_pythons() -> Iterator[None]:
     """Wrap the start of child Pythons in this: under reticulate the library path is R's."""
     if not (hosted() and os.environ.get("LD_LIBRARY_PATH")):
         yield
         return
-    with _library_path_kept():
-        os.environ["LD_LIBRARY_PATH"] = f"{sys.base_prefix}/lib:{os.environ['LD_LIBRARY_PATH']}"
+    with environment({"LD_LIBRARY_PATH": f"{sys.base_prefix}/lib:{os.environ['LD_LIBRARY_PATH']}"}):
         yield
 
 
@@ -101,6 +89,19 @@ class _Host:
         return [status] if isinstance(status, str) else list(status), value
 
 
+def _robjects() -> Any:
+    """rpy2's high-level interface. Its import sets conversion rules for the importing thread only,
+    which would leave it broken in all others; so where it is ours, they become the default."""
+    ours = "rpy2.robjects" not in sys.modules
+    from rpy2 import robjects
+
+    if ours:
+        robjects.conversion.converter_ctx = ContextVar(
+            "converter", default=robjects.default_converter
+        )
+    return robjects
+
+
 class _Embedded:
     """R inside this process, through rpy2's low-level interface."""
 
@@ -108,21 +109,28 @@ class _Embedded:
         found = inspect()
         if found.problem is not None:
             raise RUnavailable(found.problem)
-        try:
-            from rpy2 import rinterface
-            from rpy2.rinterface_lib import embedded, openrlib
-        except Exception as error:
-            raise RUnavailable(
-                f"rpy2 {found.rpy2_version} does not load with R {found.r_version} ({error}). "
-                f"Run: {rpy2_command(str(found.r_version))}"
-            ) from error
-        self._r, self._library = rinterface, openrlib.rlib
-        with self._interruptible(), _library_path_kept(), warnings.catch_warnings():
+        with sheltered(str(found.r_home)), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "R is not initialized by the main thread")
-            if not embedded.isinitialized():
-                embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
-            rinterface.initr()
-            self._answer = rinterface.baseenv["eval"](rinterface.parse(_program()))
+            try:
+                from rpy2 import rinterface
+                from rpy2.rinterface_lib import embedded, openrlib
+            except Exception as error:
+                raise RUnavailable(
+                    f"rpy2 {found.rpy2_version} does not load with R {found.r_version} ({error}). "
+                    f"Run: {rpy2_command(str(found.r_version))}"
+                ) from error
+            self._r, self._library = rinterface, openrlib.rlib
+            try:
+                with self._interruptible():
+                    if not embedded.isinitialized():
+                        embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
+                    rinterface.initr()
+                    self._answer = rinterface.baseenv["eval"](rinterface.parse(_program()))
+            except Exception as error:  # rpy2 has no error of its own for an R that stops
+                raise RUnavailable(
+                    f"R {found.r_version} does not start ({type(error).__name__}). Run "
+                    "`Rscript -e 1` to see why, and mend its Rprofile.site or .Renviron."
+                ) from error
 
     @contextmanager
     def _interruptible(self) -> Iterator[None]:
@@ -164,9 +172,7 @@ class _Embedded:
             elif isinstance(value, self._r.StrSexpVector):
                 value = list(value)
             elif isinstance(value, self._r.ListSexpVector):
-                from rpy2.robjects.vectors import ListVector
-
-                value = ListVector(value)
+                value = _robjects().ListVector(value)
             return list(status), value
 
 

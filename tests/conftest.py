@@ -39,7 +39,7 @@ def pytest_runtest_setup(item):
 def r_env(tmp_path_factory):
     """The R package is installed, and importing rpy2 is an error."""
     folder = tmp_path_factory.mktemp("library")
-    run("R", "CMD", "INSTALL", "--library", folder, ROOT / "r_bridge" / "ankleNLME")
+    run("R", "CMD", "INSTALL", f"--library={folder}", ROOT / "r_bridge" / "ankleNLME")
     (folder / "sitecustomize.py").write_text("import sys; sys.modules['rpy2'] = None")
     return {"R_LIBS": folder, "PYTHONPATH": folder, "RETICULATE_PYTHON": sys.executable}
 

@@ -4,8 +4,10 @@ import json
 import os
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +84,17 @@ R_NUMBERS = (
     "c(fixef(fit), sqrt(diag(fit$varFix)), "
     "fit$sigma * sqrt(diag(as.matrix(fit$modelStruct$reStruct[[1]]))), fit$sigma) * 180 / pi"
 )
+
+
+@dataclass
+class Dying:
+    """A task that gives its process's id, and ends that process at the replicate `fatal`."""
+
+    fatal: int
+    engine: str = "native"
+
+    def __call__(self, generator):
+        time.sleep(0.02)
+        if generator.bit_generator.seed_seq.spawn_key[-1] == self.fatal:
+            os._exit(1)
+        return np.array([os.getpid()])

@@ -22,7 +22,7 @@ def library(tmp_path_factory):
 
 def parts(text):
     """The words and the numbers, without what differs from one installation to another."""
-    text = re.sub(r"Engine: (\w+) .*|in \d+ iterations", r"\1", text)
+    text = re.sub(r"Engine: (\w+) .*|in \d+ iterations.*", r"\1", text)
     return NUMBER.sub("#", text).split(), NUMBER.findall(text)
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import quietly
 
 import ankle_nlme as an
-from ankle_nlme.fitting import loop
+from ankle_nlme.fitting import loop, single
 from ankle_nlme.model.geometry import ANGLES
 
 
@@ -65,8 +65,21 @@ def test_autocorrelation_and_its_two_remedies():
 
 def test_an_unconverged_fit_is_an_error(study, monkeypatch):
     monkeypatch.setattr(loop, "MAX_ITERATIONS", 2)
-    with pytest.raises(an.FitError, match=r"did not converge.*cannot determine.*hold="):
+    with pytest.raises(an.FitError, match=r"did not converge.*need not be at fault") as caught:
         an.fit(study, engine="native")
+    assert "cannot determine" not in str(caught.value)
+    monkeypatch.setattr(single, "_ROUNDS", 1)
+    with pytest.raises(an.FitError, match="need not be at fault"):
+        an.fit_ankle(study)
+
+
+@pytest.mark.parametrize("seed", [18, 52])
+def test_steps_that_overshoot_do_not_stop_either_algorithm(seed):
+    """In these studies plain Gauss-Newton steps jitter about the optimum for ever."""
+    study = an.simulate(8, 30, sigma=2, seed=seed)
+    with quietly():
+        plme, lme = (an.fit(study, algorithm=name, engine="native") for name in ("plme", "lme"))
+    np.testing.assert_allclose(plme.coef(), lme.coef(), atol=0.002)
 
 
 @pytest.mark.parametrize("engine", [pytest.param("nlme", marks=pytest.mark.r), "native"])

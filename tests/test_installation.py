@@ -1,6 +1,7 @@
 """`doctor`, the remedies, and the package as it is installed elsewhere."""
 
 import json
+import shlex
 import shutil
 import sys
 import sysconfig
@@ -132,3 +133,42 @@ def test_installed_outside_the_checkout(route, tmp_path, csv_file):
     env = {"PYTHONPATH": f"{target}:{sysconfig.get_path('purelib')}"}
     words = [sys.executable, "-S", target / "bin" / "ankle-nlme", "fit", csv_file, "--json"]
     assert json.loads(run(*words, env=env, cwd=tmp_path).stdout)["engine"] == "nlme"
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    ("profile", "env"),
+    [
+        ('cat("Hello\\n"); system("echo hello"); .Last <- function() cat("Bye")', {}),
+        ("library(nonesuch)", {}),
+        ('quit("no")', {"LATIN": "caf\udce9", "LONG": "x" * 131_060}),
+    ],
+)
+def test_a_profile_or_an_odd_variable_does_not_disturb_lme(profile, env, tmp_path, csv_file):
+    (tmp_path / ".Rprofile").write_text(profile + "\n")
+    done = command("fit", csv_file, "--json", env=env, cwd=tmp_path)
+    assert (json.loads(done.stdout)["engine"], done.stderr) == ("nlme", "")
+
+
+@pytest.mark.r
+def test_the_profiles_libraries_are_used(tmp_path):
+    (tmp_path / ".Rprofile").write_text(f'.libPaths("{tmp_path}")\n')
+    code = "import r_bridge; r_bridge.versions(); from rpy2.robjects import r"
+    code += "; print(r('.libPaths()')[0])"
+    assert python(code, cwd=tmp_path).stdout == f"{tmp_path}\n"
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(("site", "engine"), [('cat("Hello")', "nlme"), ('stop("No")', "native")])
+def test_a_site_profile_that_prints_or_fails(site, engine, tmp_path, csv_file):
+    (tmp_path / "site").write_text(site + "\n")
+    env = {"R_PROFILE": tmp_path / "site"}
+    fit, doctor = command("fit", csv_file, "--json", env=env), command("doctor", env=env)
+    assert json.loads(fit.stdout)["engine"] == engine
+    assert ("does not start" in doctor.stdout) == doctor.returncode == (engine == "native")
+    assert "Traceback" not in fit.stderr + doctor.stderr
+
+
+def test_the_remedy_survives_a_space_in_pythons_path(monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/My Files/it's/python")
+    assert shlex.split(rpy2_command("4.2.2"))[:3] == [sys.executable, "-m", "pip"]

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import R_NUMBERS, ROOT, numbers, python, quietly, r_numbers, run
 
 import ankle_nlme as an
+from ankle_nlme.engines.native import NativeEngine
+from ankle_nlme.fitting import population
 
 pytestmark = pytest.mark.r
 
@@ -149,3 +151,34 @@ r_bridge.versions()
 os.system("echo path=$LD_LIBRARY_PATH")
 """
     assert python(code, env={"LD_LIBRARY_PATH": None}).stdout == "path=\n"
+
+
+@pytest.mark.parametrize("options", [{}, {"correlation": "ar1"}, {"algorithm": "lme"}])
+def test_auto_starts_at_the_native_solution_and_ends_with_lmes_numbers(study, options):
+    auto, cold, native = (an.fit(study, engine=e, **options) for e in ("auto", "nlme", "native"))
+    assert_array_equal(auto.history[: native.iterations], native.history)
+    assert 1 <= auto.iterations - native.iterations <= 2 < cold.iterations
+    assert not np.allclose(cold.history.iloc[0], native.history.iloc[0], rtol=1e-9)
+    assert_array_equal(np.degrees(list(auto.lme.rx2("coefficients").rx2("fixed"))), auto.fixef())
+    assert_allclose(numbers(auto), numbers(cold), atol=0.002)
+
+
+def test_auto_goes_on_through_lme_from_a_start_that_is_off(study, monkeypatch):
+    monkeypatch.setattr(NativeEngine, "tolerance", 1e-2)
+    early = an.fit(study, engine="native")
+    monkeypatch.undo()
+    monkeypatch.setattr(population, "_head_start", lambda *_: early.record)
+    auto = an.fit(study)
+    assert auto.iterations > early.iterations + 1
+    assert_allclose(numbers(auto), numbers(an.fit(study, engine="nlme")), atol=0.002)
+
+
+def test_the_lme_object_of_a_thread_leaves_rpy2_whole():
+    python("""
+import ankle_nlme as an
+from concurrent.futures import ThreadPoolExecutor
+fit = an.fit(an.simulate(30, 50, seed=1), engine="native")
+lme = ThreadPoolExecutor().submit(lambda: fit.lme).result()
+import rpy2.robjects as ro
+assert ro.r("1 + 1")[0] == 2 and ro.r["class"](lme)[0] == "lme"
+""")

@@ -1,11 +1,12 @@
 import json
+import os
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import cli, cli_json, quietly
+from support import ROOT, Dying, cli, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.inference import workers
@@ -148,3 +149,28 @@ def test_a_run_with_nothing_to_summarise_is_an_error():
 )
 def test_bad_options(words):
     assert cli("reproduce", "table1", *words).exit_code == 2
+
+
+@pytest.mark.parametrize("kept", [True, False])
+def test_a_killed_worker_says_what_was_kept(kept, tmp_path):
+    options = workers.Workers(jobs=2, checkpoint=tmp_path / "run.json" if kept else None)
+    advice = "of 30 fits are kept in .*run.json: run the same" if kept else "none is kept"
+    with pytest.raises(an.FitError, match=f"was killed.*{advice}"):
+        workers.replicate(Dying(fatal=20), 30, 1, options, label="")
+    if kept:
+        [run] = json.loads(options.checkpoint.read_text())["runs"].values()
+        assert 0 < len(run["results"]) < 30
+
+
+def test_a_cluster_of_one_thread_does_the_work_and_can_be_lost(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as watcher:
+        there = workers.Workers(scheduler=cluster.scheduler_address)
+        done = workers.replicate(Dying(fatal=-1), 3, 1, there, label="")
+        assert set(done.values.ravel()) == set(watcher.run(os.getpid).values())
+        cluster.scheduler.allowed_failures = 0
+        with pytest.raises(an.FitError, match=r"were killed or went away.*none is kept"):
+            workers.replicate(Dying(fatal=1), 3, 1, there, label="")

@@ -145,6 +145,12 @@ def test_numeric_covariates_and_transforms(table):
         (["stinc ~ age", "stinc ~ group"], "two formulas"),
         ("stinc ~ (age", "cannot use"),
         ("stinc ~ age | group", "cannot use"),
+        ("stinc ~ age + C(age > 100)", "makes no column"),
+        ("stinc ~ center(center)", "both as a covariate and as a function"),
+        ("stinc ~ I(age * 9**9**9)", "write out the number"),
+        ("stinc ~ I((age > 30) + (age > 40))", "would mean 'or'"),
+        pytest.param("stinc ~ I(" + "-" * 900 + "age)", "cannot use", id="deep"),
+        pytest.param("stinc ~ " + "age + " * 200 + "age", "over 1000 characters", id="long"),
         ("stinc ~ 0", "no term"),
         ("stinc ~ I(age^2)", "write a power with"),
         ("stinc ~ open('x')", "not allowed"),
@@ -199,3 +205,28 @@ def test_spellings_that_differ_only_in_case(table):
         fit(typed, fixed="stinc ~ group")
     with pytest.warns(an.AnkleWarning, match="S001, s001 differ only in letter case"):
         an.read(table.replace({"subject": {"S002": "s001"}}))
+
+
+@pytest.mark.parametrize("name", ["center", "scale", "log", "I", "Sum", "np"])
+def test_a_column_may_be_named_like_a_function(table, grouped_fit, name):
+    found = fit(table.rename(columns={"group": name}), fixed=f"stinc ~ C({name})")
+    assert_allclose(found.fixef(), grouped_fit.fixef())
+    assert_allclose(found.prior(**{name: "knee"}).mean, grouped_fit.prior(group="knee").mean)
+
+
+@pytest.mark.parametrize("power", [11, -2])
+@pytest.mark.parametrize("engine", [pytest.param("auto", marks=pytest.mark.r), "native"])
+def test_whole_numbers_take_any_power(table, power, engine):
+    found = an.fit(table, fixed=f"stinc ~ I(age**{power})", engine=engine)
+    plain = fit(table.assign(x=(table["age"] / 40) ** power), fixed="stinc ~ x")
+    assert_allclose(found.wald()["t"], plain.wald()["t"], rtol=1e-4)
+    assert found.loglik == pytest.approx(plain.loglik - power * np.log(40), abs=1e-4)
+    assert found.fixef().iloc[3] * 40.0**power == pytest.approx(plain.fixef().iloc[3], 1e-4)
+
+
+def test_whole_numbers_name_their_levels_plainly(table):
+    found = fit(
+        table.assign(dose=table["age"] % 2 + 1), fixed="stinc ~ C(dose, contr.treatment(2))"
+    )
+    assert found.fixef().index[3] == "stinc:C(dose, contr.treatment(2))[T.1]"
+    assert found.prior(dose=2).mean["stinc"] == found.fixef()["stinc"]

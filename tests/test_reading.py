@@ -189,7 +189,7 @@ SAVED = {
     "old Mac": lambda t: text(t, lineterminator="\r").encode(),
     "write.csv": lambda t: text(t, index=True, na_rep="NA", quoting=2).encode(),
     "write.table": lambda t: text(t, index=True, index_label=False, sep=" ", na_rep="NA").encode(),
-    "trailing separators": lambda t: text(t, lineterminator=",\n").encode(),
+    "trailing separators": lambda t: text(t).replace("\n", ",\n").encode(),
     "two files joined": lambda t: (text(t[:7]) + text(t[7:])).encode(),
     "units": lambda t: text(t).replace("\n", "\n" + "-," * 10 + "kg,\n", 1).encode(),
     "typographic minus": lambda t: text(t).replace("-", "\N{MINUS SIGN}").encode(),

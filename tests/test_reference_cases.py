@@ -69,3 +69,9 @@ def test_gait_does_not_pass_for_five_angles(gait, engine, algorithm):
         assert "cannot determine" in result.stderr
     else:
         assert "implausible" in result.stdout
+
+
+def test_an_ankle_whose_steps_overshoot_is_at_scipys_optimum():
+    [found] = cli_json("ankle", SHARED / "field/circumduction.csv")["ankles"].values()
+    right = [-0.766, -0.360, 39.751, 26.469, 20.968, 0.889]
+    assert [*found["estimate"].values(), found["sigma"]] == pytest.approx(right, abs=0.001)

@@ -87,3 +87,59 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         file.write("new")
         raise KeyboardInterrupt
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+KILLED = """
+import os, sys
+from ankle_nlme import files
+with files.replacing("a.txt") as file:
+    file.write("new"); file.flush(); os._exit(0)
+"""
+
+
+def test_the_next_write_removes_a_killed_writers_draft_and_spares_a_live_ones(tmp_path):
+    python(KILLED, cwd=tmp_path)
+    assert len(list(tmp_path.iterdir())) == 1
+    with files.replacing(tmp_path / "live.txt") as file:
+        file.write("live")
+        file.flush()
+        files.write_text(tmp_path / "b.txt", "b")
+    assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["b", "live"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a = " + "[" * 5000, "line 1: it is nested more than 16"),
+        ("\n\na = " + "{a=" * 5000, "line 3: it is nested"),
+        ("a." * 100_000 + "a = 1", "nested more than 16"),
+        ('"a".' * 50_000 + "a = 1", "nested more than 16"),
+        ("[" + "a . " * 50_000 + "a]", "nested more than 16"),
+        ("a = " + "1" * 5000, "more than 100 characters"),
+        ("a = '" + "x" * 5_000_000 + "'", "over the limit of 4 MiB"),
+        ('a = "' + '\\"' * 100_000, "not valid TOML"),
+        ("# " + "[." * 200 + "\na = '" + "[." * 200 + "'", "lacks markers"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_toml_beyond_the_limits(text, message, tmp_path):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(an.InputError, match=message):
+        an.convert(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    "text", ["[" * 100_000, '{"format": ' + "1" * 5000 + "}", '{"format": 1e999}'], ids=len
+)
+def test_json_beyond_the_limits(text, tmp_path):
+    (path := tmp_path / "a.json").write_text(text)
+    with pytest.raises(an.InputError, match=r"damaged|later release"):
+        an.load(path)
+    with pytest.raises(an.InputError, match="left as it is"):
+        an.monte_carlo(samples=2, checkpoint=path)
+
+
+def test_a_number_of_5000_digits_is_refused():
+    for options in ({"subjects": 10**5000}, {"sigma": 10**5000}, {"mean": {"stinc": -(10**400)}}):
+        with pytest.raises(an.InputError, match="so large"):
+            an.simulate(**options)

@@ -60,7 +60,7 @@ def _wrapped(output: str) -> str:
 
 def install_r_package(library: Path) -> None:
     """Into a library of its own."""
-    _program(["R", "CMD", "INSTALL", "--library", str(library), str(R_PACKAGE)], library)
+    _program(["R", "CMD", "INSTALL", f"--library={library}", str(R_PACKAGE)], library)
 
 
 def rendered(page: Path, scratch: Path, library: Path) -> str:

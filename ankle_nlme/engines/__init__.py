@@ -14,12 +14,15 @@ _first_fallback = threading.Lock()  # taken once, and never given back
 
 
 def choose_engine(name: object) -> Engine:
-    """The engine called `name`. "auto" is nlme wherever R works, and native elsewhere."""
+    """The engine called `name`.
+
+    "auto" is nlme, started at the native engine's solution, wherever R works; and native elsewhere.
+    """
     name = arguments.choice("engine", name, ENGINES)
     if name == "native":
         return NativeEngine()
     try:
-        return NlmeEngine()
+        return NlmeEngine(scout=NativeEngine() if name == "auto" else None)
     except EngineError as error:
         if name == "nlme":
             raise

@@ -101,6 +101,7 @@ class NativeEngine:
     version = f"ankle-nlme {__version__}"
     tolerance = 1e-7
     slack = 0.3
+    scout = None
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """See `Engine.fit`."""

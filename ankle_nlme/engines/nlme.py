@@ -15,7 +15,7 @@ from ..errors import EngineError, FitError
 from ..model.geometry import Array
 from ..model.linalg import eigen, symmetric_root
 from .native import NativeEngine
-from .protocol import LinearModel, Solution, Start
+from .protocol import LinearModel, Solution, Start, Structure
 
 _LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent zero
 _NEARLY_SINGULAR = 0.5**2
@@ -56,11 +56,25 @@ def column_names(fixed_names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _exponents(structure: Structure) -> Array:
+    """The power of ten that each fixed effect's column is divided by. It is 0 but for columns of
+    such extreme size that lme would take them for singular."""
+    sizes = np.rint(np.log10(np.abs(structure.design).max(axis=(0, 1))))
+    return np.where(np.abs(sizes) > 7, sizes, 0)
+
+
 def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
     """The call that fits `model`; from lme's own starting values if there is no `start`."""
     structure = model.structure
     y, fixed, random = model.stacked()
-    names = column_names(structure.fixed_names)
+    exponents = _exponents(structure)
+    fixed /= 10**exponents
+    names = column_names(
+        tuple(
+            name + f" {'over' if k > 0 else 'times'} 1e{abs(k):.0f}" * bool(k)
+            for name, k in zip(structure.fixed_names, exponents, strict=True)
+        )
+    )
     columns = {
         "y": y,
         **dict(zip(structure.random_names, random.T, strict=True)),
@@ -102,7 +116,8 @@ class NlmeEngine:
     tolerance = 1e-6
     slack = 0.0
 
-    def __init__(self) -> None:
+    def __init__(self, scout: NativeEngine | None = None) -> None:
+        self.scout = scout
         with _translated():
             r, nlme = r_bridge.versions()
         self.version = f"nlme {nlme}, R {r}"
@@ -113,12 +128,13 @@ class NlmeEngine:
         with _translated():  # apVar is slow and changes no estimate; `lme_object` has it
             result = replace(call, control={**call.control, "apVar": 0}).run()
         self.seconds += result.seconds
+        units = 10 ** _exponents(model.structure)
         return Solution(
-            result.fixed,
-            result.vcov,
+            result.fixed / units,
+            result.vcov / np.outer(units, units),
             result.covariance,
             result.sigma,
-            result.loglik,
+            result.loglik - float(np.log(units).sum()) * (model.structure.method == "REML"),
             result.ranef,
             start,
             result.warnings,
@@ -130,11 +146,13 @@ class NlmeEngine:
         lme works with log SDs and finite differences. Where the likelihood is flat it stops
         short without a word, and warm-started it neither reaches a zero variance nor leaves one.
         So the native engine checks each call, and in those cases gives lme its maximum as a start.
+        With a scout it always does.
         """
         native = NativeEngine()
         best = native.fit(model, start, native.tolerance)
         maximum, solution = best.relative_covariance, None
-        if min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR:
+        regular = min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR
+        if regular and self.scout is None:
             solution = self._lme(model, Start(start, at_maximum=False))
             allowed = max(3 * self.tolerance / best.sigma, 0.3 * _apart(start, maximum))
             stalled = _apart(solution.relative_covariance, maximum) > allowed

@@ -87,6 +87,10 @@ class Engine(Protocol):
     tolerance: float  # the smallest change in an estimate that the engine can resolve
     slack: float  # how inexact a step may be, as a share of the last change; 0 if fits are dear
 
+    @property
+    def scout(self) -> "Engine | None":
+        """A quicker engine, at whose solution this one starts."""
+
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """Fit from the relative covariance `start`, to `tolerance` or better; or raise FitError."""
         ...

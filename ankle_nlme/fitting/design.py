@@ -1,7 +1,5 @@
 """Section 7's fixed effects: subject-level covariates on any angle, by formula."""
 
-import ast
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,15 +12,7 @@ from ..data.labels import as_text, key
 from ..data.study import Study
 from ..errors import InputError, listed
 from ..model.geometry import Array
-
-_FUNCTIONS = {"C", "I", "center", "scale", "poly", "log", "log2", "log10", "exp", "sqrt", "abs"}
-_FUNCTIONS |= {f"np.{name}" for name in ("log", "log2", "log10", "exp", "sqrt", "abs")}
-_FUNCTIONS |= {"contr.treatment", "contr.sum", "Treatment", "Sum"}
-_CONTEXT = {"sqrt": np.sqrt, "abs": np.abs}  # formulaic supplies the rest
-_SYNTAX = (
-    *(ast.Expression, ast.Call, ast.keyword, ast.Constant, ast.List, ast.Load),
-    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
-)
+from .formulas import CONTEXT, MAX_LENGTH, names_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +34,8 @@ class Design:
 def _right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
     sides: dict[str, str] = {}
     for formula in formulas:
+        if len(formula) > MAX_LENGTH:
+            raise InputError(f"fixed: a formula has over {MAX_LENGTH} characters. Shorten it.")
         left, tilde, right = formula.partition("~")
         if not (tilde and left.strip() and right.strip()) or "~" in right:
             raise InputError(f"fixed: write {formula!r} as angle ~ covariates: 'stinc ~ group'.")
@@ -59,36 +51,6 @@ def _right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]
                 raise InputError(f"fixed: {angle} has two formulas. Join them: '{angle} ~ a + b'.")
             sides[angle] = right.strip()
     return sides
-
-
-def _names_in(expression: str) -> list[str]:
-    """The covariates in one factor of a formula. Anything but arithmetic on them is refused,
-    because a formula can come from a saved fit and formulaic would run it as Python."""
-    quoted = re.findall(r"`([^`]*)`", expression)
-    if quoted and re.search(r"""['"#]""", expression):
-        raise InputError(f"fixed: {expression!r} mixes backticks and quotes. Rename the column.")
-    names = quoted
-
-    def visit(node: ast.AST) -> None:
-        if isinstance(node, ast.Name | ast.Attribute) and ast.unparse(node) in _FUNCTIONS:
-            return
-        if isinstance(node, ast.Name):
-            names.append(node.id)
-            return
-        if isinstance(node, ast.BitXor):  # Python would quietly take it for exclusive or
-            raise InputError(f"fixed: in {expression!r}, write a power with ** instead of ^.")
-        if not isinstance(node, _SYNTAX) or (
-            isinstance(node, ast.Call) and ast.unparse(node.func) not in _FUNCTIONS
-        ):
-            raise InputError(
-                f"fixed: {expression!r} is not allowed. A formula can use arithmetic and "
-                f"{', '.join(sorted(_FUNCTIONS))}; put anything else in a column of its own."
-            )
-        for child in ast.iter_child_nodes(node):
-            visit(child)
-
-    visit(ast.parse(re.sub(r"`[^`]*`", "(0)", expression).strip(), mode="eval"))
-    return names
 
 
 def subject_values(study: Study, name: str) -> pd.Series:
@@ -116,8 +78,7 @@ def subject_values(study: Study, name: str) -> pd.Series:
     values = column.iloc[firsts].reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories()
-    # Whole numbers stay whole, so that C(dose) names its levels 1 and 2, not 1.0 and 2.0.
-    return values.astype(int) if (values % 1 == 0).all() and values.abs().max() < 1e3 else values
+    return values
 
 
 def _check_not_mistyped(name: str, values: pd.Series) -> None:
@@ -143,27 +104,41 @@ def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFra
 
     try:
         formula = formulaic.Formula(right)
-        names = []
+        names, functions = list[str](), set[str]()
         for factor in (factor for term in formula for factor in term.factors):
             if factor.eval_method.value == "lookup":
                 names.append(factor.expr)
                 _check_not_mistyped(factor.expr, subject_values(study, factor.expr))
             elif factor.eval_method.value == "python":
-                names += _names_in(factor.expr)
+                own, called = names_in(factor.expr)
+                names, functions = names + own, functions | called
+        if both := functions.intersection(names):
+            raise InputError(
+                f"fixed: '{angle} ~ {right}' uses {listed(both)} both as a covariate and as a "
+                "function. Rename the column."
+            )
         table = pd.DataFrame(
             {name: subject_values(study, name) for name in names}, index=range(study.n_subjects)
         )
         for name, values in table.items():
             if values.nunique() < 2:
                 raise InputError(
-                    f"The covariate {name} is {values.iloc[0]} for every subject, so it is aliased "
+                    f"The covariate {name} is {as_text(values)[0]} for every subject, so it is aliased "
                     f"with the mean of {angle}. Take it out of the formula."
                 )
         with np.errstate(all="ignore"):
-            return formula.get_model_matrix(table, context=_CONTEXT, na_action="ignore"), table
+            return formula.get_model_matrix(table, context=CONTEXT, na_action="ignore"), table
     except InputError:
         raise
-    except (FormulaicError, SyntaxError, AttributeError, TypeError, ValueError) as error:
+    except (
+        FormulaicError,
+        ArithmeticError,
+        AttributeError,
+        RecursionError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+    ) as error:
         cause = str(error).splitlines()[0]
         cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
         raise InputError(f"fixed: cannot use '{angle} ~ {right}': {cause}") from error
@@ -180,7 +155,8 @@ def _check_columns(angle: str, names: list[str], values: Array, study: Study) ->
             f"Too few subjects: {study.n_subjects} cannot give {len(names)} fixed effects and a "
             f"variance for {angle}. Use fewer covariates, or check that a numeric one is not text."
         )
-    scaled = values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+    scaled = values / np.maximum(np.abs(values).max(axis=0), 1e-300)  # no square overflows
+    scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1)
     for k, name in enumerate(names):
         if np.linalg.matrix_rank(scaled[:, : k + 1], tol=1e-6) <= k:
             raise InputError(
@@ -198,6 +174,11 @@ def build_design(study: Study, formulas: Sequence[str], free: Sequence[str]) -> 
         if angle in sides:
             matrix, _ = _model_matrix(study, angle, sides[angle])
             spans = matrix.model_spec.term_indices
+            if empty := [term for term in matrix.model_spec.formula if not spans.get(term)]:
+                raise InputError(
+                    f"fixed: {listed(empty)} makes no column for {angle}, since it has one value "
+                    "or repeats another term. Take it out of the formula."
+                )
             own_terms = ["" if term == "1" else str(term) for term in spans for _ in spans[term]]
             own_names = [
                 f"{angle}:{name}" if term else angle
@@ -224,7 +205,7 @@ def new_subject(study: Study, design: Design, covariates: Mapping[str, Any]) -> 
             new[name] = _like(values, str(name), given.get(key(name)))
         with warnings.catch_warnings(record=True) as doubts, np.errstate(all="ignore"):
             warnings.simplefilter("always")
-            own = matrix.model_spec.get_model_matrix(new, context=_CONTEXT).to_numpy(dtype=float)
+            own = matrix.model_spec.get_model_matrix(new, context=CONTEXT).to_numpy(dtype=float)
         unseen = any(doubt.category.__name__ == "DataMismatchWarning" for doubt in doubts)
         if unseen or not np.isfinite(own).all():
             raise InputError(f"'{angle} ~ {right}' has no value at {covariates}. Check them.")

@@ -48,19 +48,24 @@ def suggest_hold(parameterisation: Parameterisation, blamed: Sequence[str] = ())
     )
 
 
-def undetermined(
-    cause: str, parameterisation: Parameterisation, point: Array, moving: Array
-) -> str:
-    """The error for a fit that did not converge, from where it was and how it was moving."""
-    names = np.array(parameterisation.names)
-    blamed = (np.abs(point) > np.radians(80)).any(axis=0)
-    if not blamed.any():
-        blamed = moving.max(axis=0) >= 0.5 * moving.max()
-    advice = suggest_hold(parameterisation, list(names[blamed]))
+def astray(parameterisation: Parameterisation, point: Array) -> list[str]:
+    """The angles that have gone where no ankle's are: the data do not hold them."""
+    far = np.abs(point) > np.radians(80)
+    names = np.array(parameterisation.names)[far.any(axis=0)].tolist()
+    beyond = _beyond(parameterisation.angles(point), _ANKLE_RANGE, parameterisation)
+    return names or list(compress(geometry.ANGLES, beyond.sum(axis=0)))
+
+
+def not_converged(cause: str, parameterisation: Parameterisation, point: Array) -> str:
+    """The error for a population that did not converge. It blames the data only on evidence."""
+    if blamed := astray(parameterisation, point):
+        return (
+            f"The fit did not converge: {cause}. These data cannot determine {listed(blamed)} "
+            f"along with the other angles. {suggest_hold(parameterisation, blamed)} {_SLIPS}"
+        )
     return (
-        f"The fit did not converge: {cause}. These data cannot determine "
-        f"{listed(names[blamed])} along with the other angles. {advice} "
-        f"{_SLIPS}"
+        f"The fit did not converge: {cause}. Its angles were plausible, so the motion need not be "
+        "at fault. Try the other algorithm, the other engine or a smaller model."
     )
 
 

@@ -14,7 +14,7 @@ from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 from ..model.priors import typical_moments
 from .error_structures import ErrorStructure
-from .penalized import Penalty, descend, step_towards
+from .penalized import Penalty, Solver
 from .records import PopulationRecord, model_of, population_record
 from .settings import Settings
 
@@ -22,14 +22,15 @@ MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
 _FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
+_PATIENCE = 60  # Gauss-Newton steps, which are enough for a sound study
 
 
 class NoConvergence(FitError):
     """The algorithm gave up. `point` is where the subjects' angles had got to."""
 
-    def __init__(self, cause: str, point: Array, moving: Array) -> None:
+    def __init__(self, cause: str, point: Array) -> None:
         super().__init__(cause)
-        self.point, self.moving = point, moving
+        self.point = point
 
 
 def _mixed_model(
@@ -50,17 +51,26 @@ def _mixed_model(
     return replace(solution, loglik=solution.loglik + noise.log_jacobian(model.gaps)), at, noise
 
 
-def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
-    """Alternate between the subjects' angles and the population's until neither moves."""
-    parameterisation, structure = settings.parameterisation, settings.structure(study)
-    model, noise = model_of(study, parameterisation), settings.errors.start(study)
+def iterate(
+    study: Study, settings: Settings, engine: Engine, begin: PopulationRecord | None = None
+) -> PopulationRecord:
+    """Alternate between the subjects' angles and the population's until neither moves.
 
-    # Start from section 6's population, whose residual SD is one degree.
-    mean, covariance = typical_moments(parameterisation)
-    means, relative = np.tile(mean, (study.n_subjects, 1)), covariance / np.radians(1.0) ** 2
-    at, sds = model.linearize(means, noise), np.sqrt(np.diag(covariance))
-    predicted = Penalty(means, relative).mode(at)
-    change, at_edge, history = 1.0, 0, []
+    It starts from section 6's population, or from where another engine ended.
+    """
+    parameterisation, structure = settings.parameterisation, settings.structure(study)
+    model = model_of(study, parameterisation)
+    if begin is None:
+        (mean, covariance), noise = typical_moments(parameterisation), settings.errors.start(study)
+        means, relative = np.tile(mean, (study.n_subjects, 1)), covariance / np.radians(1.0) ** 2
+        at, history = model.linearize(means, noise), []
+        predicted = Penalty(means, relative).mode(at)
+    else:
+        means, predicted, noise = begin.means, begin.free, begin.noise
+        covariance, relative = begin.solution.covariance, begin.solution.relative_covariance
+        at, history = model.linearize(begin.point, noise), begin.history.tolist()
+    solver, sds = Solver(model, _PATIENCE), np.sqrt(np.diag(covariance))
+    change, at_edge, head_start = 1.0, 0, len(history)
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
         accuracy = max(engine.slack * change, engine.tolerance / 2)
@@ -68,9 +78,9 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecor
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior.
         penalty = Penalty(means, relative)
-        at = step_towards(model, at, predicted, penalty, noise, accuracy)
+        at = solver.step(at, predicted, penalty, noise, accuracy)
         if settings.algorithm == "plme":
-            at, _ = descend(model, at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
+            at, _ = solver.descend(at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
         fit = partial(engine.fit, start=relative, tolerance=accuracy / _FINER)
@@ -79,7 +89,7 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecor
                 model, structure, at, settings.errors, noise, fit, relative
             )
         except FitError as error:
-            raise NoConvergence(str(error), at.point, np.zeros_like(at.point)) from error
+            raise NoConvergence(str(error), at.point) from error
         previous, previous_sds = means, sds
         means, relative = structure.design @ solution.fixed, solution.relative_covariance
         predicted, sds = means + solution.ranef, np.sqrt(solution.covariance.diagonal())
@@ -89,7 +99,7 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecor
         change = max(moving.max(), np.abs(means - previous).max(), np.abs(sds - previous_sds).max())
         history.append([solution.loglik, change, solution.sigma, *solution.fixed, *sds])
         if not np.isfinite(history[-1]).all():
-            raise NoConvergence("the estimates are no longer finite", at.point, moving)
+            raise NoConvergence("the estimates are no longer finite", at.point)
         # A rough step can stand still short of the maximum, so only an exact one ends the fit.
         if max(change, accuracy / _FINER) < engine.tolerance:
             return population_record(
@@ -101,8 +111,9 @@ def iterate(study: Study, settings: Settings, engine: Engine) -> PopulationRecor
                 history=np.array(history),
                 engine=engine.name,
                 engine_version=engine.version,
+                head_start=head_start,
             )
         at_edge = 0 if parameterisation.inside(predicted).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
-            raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point, moving)
-    raise NoConvergence(f"it had not settled after {MAX_ITERATIONS} iterations", at.point, moving)
+            raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point)
+    raise NoConvergence(f"it had not settled after {MAX_ITERATIONS} iterations", at.point)

@@ -57,55 +57,71 @@ class Penalty:
         return self._root @ np.linalg.inv(self._precision(at)) @ self._root.T
 
 
-def step_towards(
-    model: AnkleModel,
-    at: Linearization,
-    target: Array,
-    penalty: Penalty,
-    noise: Noise,
-    tolerance: float,
-) -> Linearization:
-    """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
+class Solver:
+    """Safeguarded steps for the subjects of one model.
 
-    A full step shorter than `tolerance` is within the target's own error, and may go uphill.
+    Where residuals are large, a Gauss-Newton step overshoots, and so does the step back. Close to
+    the optimum the objective is too flat to show it, so the steps themselves are watched: one that
+    undoes most of the last is cut to where the two say the optimum lies.
     """
-    short = np.abs(target - at.point).max(axis=1) < tolerance
-    if short.all() and model.parameterisation.inside(target).all():
-        return model.linearize(target, noise)
-    ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
-    for _ in range(_MAX_HALVINGS):
-        inside = model.parameterisation.inside(target)
-        trial = model.linearize(np.where(inside[:, None], target, at.point), noise)
-        good = inside & (penalty.objective(trial) <= ceiling)
-        if good.all():
-            return trial
-        target = np.where(good[:, None], target, (at.point + target) / 2)
-    return Linearization(
-        np.where(good[:, None], trial.point, at.point),
-        np.where(good[:, None, None], trial.gram, at.gram),
-    )
 
+    def __init__(self, model: AnkleModel, patience: int = 0) -> None:
+        self.model = model
+        self._patience = patience  # steps before the watch begins; a sound fit needs no more
+        self._last: tuple[Array, Array] | None = None  # the step proposed, and the share taken
 
-def descend(
-    model: AnkleModel,
-    at: Linearization,
-    penalty: Penalty,
-    noise: Noise,
-    *,
-    steps: int,
-    tolerance: float,
-) -> tuple[Linearization, Mask]:
-    """Move to each subject's posterior mode in at most `steps` steps.
+    def _damped(self, point: Array, target: Array) -> Array:
+        self._patience -= 1
+        if self._patience > 0:
+            return target
+        step, share = target - point, np.ones(len(point))
+        if self._last is not None:
+            last, taken = self._last
+            undone = -np.vecdot(step, last) / np.maximum(np.vecdot(last, last), 1e-300)
+            share = np.where(undone > 0.5, taken / (1 + np.clip(undone, 0, 9)), 1)
+        self._last = step, share
+        return point + share[:, None] * step
 
-    Also says who has arrived: whose last full step was shorter than `tolerance`.
-    """
-    stuck = np.zeros(len(at.point), dtype=bool)
-    for _ in range(steps):
-        target = penalty.mode(at)
-        arrived = np.abs(target - at.point).max(axis=1) < tolerance
-        target[stuck] = at.point[stuck]
-        before, at = at, step_towards(model, at, target, penalty, noise, tolerance)
-        stuck |= (at.point == before.point).all(axis=1)
-        if (arrived | stuck).all():
-            break
-    return at, arrived
+    def step(
+        self, at: Linearization, target: Array, penalty: Penalty, noise: Noise, tolerance: float
+    ) -> Linearization:
+        """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
+
+        A full step shorter than `tolerance` is within the target's own error, and may go uphill.
+        """
+        model, target = self.model, self._damped(at.point, target)
+        short = np.abs(target - at.point).max(axis=1) < tolerance
+        if short.all() and model.parameterisation.inside(target).all():
+            return model.linearize(target, noise)
+        ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
+        for _ in range(_MAX_HALVINGS):
+            inside = model.parameterisation.inside(target)
+            trial = model.linearize(np.where(inside[:, None], target, at.point), noise)
+            good = inside & (penalty.objective(trial) <= ceiling)
+            if good.all():
+                return trial
+            target = np.where(good[:, None], target, (at.point + target) / 2)
+            if self._last is not None:
+                self._last[1][~good] /= 2
+        return Linearization(
+            np.where(good[:, None], trial.point, at.point),
+            np.where(good[:, None, None], trial.gram, at.gram),
+        )
+
+    def descend(
+        self, at: Linearization, penalty: Penalty, noise: Noise, *, steps: int, tolerance: float
+    ) -> tuple[Linearization, Mask]:
+        """Move to each subject's posterior mode in at most `steps` steps.
+
+        Also says who has arrived: whose last full step was shorter than `tolerance`.
+        """
+        stuck = np.zeros(len(at.point), dtype=bool)
+        for _ in range(steps):
+            target = penalty.mode(at)
+            arrived = np.abs(target - at.point).max(axis=1) < tolerance
+            target[stuck] = at.point[stuck]
+            before, at = at, self.step(at, target, penalty, noise, tolerance)
+            stuck |= (at.point == before.point).all(axis=1)
+            if (arrived | stuck).all():
+                break
+        return at, arrived

@@ -1,6 +1,7 @@
 """The population model: from checked options to a checked record."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -35,14 +36,20 @@ def _concerns(record: PopulationRecord) -> Iterator[str]:
     yield from settings.errors.concerns(study)
 
 
+def _head_start(study: Study, settings: Settings, engine: Engine) -> PopulationRecord | None:
+    """Where the engine's scout ends. If it fails, the engine still gets its own try."""
+    with suppress(NoConvergence):
+        if engine.scout is not None:
+            return iterate(study, settings, engine.scout)
+    return None
+
+
 def fit_population(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
     """Fit with options that are already checked. Warnings are recorded, not issued."""
     notes = list(diagnostics.check_motion(study, settings.parameterisation))
     try:
-        record = iterate(study, settings, engine)
+        record = iterate(study, settings, engine, _head_start(study, settings, engine))
     except NoConvergence as stop:
-        message = diagnostics.undetermined(
-            str(stop), settings.parameterisation, stop.point, stop.moving
-        )
+        message = diagnostics.not_converged(str(stop), settings.parameterisation, stop.point)
         raise FitError(message) from None
     return replace(record, warnings=(*study.notes, *notes, *_concerns(record)))

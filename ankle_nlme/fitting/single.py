@@ -13,7 +13,7 @@ from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior, prior_moments, typical_moments
 from . import diagnostics
 from .error_structures import STRUCTURES, ErrorStructure
-from .penalized import Penalty, descend
+from .penalized import Penalty, Solver
 from .records import AnkleRecord, model_of
 from .residuals import autocorrelations, residual_sds
 
@@ -55,7 +55,9 @@ def _solve(
         # Without a prior the first round still uses one, to start on the right hill.
         penalty = Penalty(mean, spread, sd[active] ** 2 * (prior is not None or done == 0))
         before = model.linearize(out.point[active], noise)
-        at, arrived = descend(model, before, penalty, noise, steps=_STEPS, tolerance=_TOLERANCE)
+        at, arrived = Solver(model).descend(
+            before, penalty, noise, steps=_STEPS, tolerance=_TOLERANCE
+        )
         out.point[active] = at.point
         if sigma is None:  # section 3's estimate, which divides by n
             sd[active] = np.sqrt(at.gram[:, -1, -1] / part.counts)
@@ -113,6 +115,20 @@ def _concerns(
     )
 
 
+def _why_not(parameterisation: Parameterisation, point: Array, prior: Prior | None) -> str:
+    if not diagnostics.astray(parameterisation, point):
+        return (
+            f"the fit had not settled after {_ROUNDS * _STEPS} steps. Its angles were plausible, "
+            "so the motion need not be at fault. Give sigma, or hold an angle."
+        )
+    return (
+        "the fit did not converge, since this motion cannot determine "
+        f"{', '.join(parameterisation.names)} together. "
+        f"{'' if prior else 'Use a prior (--prior inman). '}"
+        f"{diagnostics.suggest_hold(parameterisation)}"
+    )
+
+
 def _describe(reasons: Mapping[str, str]) -> str:
     name, why = next(iter(reasons.items()))
     others = f" The other {len(reasons) - 1} cannot be fitted either." if len(reasons) > 1 else ""
@@ -139,13 +155,10 @@ def fit_ankles(
     study = subset(study, np.array([name not in failed for name in study.subjects]))
     solved = _solve(study, parameterisation, prior, sigma, errors)
     good = solved.converged & np.isfinite(solved.covariance).all(axis=(1, 2))
-    why = (
-        "the fit did not converge, since this motion cannot determine "
-        f"{', '.join(parameterisation.names)} together. "
-        f"{'' if prior else 'Use a prior (--prior inman). '}"
-        f"{diagnostics.suggest_hold(parameterisation)}"
-    )
-    stuck = {study.subjects[k]: why for k in np.flatnonzero(~good)}
+    stuck = {
+        study.subjects[k]: _why_not(parameterisation, solved.point[k : k + 1], prior)
+        for k in np.flatnonzero(~good)
+    }
     if not good.any():
         raise FitError(_describe(stuck | failed))
     model = model_of(study, parameterisation)

@@ -5,12 +5,10 @@ depend on the number of workers or on where a run was interrupted.
 """
 
 import secrets
-import warnings
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,6 +18,7 @@ import r_bridge
 from .. import arguments, files
 from ..errors import FitError, InputError
 from ..model.geometry import Array
+from . import pools
 from .checkpoint import Checkpoint, fingerprint
 
 
@@ -85,43 +84,13 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
         return index, str(error)
 
 
-def _stop_local_workers() -> None:
-    """R exits without Python's clean-up, and idle workers would then be reported as leaks."""
-    from joblib.externals.loky import get_reusable_executor
-
-    executor = get_reusable_executor(reuse=True)
-    getattr(executor, "terminate", executor.shutdown)()
-
-
-@contextmanager
-def _pool(workers: Workers) -> Iterator[Any]:
-    import joblib
-
-    jobs = -1 if workers.jobs in (None, -1) else arguments.count("jobs", workers.jobs)
-    if workers.scheduler is None:
-        try:
-            with r_bridge.starting_pythons():
-                yield joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
-        finally:
-            if r_bridge.hosted() and jobs != 1:
-                _stop_local_workers()
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from error
-    try:
-        client = Client(workers.scheduler)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {workers.scheduler}. Check the address, such as "
-            "tcp://HOST:8786, and that `dask scheduler` is running."
-        ) from error
-    with client, joblib.parallel_config(backend="dask", wait_for_workers_timeout=60):
-        try:
-            yield joblib.Parallel(-1, return_as="generator_unordered")
-        except TimeoutError as error:
-            raise InputError(f"{workers.scheduler} has no worker. Start `dask worker`.") from error
+def _how_to_resume(done: int, n: int, checkpoint: files.PathLike | None) -> str:
+    if checkpoint:
+        return f"{done} of {n} fits are kept in {checkpoint}: run the same again to resume."
+    return (
+        f"{done} of {n} fits were done, and none is kept. Run it again with a checkpoint "
+        "(--checkpoint FILE), from which it can resume."
+    )
 
 
 def replicate(
@@ -134,7 +103,6 @@ def replicate(
     stream: tuple[int, ...] = (),
 ) -> Replicates:
     """Run `task` n times, or as many of those as the checkpoint lacks."""
-    from joblib import delayed
     from tqdm.auto import tqdm
 
     fresh = choose_seed(seed)
@@ -146,19 +114,25 @@ def replicate(
     hidden = None if workers.progress is None else not workers.progress
     if waiting:
         bar = tqdm(total=n, initial=n - len(waiting), desc=label, disable=hidden, unit="study")
-        with bar, _pool(workers) as pool, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*tasks.*(cancelled|not used)")  # after Ctrl-C
-            try:
-                for index, result in pool(
-                    delayed(_one)(task, record.seed, stream, k) for k in waiting
-                ):
+        work = partial(_one, task, record.seed, stream)
+        try:
+            with (
+                bar,
+                closing(pools.results(work, waiting, workers.jobs, workers.scheduler)) as done,
+            ):
+                for index, result in done:
                     record.add(index, result)
                     bar.update()
-            finally:
-                record.save()
+        except pools.WorkerLost as error:
+            kept = sum(index in record.results for index in range(n))
+            raise FitError(f"{error} {_how_to_resume(kept, n, workers.checkpoint)}") from None
+        finally:
+            record.save()
     results = {index: record.results[index] for index in range(n)}
     failures = {index: text for index, text in results.items() if isinstance(text, str)}
     indices = [index for index in results if index not in failures]
+    if len({len(results[k]) for k in indices}) > 1:
+        raise InputError(f"{workers.checkpoint} is damaged, and is left as it is. Name another.")
     return Replicates(np.array([results[k] for k in indices]), indices, failures, record.seed)
 
 

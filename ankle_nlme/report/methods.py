@@ -42,11 +42,14 @@ def _sentences(fit: Fit) -> Iterator[str]:
     else:
         yield f"Errors were AR(1) within trials, with an estimated coefficient of {fit.rho:.3f}."
     engine = "R's lme" if fit.engine == "nlme" else "the native engine"
+    which = "each linear mixed model"
+    if head_start := fit.record.head_start:
+        which = f"each linear mixed model after the native engine's first {head_start}"
     yield (
         f"The model was fitted by {fit.method} with the {fit.algorithm.upper()} algorithm of "
         f"ankle-nlme {__version__}, in {fit.iterations} iterations; {engine} "
-        f"({fit.engine_version}) fitted each linear mixed model. Intervals are approximate, from "
-        "the last of those models."
+        f"({fit.engine_version}) fitted {which}. Intervals are approximate, from the last of "
+        "those models."
     )
 
 

@@ -44,7 +44,8 @@ def of_fit(fit: PopulationEstimates) -> Text:
     lines = [
         f"Directional mixed-effects ankle model fit by {fit.method}",
         f"  Engine: {fit.engine} ({fit.engine_version})",
-        f"  Algorithm: {fit.algorithm.upper()}, converged in {fit.iterations} iterations",
+        f"  Algorithm: {fit.algorithm.upper()}, converged in {fit.iterations} iterations"
+        + f", the first {fit.record.head_start} on the native engine" * bool(fit.record.head_start),
         _model_line(fit),
         textwrap.indent(decimals(criteria, index=False), "  "),
         "",

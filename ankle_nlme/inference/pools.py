@@ -1,0 +1,102 @@
+"""Where work runs: on local cores, or on a Dask cluster."""
+
+import pickle
+import warnings
+from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import r_bridge
+
+from .. import arguments
+from ..errors import InputError, warn
+
+_SECONDS_FOR_A_WORKER = 60
+
+Work = Callable[[int], Any]
+Results = Generator[Any, None, None]
+
+
+class WorkerLost(Exception):
+    """A process that was doing the work is gone."""
+
+
+def _stop_local_workers() -> None:
+    """R exits without Python's clean-up, and idle workers would then be reported as leaks."""
+    from joblib.externals.loky import get_reusable_executor
+
+    executor = get_reusable_executor(reuse=True)
+    getattr(executor, "terminate", executor.shutdown)()
+
+
+def _locally(work: Work, items: list[int], jobs: int) -> Results:
+    import joblib
+    from joblib.externals.loky import BrokenProcessPool
+
+    pool = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
+    try:
+        with r_bridge.starting_pythons(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*tasks.*(cancelled|not used)")  # after Ctrl-C
+            yield from pool(map(joblib.delayed(work), items))
+    except BrokenProcessPool as error:
+        raise WorkerLost(
+            "A worker process was killed. If memory ran out, use fewer jobs (--jobs)."
+        ) from error
+    finally:
+        if r_bridge.hosted() and jobs != 1:
+            _stop_local_workers()
+
+
+def _apply(pickled: bytes, item: int) -> Any:
+    return pickle.loads(pickled)(item)
+
+
+def _on_cluster(work: Work, items: list[int], address: str) -> Results:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from error
+
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check the address, such as "
+            "tcp://HOST:8786, and that `dask scheduler` is running."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, _SECONDS_FOR_A_WORKER)
+        except TimeoutError as error:
+            raise InputError(f"{address} has no worker. Start `dask worker`.") from error
+        try:
+            # Sent once, and as bytes, which Dask leaves alone.
+            shared = client.submit(bytes, pickle.dumps(work), pure=False)
+            futures = [client.submit(_apply, shared, item, pure=False) for item in items]
+            yield from _gathered(client, futures)
+        except (distributed.KilledWorker, CancelledError, OSError) as error:
+            raise WorkerLost(f"The workers at {address} were killed or went away.") from error
+
+
+def _gathered(client: Any, futures: list[Any]) -> Results:
+    """Results as they come. Dask would wait for ever for workers that are all gone."""
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    for _ in futures:
+        while True:
+            try:
+                yield finished.get(timeout=1).result()
+                break
+            except Empty:
+                client.wait_for_workers(1, _SECONDS_FOR_A_WORKER)
+
+
+def results(work: Work, items: list[int], jobs: int | None, scheduler: str | None) -> Results:
+    """`work` of each item, in any order."""
+    if scheduler is None:
+        return _locally(work, items, -1 if jobs in (None, -1) else arguments.count("jobs", jobs))
+    if jobs is not None:
+        warn(["jobs counts local processes, and has no effect with a scheduler. Leave it out."])
+    return _on_cluster(work, items, scheduler)

@@ -1,0 +1,87 @@
+"""Starting R inside Python, whatever the user's profile and environment hold."""
+
+import io
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+_MARK = "ankle-nlme library: "
+_LONGEST_VARIABLE = 100_000  # rpy2 reads the environment as CSV, whose fields have a limit
+
+
+@contextmanager
+def environment(changes: Mapping[str, str | None]) -> Iterator[None]:
+    """Set or remove variables, and afterwards give them the values that they had."""
+
+    def assign(values: Mapping[str, str | None]) -> None:
+        for name, value in values.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in changes}
+    try:
+        assign(changes)
+        yield
+    finally:
+        assign(before)
+
+
+def _unreadable() -> dict[str, None]:
+    """The variables that R's Sys.getenv() or rpy2 would stop at."""
+
+    def readable(text: str) -> bool:
+        return len(text) < _LONGEST_VARIABLE and text.encode(errors="ignore").decode() == text
+
+    return {name: None for name, value in os.environ.items() if not readable(name + value)}
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Standard output is for results. R, and the Rscript that rpy2 runs, must not print there."""
+    if sys.stdout is not None:
+        sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere, redirect_stdout(io.StringIO()):
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _profile_libraries(r_home: str) -> list[str]:
+    """The package libraries that the user's profile sets up, as renv's does; none if it fails."""
+    named = os.environ.get("R_PROFILE_USER")
+    places = [named] if named else [".Rprofile", "~/.Rprofile"]
+    if not any(Path(place).expanduser().is_file() for place in places):
+        return []
+    code = f'base::cat("", base::paste0("{_MARK}", base::.libPaths()), "", sep = "\\n")'
+    try:
+        done = subprocess.run(
+            [Path(r_home, "bin", "Rscript"), "-e", code],
+            capture_output=True,
+            stdin=subprocess.DEVNULL,
+            timeout=30,
+        )
+    except (OSError, subprocess.SubprocessError):
+        return []
+    lines = os.fsdecode(done.stdout).splitlines()
+    return [line.removeprefix(_MARK) for line in lines if line.startswith(_MARK)]
+
+
+@contextmanager
+def sheltered(r_home: str) -> Iterator[None]:
+    """Wrap R's start in this. The user's profile can print, fail or quit, so it runs in a process
+    of its own, and only its libraries are taken over."""
+    # R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
+    # the system's libpython in place of its own. A running process takes no notice of it.
+    with environment({**_unreadable(), "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH")}):
+        libraries = os.pathsep.join(_profile_libraries(r_home)) or os.environ.get("R_LIBS")
+        with environment({"R_PROFILE_USER": os.devnull, "R_LIBS": libraries}), _silence():
+            yield
