@@ -82,6 +82,7 @@ def invoke(
     reply: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # among other people's libraries
         try:
             found = getattr(target, name)
             reply["value"] = to_r(

@@ -116,7 +116,7 @@ def positions(rotations, up):
     """Standing and moving markers, for a subject who faces any way and whose shank tumbles."""
     points = np.array(list(STANDING.values()), dtype=float)
     lab = Rotation.from_euler("zx", [130, -90 * (up == "y")], degrees=True).as_matrix()
-    shank = Rotation.random(len(rotations), rng=np.random.default_rng(1)).as_matrix()
+    shank = Rotation.random(len(rotations), np.random.default_rng(1)).as_matrix()
     moving = np.concatenate([points[:3] @ shank.mT, points[3:] @ (shank @ rotations).mT], axis=1)
     return np.tile(points @ lab.T + 500, (3, 1, 1)), moving + 700
 

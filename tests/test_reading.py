@@ -50,7 +50,7 @@ def test_every_representation_frame_and_side_gives_one_fit(
     study, native_fit, form, segments, tmp_path
 ):
     names, express, options = FORMS[form]
-    shank = Rotation.random(study.n_frames, rng=np.random.default_rng(1))
+    shank = Rotation.random(study.n_frames, np.random.default_rng(1))
     for convention, side in itertools.product(FRAMES, ("right", "left")):
         ankle = as_recorded(study.rotations, convention, side)
         parts = {"shank_": shank, "foot_": shank * ankle} if segments else {"": ankle}
@@ -107,7 +107,7 @@ def test_axes_fit_the_data_as_they_were_recorded(study, native_fit, convention, 
 
 
 def test_reference_poses(study, tmp_path):
-    standing = Rotation.random(30, rng=np.random.default_rng(2)).as_matrix()
+    standing = Rotation.random(30, np.random.default_rng(2)).as_matrix()
     table = study.to_frame()
     table[ENTRIES] = (study.rotations @ standing[study.owner]).reshape(-1, 9)
     static = pd.DataFrame(standing.reshape(-1, 9), columns=ENTRIES).assign(subject=study.subjects)

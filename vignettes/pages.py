@@ -43,6 +43,7 @@ def _program(words: list[str], library: Path) -> str:
 def _python(code: str, namespace: dict[str, Any]) -> str:
     with contextlib.redirect_stdout(io.StringIO()) as output, warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # among other people's libraries
         warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}")
         exec(code, namespace)
     return output.getvalue()

@@ -123,8 +123,8 @@ def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFra
         for name, values in table.items():
             if values.nunique() < 2:
                 raise InputError(
-                    f"The covariate {name} is {as_text(values)[0]} for every subject, so it is aliased "
-                    f"with the mean of {angle}. Take it out of the formula."
+                    f"The covariate {name} is {as_text(values)[0]} for every subject, so it is "
+                    f"aliased with the mean of {angle}. Take it out of the formula."
                 )
         with np.errstate(all="ignore"):
             return formula.get_model_matrix(table, context=CONTEXT, na_action="ignore"), table
@@ -155,7 +155,8 @@ def _check_columns(angle: str, names: list[str], values: Array, study: Study) ->
             f"Too few subjects: {study.n_subjects} cannot give {len(names)} fixed effects and a "
             f"variance for {angle}. Use fewer covariates, or check that a numeric one is not text."
         )
-    scaled = values / np.maximum(np.abs(values).max(axis=0), 1e-300)  # no square overflows
+    # By the largest value first, lest a square overflow.
+    scaled = values / np.maximum(np.abs(values).max(axis=0), 1e-300)
     scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1)
     for k, name in enumerate(names):
         if np.linalg.matrix_rank(scaled[:, : k + 1], tol=1e-6) <= k:
