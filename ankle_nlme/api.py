@@ -7,9 +7,11 @@ import numpy as np
 
 from . import arguments
 from .engines import choose_engine
-from .errors import InputError, warn
+from .errors import warn
 from .fitting.error_structures import check_correlation
+from .fitting.options import FULL, NONE, WARN, as_prior, prior_for, resolved
 from .fitting.population import fit_population
+from .fitting.screening import drops
 from .fitting.settings import settings_for
 from .fitting.single import fit_ankles
 from .model.parameterisation import Parameterisation
@@ -23,13 +25,17 @@ def fit(
     study: Any,
     *,
     fixed: str | Sequence[str] | None = None,
-    model: str = "full",
+    model: str = FULL,
     hold: Mapping[str, float] | None = None,
     covariance: str | Sequence[Sequence[str]] = "diagonal",
-    correlation: str | None = None,
+    correlation: str | None = NONE,
     algorithm: str = "plme",
     method: str = "REML",
     engine: str = "auto",
+    prior: Prior | Fit | str | None = NONE,
+    prior_weight: int | None = None,
+    outliers: str = WARN,
+    robust: bool = False,
 ) -> Fit:
     """Fit section 5's mixed model to a `Study`, or to anything that `read` takes.
 
@@ -38,11 +44,17 @@ def fit(
         place of gamma0.
     hold: angles that are neither estimated nor random, in degrees, such as {"stdev": 23}.
     covariance: "diagonal", "unstructured", or blocks of angles: [["stdev", "gamma0"]].
-    correlation: None, or "ar1" for errors that are correlated along each trial.
+    correlation: None; "pose" for errors that follow the pose, as real ankles' do; or "ar1" for
+        errors that are correlated along each trial.
     algorithm: "plme" or "lme".
     method: "REML" or "ML".
     engine: "nlme" (R's lme, from a cold start), "native", or "auto": wherever R works, lme from
         the native engine's solution.
+    prior: on the population: `INMAN`, your own `Prior`, or an earlier fit.
+    prior_weight: how many subjects with known angles the prior counts for; 4 by default.
+    outliers: "warn" of bad frames, or "drop" them.
+    robust: for real recordings. It sets model="offset", correlation="pose", prior=INMAN and
+        outliers="drop"; any of those that you give overrides it.
 
     Raises InputError for data or options that cannot be used, and FitError if it does not
     converge. Doubts about a fit that does converge are issued as warnings and kept in its
@@ -58,6 +70,10 @@ def fit(
         correlation=correlation,
         algorithm=algorithm,
         method=method,
+        prior=prior,
+        prior_weight=prior_weight,
+        outliers=outliers,
+        robust=robust,
     )
     result = Fit(fit_population(study, settings, choose_engine(engine)))
     warn(result.warnings[len(study.notes) :])  # the study's own were issued when it was read
@@ -69,32 +85,35 @@ def fit_ankle(
     *,
     prior: Prior | Fit | str | None = INMAN,
     sigma: float | None = None,
-    model: str | None = None,
+    model: str | None = NONE,
     hold: Mapping[str, float] | None = None,
-    correlation: str | None = None,
+    correlation: str | None = NONE,
+    outliers: str = WARN,
+    robust: bool = False,
 ) -> AnkleFits:
     """Fit each ankle of a `Study` (or of anything that `read` takes) on its own.
 
     prior: `INMAN`, your own `Prior`, an earlier fit's `prior()`, or None for maximum likelihood.
     sigma: the residual SD in degrees; by default it is estimated for each ankle.
     model, hold: as in `fit`; by default the prior's.
-    correlation: None, or "ar1" for errors that are correlated along each trial.
+    correlation, outliers, robust: as in `fit`.
 
     Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
     `failed`. If none can be fitted, that is an error.
     """
-    if isinstance(prior, Fit):
-        prior = prior.prior()
-    elif isinstance(prior, str):
-        prior = INMAN if arguments.choice("prior", prior, ("inman", "none")) == "inman" else None
-    elif prior is not None and not isinstance(prior, Prior):
-        raise InputError("prior must be INMAN, a Prior, an earlier fit's prior(), or None.")
+    model, correlation, outliers = resolved(
+        robust, model=model, correlation=correlation, outliers=outliers
+    )
+    prior = as_prior(prior)
     own = prior or INMAN
     parameterisation = Parameterisation.of(model or own.model, own.hold if hold is None else hold)
+    prior = prior_for(prior, parameterisation.model)
     if sigma is not None:
         sigma = float(np.radians(arguments.number("sigma", sigma, positive=True)))
     study = as_study(study)
-    record = fit_ankles(study, parameterisation, prior, sigma, check_correlation(correlation))
+    record = fit_ankles(
+        study, parameterisation, prior, sigma, check_correlation(correlation), drops(outliers)
+    )
     result = AnkleFits(record)
     warn(result.warnings[len(study.notes) :])
     return result

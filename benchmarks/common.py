@@ -2,12 +2,21 @@
 
 import os
 import platform
+import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import ankle_nlme as an
 
 
 def describe_machine() -> None:
@@ -44,3 +53,39 @@ def peak_megabytes(run: Callable[[], object]) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def with_error(values: pd.Series, errors: pd.Series, places: int = 2) -> pd.Series:
+    return values.map(f"{{:.{places}f}}".format) + errors.map(f" ({{:.{places}f}})".format)
+
+
+def mean_of(table: pd.DataFrame, places: int = 2) -> pd.Series:
+    return with_error(table.astype(float).mean(), table.astype(float).sem(), places)
+
+
+def attempt(work: Callable[[], Any]) -> Any:
+    """What `work` returns; None if a fit fails."""
+    try:
+        return work()
+    except an.FitError:
+        return None
+
+
+def over_studies(one: Callable[[np.random.Generator], Any], n: int) -> list[Any]:
+    """`one` on each of n random streams, on every core. FIRST_SEED=k takes other streams."""
+
+    def quietly(k: int) -> Any:
+        warnings.simplefilter("ignore", an.AnkleWarning)
+        return one(np.random.default_rng(k))
+
+    first = int(os.environ.get("FIRST_SEED", 100_000))
+    return Parallel(-1)(delayed(quietly)(first + k) for k in range(n))
+
+
+def run_experiments(*experiments: Callable[[], None]) -> None:
+    """Those that the command line names; by default all."""
+    describe_machine()
+    by_name = {function.__name__: function for function in experiments}
+    for name in sys.argv[1:] or by_name:
+        print(f"\n== {by_name[name].__doc__}", flush=True)
+        by_name[name]()

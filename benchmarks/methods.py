@@ -4,13 +4,12 @@ Run `python benchmarks/methods.py [ar1] [offset] [bootstrap] [size]`; by default
 A figure in brackets is a Monte Carlo standard error.
 """
 
-import sys
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from common import describe_machine
+from common import mean_of, run_experiments, with_error
 from joblib import Parallel, delayed
 
 import ankle_nlme as an
@@ -18,14 +17,6 @@ import ankle_nlme as an
 SEED = 1
 ANGLES = list(an.INMAN.mean.index)
 SDS = [f"sd({angle})" for angle in ANGLES]
-
-
-def with_error(values: pd.Series, errors: pd.Series, places: int = 2) -> pd.Series:
-    return values.map(f"{{:.{places}f}}".format) + errors.map(f" ({{:.{places}f}})".format)
-
-
-def mean_of(table: pd.DataFrame, places: int = 2) -> pd.Series:
-    return with_error(table.astype(float).mean(), table.astype(float).sem(), places)
 
 
 def show(studies: dict[str, an.MonteCarlo]) -> None:
@@ -119,8 +110,4 @@ def size() -> None:
 
 
 if __name__ == "__main__":
-    describe_machine()
-    experiments = {function.__name__: function for function in (ar1, offset, bootstrap, size)}
-    for name in sys.argv[1:] or experiments:
-        print(f"\n== {experiments[name].__doc__} Seed {SEED}.", flush=True)
-        experiments[name]()
+    run_experiments(ar1, offset, bootstrap, size)

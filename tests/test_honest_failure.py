@@ -31,7 +31,7 @@ def test_lme_is_silent_on_a_healthy_study():
 def test_variance_at_zero():
     # With no true spread, about half of all studies estimate none.
     found = [outcome(an.simulate(30, 50, sd={"ttdev": 0}, seed=seed)) for seed in range(8)]
-    assert any("variance of ttdev is at zero" in text and "hold" in text for text in found)
+    assert any("variance of ttdev is at zero" in text and "prior" in text for text in found)
 
 
 def test_parallel_axes():
@@ -56,7 +56,7 @@ def test_slips_are_named(study, slip):
 
 def test_autocorrelation_and_its_two_remedies():
     study = an.simulate(20, 900, motion="smooth", rho=0.85, seed=1)
-    with pytest.warns(an.AnkleWarning, match="autocorrelated .* Thin .*ar1"):
+    with pytest.warns(an.AnkleWarning, match="autocorrelated .*robust.* thin"):
         result = an.fit(study, engine="native")
     assert result.autocorrelation().mean() == pytest.approx(0.85, abs=0.03)
     assert "autocorrelated" not in outcome(study.thin(30))
@@ -87,7 +87,7 @@ def test_random_rotations_never_pass_for_ankles(engine):
     quaternions = np.random.default_rng(1).normal(size=(200, 4))
     quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
     study = an.Study.from_quaternions(quaternions, order="wxyz", subject=np.arange(200) // 20)
-    with pytest.raises((an.FitError, an.AnkleWarning), match="hold"):
+    with pytest.raises((an.FitError, an.AnkleWarning), match="robust"):
         an.fit(study, engine=engine)
 
 

@@ -63,7 +63,7 @@ def test_runners_with_the_deviations_held():
 def test_gait_does_not_pass_for_five_angles(gait, engine, algorithm):
     path = SHARED / "real" / gait / "right-50-frames.csv"
     result = cli("fit", path, "--engine", engine, "--algorithm", algorithm)
-    assert "--hold ttdev=-6 --hold stdev=23" in result.stderr
+    assert "--robust" in result.stderr
     if result.exit_code:
         assert (result.exit_code, result.stdout) == (1, "")
         assert "cannot determine" in result.stderr

@@ -64,7 +64,7 @@ def test_a_prior_carries_its_model_and_what_it_held(study, ankle):
     result = an.fit_ankle(ankle, prior=earlier.prior())
     assert (result.model, result.hold) == ("offset", {"ttdev": -6})
     with pytest.raises(an.InputError, match="says nothing about offset"):
-        an.fit_ankle(ankle, model="offset")
+        an.fit_ankle(ankle, model="offset", prior=an.Prior(an.INMAN.mean + 1, an.INMAN.sd))
 
 
 def test_a_prior_sd_of_zero_holds_the_angle(ankle):

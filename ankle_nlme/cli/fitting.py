@@ -4,20 +4,29 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 from .. import api, files
-from ..errors import InputError
-from ..fitting.settings import COVARIANCES, METHODS
-from ..inference.bootstrap import bootstrap
+from ..errors import InputError, warn
+from ..fitting.settings import COVARIANCES, METHODS, settings_for
+from ..inference.bootstrap import bootstrap, check_resampling
 from ..model.priors import INMAN, Prior
 from ..report.page import write_report
 from ..results import summary
-from ..results.fit import load
+from ..results.ankle_fits import AnkleFits
+from ..results.fit import Fit, load
 from . import options
 
 
 def _is_csv(path: str | None) -> bool:
     return path is not None and path.lower().endswith(".csv")
+
+
+def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
+    """The subjects' 95% intervals, with a column for each angle and limit."""
+    angles, limits = result.coef(), result.subject_intervals()[["lower", "upper"]]
+    names = [f"{angle}_{end}" for angle in angles for end in limits]
+    return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
 
 
 def _covariance(given: tuple[str, ...]) -> Any:
@@ -37,7 +46,10 @@ def _covariance(given: tuple[str, ...]) -> Any:
     default=["diagonal"],
     help="diagonal (the default), unstructured, or a block such as stdev,gamma0. Blocks repeat.",
 )
-@options.correlation
+@options.robustness
+@options.prior("none", "On the population; FIT.json comes from an earlier `fit -o`.")
+@click.option("--prior-weight", type=int, help="How many subjects it counts for; 4 by default.")
+@options.covariate
 @options.algorithm
 @options.choice("--method", METHODS, "REML", "The likelihood.")
 @options.engine("auto")
@@ -78,21 +90,29 @@ def fit(
     running = {
         name: given.pop(name) for name in ("seed", "jobs", "scheduler", "checkpoint", "progress")
     }
+    if not draws and (idle := options.typed(running)):
+        warn([f"--{next(iter(idle))} is for --bootstrap, and has no effect without it."])
     outputs: list[str | Path | None] = [output, report, subjects, running["checkpoint"]]
     if export_r and Path(export_r).is_dir():
         outputs += [Path(export_r, name) for name in ("stacked.csv", "fit.R")]
-    options.check_outputs(outputs, options.inputs(paths, given))
+    options.check_outputs(outputs, [*options.inputs(paths, given), given["prior"]])
     if _is_csv(output) and not subjects:
         output, subjects = None, output
     for path, suffix in ((output, ".json"), (report, ".html"), (subjects, ".csv")):
         files.check_format(path or "", suffix)
     study = options.read_study(paths, given)
-    result = api.fit(study, covariance=_covariance(covariance), **given)
+    given["prior"] = _prior(given["prior"], given.pop("covariate"))
+    given = options.typed(given) | {"covariance": _covariance(covariance)}
+    if draws:  # before any work is done
+        check_resampling(settings_for(study, **{k: v for k, v in given.items() if k != "engine"}))
+    result = api.fit(study, **given)
     if output:
         result.save(output)
     if subjects:
         table = result.coef().join(result.conditional_sd().add_suffix("_sd"))
-        table = table.join([result.shrinkage().add_suffix("_shrinkage"), result.diagnostics()])
+        table = table.join(
+            [result.shrinkage().add_suffix("_shrinkage"), result.diagnostics(), _limits(result)]
+        )
         files.write_csv(subjects, table.reset_index())
     if export_r:
         result.export_r(export_r)
@@ -122,18 +142,12 @@ def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
 
 @click.command()
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True)
-@click.option(
-    "--prior",
-    default="inman",
-    show_default=True,
-    metavar="inman|none|FIT.json",
-    help="none is maximum likelihood; FIT.json comes from `fit -o`.",
-)
-@options.pairs("--covariate", "NAME=VALUE", str, "Where FIT.json's means depend on one. Repeats.")
+@options.prior("inman", "none is maximum likelihood; FIT.json comes from `fit -o`.")
+@options.covariate
 @click.option("--sigma", type=float, help="The residual SD in degrees; estimated if not given.")
 @options.model(None, "The parameterisation; by default the prior's.")
 @options.hold
-@options.correlation
+@options.robustness
 @options.as_json
 @click.option("-o", "--output", metavar="FILE", help="Also write the results, as .json or .csv.")
 @options.reading
@@ -149,10 +163,12 @@ def ankle(
     options.check_outputs([output], [*options.inputs(paths, given), prior])
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
-    result = api.fit_ankle(study, prior=chosen, hold=hold, **given)
+    result = api.fit_ankle(study, prior=chosen, hold=hold, **options.typed(given))
     if output and _is_csv(output):
         parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
-        files.write_csv(output, result.coef().join([*parts, result.sigma]).reset_index())
+        files.write_csv(
+            output, result.coef().join([*parts, result.sigma, _limits(result)]).reset_index()
+        )
     elif output:
         files.check_format(output, ".json")
         files.write_text(output, files.to_json(result.to_dict()))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .. import files
 from ..data.representations import LAYOUTS, ORDERS
@@ -12,6 +13,7 @@ from ..data.study import Study
 from ..engines import ENGINES
 from ..errors import InputError
 from ..fitting.error_structures import CORRELATIONS
+from ..fitting.screening import POLICIES
 from ..fitting.settings import ALGORITHMS
 from ..model.parameterisation import MODELS
 from ..readers.tables.read import read
@@ -75,7 +77,31 @@ algorithm = choice(
 hold = pairs(
     "--hold", "ANGLE=DEGREES", float, "Neither estimate this angle nor let it vary. Repeats."
 )
-correlation = choice("--correlation", CORRELATIONS, "none", "Errors along each trial.")
+robustness = stack(
+    click.option(
+        "--robust",
+        is_flag=True,
+        help="For real recordings: --model offset --correlation pose --prior inman "
+        "--outliers drop, unless you give them.",
+    ),
+    choice("--correlation", CORRELATIONS, "none", "Errors: following the pose, or AR(1) in time."),
+    choice("--outliers", POLICIES, "warn", "What to do about bad frames."),
+)
+covariate = pairs(
+    "--covariate", "NAME=VALUE", str, "Where FIT.json's means depend on one. Repeats."
+)
+
+
+def prior(default: str, text: str) -> Decorator:
+    """The --prior option."""
+    metavar = "inman|none|FIT.json"
+    return click.option("--prior", default=default, show_default=True, metavar=metavar, help=text)
+
+
+def typed(options: dict[str, Any]) -> dict[str, Any]:
+    """Those of the options that the user gave, so that --robust can set the others."""
+    source = click.get_current_context().get_parameter_source
+    return {name: v for name, v in options.items() if source(name) != ParameterSource.DEFAULT}
 
 
 def engine(

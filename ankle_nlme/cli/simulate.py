@@ -25,6 +25,10 @@ from . import options
 @options.model("full")
 @options.choice("--motion", MOTIONS, "uniform", "How alpha and phi are drawn.")
 @click.option("--rho", default=0.0, show_default=True, help="AR(1) coefficient of the errors.")
+@click.option("--misfit", default=0.0, help="RMS in degrees of an error that follows the pose.")
+@click.option(
+    "--reach", type=float, help="Degrees of pose over which it stays alike; 6 by default."
+)
 @click.option("-o", "--output", metavar="FILE.csv", help="Where to write; else standard output.")
 def simulate(
     output: str | None, group: dict[str, int], shift: dict[str, float], **given: Any

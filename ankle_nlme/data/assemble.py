@@ -195,4 +195,5 @@ def assemble(
         "columns": columns,
         "dropped": dropped,
         "notes": tuple(notes),
+        "origin": rows,
     }

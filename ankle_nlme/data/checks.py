@@ -79,5 +79,5 @@ def one_axis_only(rotations: Array, counts: Integers) -> NDArray[np.bool_]:
     # some allowance for noise that is autocorrelated or not quite the same in each direction.
     roundness = 2 * second * third / np.maximum(second**2 + third**2, 1e-300)
     equal = (roundness ** np.maximum(counts - 3, 1) > 1e-4) | (second < 1.3 * third)
-    like_noise = equal & (second < 2.5)
+    like_noise = equal & (second < 1.5)  # more is the ankle's or the skin's, however round it is
     return like_noise | (second < 0.75)

@@ -41,6 +41,8 @@ def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
         **{name: fields[name] for name in ("dropped", "notes", "thinned")},
         "truth": None if truth is None else truth.to_dict("list"),
         "columns": {name: _pack_column(values) for name, values in fields["columns"].items()},
+        "origin": None if fields["origin"] is None else pack(fields["origin"]),
+        "sources": fields["sources"],
         "gaps": pack(fields["gaps"]),
         "rotations": pack(fields["rotations"]),
     }
@@ -63,4 +65,6 @@ def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
         "truth": saved["truth"]
         and pd.DataFrame(saved["truth"], pd.Index(subjects, name="subject")),
         "thinned": int(saved["thinned"]),
+        "origin": saved.get("origin") and unpack(saved["origin"], n).astype(np.int64),
+        "sources": tuple((str(a), int(b), int(c)) for a, b, c in saved.get("sources", ())),
     }

@@ -1,7 +1,7 @@
 """Section 6: simulated studies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..model.geometry import Array, Integers
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1
 from ..model.parameterisation import Parameterisation
+from ..model.poses import REACH, Field
 from ..model.priors import covariance_matrix, typical
 from .representations import numbers
 from .study import Study
@@ -36,6 +37,8 @@ class Population:
     counts: Integers
     gaps: Integers
     columns: pd.DataFrame
+    #: The RMS and the reach of an error that follows the pose.
+    misfit: tuple[float, float] | None = field(default=None, metadata={"optional": True})
 
     def draw(self, generator: np.random.Generator) -> Study:
         """One study, with its subjects' true angles in `truth`."""
@@ -48,6 +51,10 @@ class Population:
         errors = self.sigma * generator.standard_normal((3, len(self.gaps)))
         if self.rho:
             errors = AR1(self.rho).colour(errors, self.gaps)
+        if self.misfit:
+            size, reach = self.misfit
+            own = np.split(motion, np.cumsum(self.counts)[:-1], axis=1)
+            errors += size * np.hstack([Field(poses, reach).draw(3, generator) for poses in own])
         angles = self.parameterisation.angles(free)
         matrices = rotations.noisy_rotations(angles, motion, self.counts, errors)
         truth = pd.DataFrame(np.degrees(free), pd.Index(self.subjects, name="subject"), names)
@@ -92,6 +99,8 @@ def population(
     model: str = "full",
     motion: Any = "uniform",
     rho: float = 0.0,
+    misfit: float = 0.0,
+    reach: float | None = None,
 ) -> Population:
     """The population that `simulate` describes."""
     parameterisation = Parameterisation.of(model)
@@ -104,6 +113,10 @@ def population(
         raise InputError(f"sigma must be 0 or more degrees, not {sigma}.")
     if abs(arguments.number("rho", rho)) >= 1:
         raise InputError(f"rho must be between -1 and 1, not {rho}.")
+    if arguments.number("misfit", misfit) < 0:
+        raise InputError(f"misfit must be 0 or more degrees, not {misfit}.")
+    if reach is not None and (not misfit or arguments.number("reach", reach) < 1):
+        raise InputError("reach goes with a misfit, and must be 1 degree or more.")
 
     if not isinstance(groups or {}, Mapping) or not isinstance(shift or {}, Mapping):
         raise InputError("Write groups={'foot': 16, 'knee': 15}, shift={'knee': {'stinc': 7}}.")
@@ -135,7 +148,7 @@ def population(
         # Levels are sorted, as they are when the study is read from its file.
         columns["group"] = pd.Categorical(np.array(labels)[membership]).repeat(counts)
     time = rotations.times(counts)
-    if rho or (isinstance(motion, str) and motion == "smooth"):
+    if rho or (isinstance(motion, str) and motion in ("smooth", "varied")):
         columns["time"] = time
     return Population(
         parameterisation,
@@ -148,6 +161,7 @@ def population(
         counts,
         (time > 0).astype(np.int64),
         columns,
+        (np.radians(misfit), np.radians(reach or REACH)) if misfit else None,
     )
 
 
@@ -172,9 +186,15 @@ def simulate(
     groups: sizes by name, such as {"foot": 16, "knee": 15}. They become the covariate `group`.
     shift: what to add to a group's means, such as {"knee": {"stinc": 7.4}}.
     model: "full", "reduced" or "offset".
-    motion: "uniform", "normal", "smooth" (sine waves at 50 Hz), or your own (alpha, phi).
+    motion: "uniform", "normal", "smooth" (a sine wave for each angle, at 50 Hz), "varied" (two,
+        with a range that differs by person), or your own (alpha, phi).
     rho: the AR(1) coefficient of the errors. The residuals have the same one if the motion is
         smooth; motion that jumps about lowers it a little.
+    misfit: the RMS of a further error that follows the pose, drawn afresh for each ankle.
+    reach: the distance between poses over which it stays alike; 6 by default.
+
+    Ankles like the paper's come from 1500 frames with model="offset", motion="varied", sigma=0.6,
+    rho=0.85 and misfit=1.2.
     """
     arguments.known("simulate", design, population)
     if not (seed is None or isinstance(seed, np.random.Generator)):

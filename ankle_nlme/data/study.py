@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .. import arguments, files
 from ..errors import InputError, warn
-from ..model.geometry import Array, Integers
+from ..model.geometry import Array, Integers, Mask
 from . import conventions, packing, representations
 from .assemble import assemble
 from .reference import poses
@@ -47,6 +46,10 @@ class Study:
     notes: tuple[str, ...] = ()  #: what was left out or assumed on the way in
     truth: pd.DataFrame | None = None  #: a simulated study's angles, in degrees
     thinned: int = 1  #: one frame in this many was kept
+    #: Each frame's row in the input, from 0 and on through the files; None if it is its position.
+    origin: Integers | None = None
+    #: For each input: its name, its first row, and that row's line (0 if it has no lines).
+    sources: tuple[tuple[str, int, int], ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.rotations, self.counts, self.gaps):
@@ -131,6 +134,11 @@ class Study:
         """For each frame, the position of its subject in `subjects`."""
         return np.arange(self.n_subjects).repeat(self.counts)
 
+    @property
+    def rows(self) -> Integers:
+        """For each frame, the row of the input that it came from, counted from 0."""
+        return np.arange(self.n_frames) if self.origin is None else self.origin
+
     def thin(self, every: int) -> "Study":
         """Keep the first frame of each trial and then one in `every`, as in section 7."""
         every = arguments.count("thin", every)
@@ -138,14 +146,8 @@ class Study:
         in_trial = row - np.maximum.accumulate(np.where(self.gaps == 0, row, 0))
         kept = in_trial % every == 0
         elapsed = np.diff(np.cumsum(self.gaps)[kept], prepend=0)
-        return replace(
-            self,
-            rotations=self.rotations[kept],
-            counts=np.bincount(self.owner[kept]),
-            gaps=np.rint(elapsed / every).astype(np.int64) * (in_trial[kept] > 0),
-            columns=self.columns[kept].reset_index(drop=True),
-            thinned=self.thinned * every,
-        )
+        gaps = np.rint(elapsed / every).astype(np.int64) * (in_trial[kept] > 0)
+        return replace(frames_of(self, kept), gaps=gaps, thinned=self.thinned * every)
 
     def to_frame(self) -> pd.DataFrame:
         """The plain table, in RFU. Left ankles are as recorded, since `read` mirrors them."""
@@ -184,17 +186,37 @@ def decode_study(saved: dict[str, Any]) -> Study:
     return Study(**packing.unpack_study(saved))
 
 
-def subset(study: Study, chosen: NDArray[np.bool_]) -> Study:
-    """The study of the chosen subjects only."""
-    if chosen.all():
+def frames_of(study: Study, kept: Mask) -> Study:
+    """The study of these frames only. Each that is left out leaves a gap, or takes its subject."""
+    if kept.all():
         return study
-    rows = chosen.repeat(study.counts)
+    counts = np.bincount(study.owner[kept], minlength=study.n_subjects)
+    same_trial = np.diff(np.cumsum(study.gaps == 0)[kept], prepend=0) == 0
     return replace(
         study,
-        rotations=study.rotations[rows],
-        subjects=tuple(compress(study.subjects, chosen)),
-        counts=study.counts[chosen],
-        gaps=study.gaps[rows],
-        columns=study.columns[rows].reset_index(drop=True),
-        truth=None if study.truth is None else study.truth[chosen],
+        rotations=study.rotations[kept],
+        subjects=tuple(compress(study.subjects, counts)),
+        counts=counts[counts > 0],
+        gaps=np.diff(np.cumsum(study.gaps)[kept], prepend=0) * same_trial,
+        columns=study.columns[kept].reset_index(drop=True),
+        truth=None if study.truth is None else study.truth[counts > 0],
+        origin=study.rows[kept],
     )
+
+
+def subset(study: Study, chosen: Mask) -> Study:
+    """The study of the chosen subjects only."""
+    return frames_of(study, chosen.repeat(study.counts))
+
+
+def whereabouts(study: Study, frames: Integers) -> pd.DataFrame:
+    """How a user finds these frames: subject, any side, trial and time, and row or line."""
+    table = study.columns.filter(["side", "visit", "trial", "time"]).iloc[frames]
+    table = table.reset_index(drop=True).assign(row=study.rows[frames])
+    table.insert(0, "subject", np.array(study.subjects, dtype=object)[study.owner[frames]])
+    if any(line for _, _, line in study.sources):
+        names, firsts, lines = map(np.array, zip(*study.sources, strict=True))
+        source = np.searchsorted(firsts, table["row"], side="right") - 1
+        table["file"] = names[source]
+        table["line"] = table["row"] - firsts[source] + np.maximum(lines[source], 1)
+    return table

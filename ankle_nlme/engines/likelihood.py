@@ -58,7 +58,7 @@ class Likelihood:
         m, q, p = structure.design.shape
         design = structure.design.reshape(-1, p)
         c, g = gram[:, :q, :q], gram[:, q, :q]
-        self.relative = relative
+        self.model, self.relative = model, relative
         self.reml = structure.method == "REML"
         self.dof = structure.n_rows - p * self.reml
 
@@ -124,3 +124,17 @@ class Likelihood:
             moves_a = (flat_wk.T @ flat_wk).reshape(q, p, q, p).transpose(0, 2, 1, 3) @ vcov
             hessian -= moves_a.reshape(q * q, -1) @ moves_a.mT.reshape(q * q, -1).T
         return gradient, hessian
+
+    def subject_terms(self) -> tuple[Array, Array, Array]:
+        """Each subject's W, and its shares K'W K and K't of the equations for the fixed effects."""
+        design = self.model.structure.design
+        return self.w, design.mT @ self.wk, np.vecdot(design.mT, self.t[:, None])
+
+    def predictions(self) -> tuple[Array, Array]:
+        """Each subject's design times fixed effects plus random effects, and the variance of its
+        error, which allows for that of the fixed effects."""
+        design, relative = self.model.structure.design, self.relative
+        carried = design - relative @ self.wk
+        variances = np.diag(relative) - np.vecdot(relative @ self.w, relative)
+        variances += np.vecdot(carried @ self.unscaled_vcov, carried)
+        return design @ self.fixed + self.ranef, self.variance * variances

@@ -1,7 +1,7 @@
 """What an engine is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -29,6 +29,17 @@ class Structure:
     def n_rows(self) -> int:
         """The number of observations."""
         return int(self.counts.sum())
+
+    def extended(self, name: str, subjects: int, rows: int) -> "Structure":
+        """With more subjects at the end, each of `rows` observations and of the mean design."""
+        while any(subject.startswith(name) for subject in self.subjects):
+            name += "_"
+        return replace(
+            self,
+            subjects=(*self.subjects, *(f"{name} {k + 1}" for k in range(subjects))),
+            counts=np.r_[self.counts, [rows] * subjects],
+            design=np.vstack([self.design, np.tile(self.design.mean(axis=0), (subjects, 1, 1))]),
+        )
 
 
 @dataclass(frozen=True, eq=False)

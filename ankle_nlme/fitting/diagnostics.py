@@ -11,7 +11,6 @@ from ..errors import InputError, listed
 from ..model import geometry
 from ..model.geometry import Array
 from ..model.parameterisation import Parameterisation
-from ..model.priors import typical
 
 #: A between-subject SD below this many degrees is at zero.
 ZERO_SD = 0.05
@@ -21,7 +20,6 @@ ZERO_SD = 0.05
 _POPULATION_RANGE = np.array([[-20, -25, 15, -10], [36, 20, 70, 56]])
 _ANKLE_RANGE = np.array([[-35, -45, -5, -35], [50, 35, 85, 78]])
 _LARGEST_SD = 25
-_LARGEST_SIGMA = 5
 _PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apart
 _AUTOCORRELATED = 0.3
 
@@ -31,21 +29,15 @@ _SLIPS = (
 )
 
 
-def suggest_hold(parameterisation: Parameterisation, blamed: Sequence[str] = ()) -> str:
-    """Advice to hold the angles that small motions determine least."""
-    usual, _ = typical("full")
-    free = parameterisation.names
-    deviations = [name for name in free if name in ("ttdev", "stdev")]
-    names = deviations or [name for name in (*blamed, *free) if name in ("ttinc", "stinc")][:1]
-    if not names:
-        return "Record a larger motion about both axes, or change the values in hold."
-    held = dict(parameterisation.hold) | {name: usual[name] for name in names}
-    python = ", ".join(f'"{name}": {value:g}' for name, value in held.items())
-    flags = " ".join(f"--hold {name}={value:g}" for name, value in held.items())
-    return (
-        f"If the motion is small, as in gait, hold {' and '.join(names)} at Inman's "
-        f"value{'s' * (len(names) > 1)}: hold={{{python}}} ({flags})."
-    )
+ROBUST = "robust=True (--robust)"
+
+
+def advice_for(parameterisation: Parameterisation, robust: bool) -> str:
+    """Advice for angles that the data do not hold."""
+    if robust:
+        return "If all is well, record a larger motion about both axes, or use a firmer prior."
+    check = " Check the values in hold too." * bool(parameterisation.hold)
+    return f"For real recordings, and above all for gait, use {ROBUST}.{check}"
 
 
 def astray(parameterisation: Parameterisation, point: Array) -> list[str]:
@@ -56,12 +48,12 @@ def astray(parameterisation: Parameterisation, point: Array) -> list[str]:
     return names or list(compress(geometry.ANGLES, beyond.sum(axis=0)))
 
 
-def not_converged(cause: str, parameterisation: Parameterisation, point: Array) -> str:
+def not_converged(cause: str, parameterisation: Parameterisation, point: Array, advice: str) -> str:
     """The error for a population that did not converge. It blames the data only on evidence."""
     if blamed := astray(parameterisation, point):
         return (
             f"The fit did not converge: {cause}. These data cannot determine {listed(blamed)} "
-            f"along with the other angles. {suggest_hold(parameterisation, blamed)} {_SLIPS}"
+            f"along with the other angles. {advice} {_SLIPS}"
         )
     return (
         f"The fit did not converge: {cause}. Its angles were plausible, so the motion need not be "
@@ -114,7 +106,7 @@ def at_boundary(
         yield (
             f"The variance of {listed(zero)} is at zero: the data show no difference between "
             "subjects, and each subject's value is the mean. That is no evidence that people are "
-            "alike. Add subjects or motion, or hold the angle at a known value."
+            "alike. Add subjects or motion, or use a prior."
         )
     for block in blocks:
         live = [k for k in block if sds[k] >= ZERO_SD]
@@ -148,18 +140,18 @@ def _described(angles: Array, beyond: Array) -> list[str]:
     ]
 
 
-def _implausible(findings: list[str], parameterisation: Parameterisation) -> Iterator[str]:
+def _implausible(findings: list[str], advice: str) -> Iterator[str]:
     if findings:
         yield (
             f"The estimates are anatomically implausible: {'; '.join(findings)} (degrees). "
-            f"{_SLIPS} {suggest_hold(parameterisation)}"
+            f"{_SLIPS} {advice}"
         )
 
 
-def _parallel(where: str, apart: float, parameterisation: Parameterisation) -> str:
+def _parallel(where: str, apart: float, advice: str) -> str:
     return (
         f"The two axes are nearly parallel{where} ({apart:.0f} degrees apart), which fits almost "
-        f"any motion and describes no ankle. {suggest_hold(parameterisation)}"
+        f"any motion and describes no ankle. {advice}"
     )
 
 
@@ -168,8 +160,8 @@ def population_anatomy(
     means: Array,
     subjects: Array,
     sds: Array,
-    sigma: float,
     ids: Sequence[str],
+    advice: str,
 ) -> Iterator[str]:
     """Implausible estimates and parallel axes. `means` and `subjects` have five angles a row."""
     findings = [
@@ -185,25 +177,27 @@ def population_anatomy(
     if beyond.any():
         who = listed(compress(ids, beyond.sum(axis=1)))
         findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
-    if np.degrees(sigma) > _LARGEST_SIGMA:
-        findings.append(f"the residual SD is {np.degrees(sigma):.1f}")
-    yield from _implausible(findings, parameterisation)
+    yield from _implausible(findings, advice)
     of_means, of_subjects = _apart(np.stack([means, subjects]))
     if of_means.min() < _PARALLEL_MEAN:
-        yield _parallel("", of_means.min(), parameterisation)
+        yield _parallel("", of_means.min(), advice)
     elif of_subjects.min() < _PARALLEL_ANKLE:
         who = listed(compress(ids, of_subjects < _PARALLEL_ANKLE))
-        yield _parallel(f" for {who}", of_subjects.min(), parameterisation)
+        yield _parallel(f" for {who}", of_subjects.min(), advice)
 
 
-def ankle_anatomy(parameterisation: Parameterisation, angles: Array, sigma: float) -> Iterator[str]:
+def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str) -> Iterator[str]:
     """The same for one ankle."""
     findings = _described(angles[None], _beyond(angles[None], _ANKLE_RANGE, parameterisation))
-    if np.degrees(sigma) > _LARGEST_SIGMA:
-        findings.append(f"the residual SD is {np.degrees(sigma):.1f}")
-    yield from _implausible(findings, parameterisation)
+    yield from _implausible(findings, advice)
     if (apart := float(_apart(angles))) < 2 * _PARALLEL_ANKLE:
-        yield _parallel("", apart, parameterisation)
+        yield _parallel("", apart, advice)
+
+
+def noisy(sigma: float, largest: float) -> Iterator[str]:
+    """A residual SD beyond `largest` degrees."""
+    if np.degrees(sigma) > largest:
+        yield f"A residual SD of {np.degrees(sigma):.1f} degrees is implausible. {_SLIPS}"
 
 
 def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterator[str]:
@@ -212,10 +206,39 @@ def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterato
     mean = float(correlations @ pairs / total)
     if abs(mean) > max(_AUTOCORRELATED, 3 / np.sqrt(total)):
         kind = "whitened residuals are still" if modelled else "residuals are"
-        remedy = "" if modelled else " or, unless this is gait, use correlation='ar1'"
         yield (
             f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
-            f"trusted. Thin the frames (--thin; the paper kept 1 in 30 at 50 Hz){remedy}."
+            f"trusted. Use {ROBUST}; or, for the paper's method, thin the frames (--thin; it kept "
+            "1 in 30 at 50 Hz)."
+        )
+
+
+FOLLOWS_POSE = (
+    "The residuals follow the pose: they come back whenever it does. The paper's method takes "
+    "such error for the shape of the joints, so its angles can be far off and its standard errors "
+    f"too small, and neither thinning nor AR(1) errors help. Use {ROBUST}."
+)
+
+_CONTRADICTION = 1e-3  # the chance of this warning when the prior is right
+
+
+def against_prior(
+    information: Array, gap: Array, covariance: Array, names: Sequence[str]
+) -> Iterator[str]:
+    """Whether the data contradict a prior of this `covariance`.
+
+    Alone, the data would put the angles at d from its mean, with this `information`. That may be
+    singular, so `gap` is the information times d.
+    """
+    from scipy import special
+
+    pull = np.linalg.solve(np.eye(len(gap)) + information @ covariance, gap)
+    statistic = pull @ np.linalg.lstsq(information, gap)[0]
+    if special.chdtrc(len(gap), statistic) < _CONTRADICTION:
+        worst = names[int(np.argmax(np.abs(pull) * np.sqrt(np.diag(covariance))))]
+        yield (
+            f"The data contradict the prior, most of all in {worst}, and the estimates lie between "
+            f"the two. {_SLIPS} If all is well, use a prior that suits these ankles."
         )
 
 

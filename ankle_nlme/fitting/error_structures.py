@@ -1,7 +1,6 @@
 """How each choice of `correlation` is checked and estimated. The whitenings are in model/noise."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,23 +10,29 @@ from ..engines.native import NativeEngine
 from ..engines.protocol import LinearModel
 from ..errors import InputError
 from ..model.geometry import Array, Integers, Mask
-from ..model.linearize import AnkleModel
+from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import AR1, INDEPENDENT, Noise, carry, decorrelate
+from ..model.parameterisation import Parameterisation
+from . import misfit
 
 _ATANH_BOUND = 4.6  # a coefficient is sought up to 0.9998
+
+Stack = Callable[[Linearization, Noise], LinearModel]
 
 
 class ErrorStructure:
     """Independent errors, of which nothing but the variance is estimated."""
 
     coefficient_names: tuple[str, ...] = ()
+    follows_pose = False
+    largest_sigma = 5.0  # degrees: a larger residual SD is implausible
 
-    def start(self, study: Study) -> Noise:
+    def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         """The errors to begin with; or InputError, if this study cannot have such errors."""
         return INDEPENDENT
 
     def of_population(
-        self, noise: Noise, model: AnkleModel, linear: LinearModel, relative: Array
+        self, noise: Noise, model: AnkleModel, point: Array, stack: Stack, relative: Array
     ) -> Noise:
         """A better estimate, from a linear mixed model; `noise` itself if there is none."""
         return noise
@@ -79,7 +84,7 @@ class _Autoregressive(ErrorStructure):
 
     coefficient_names = ("rho",)
 
-    def start(self, study: Study) -> Noise:
+    def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         if np.count_nonzero(study.gaps) < 3:
             raise InputError(
                 "correlation='ar1' needs trials of several frames, and here each frame starts a "
@@ -88,14 +93,14 @@ class _Autoregressive(ErrorStructure):
         return AR1(0.0)
 
     def of_population(
-        self, noise: Noise, model: AnkleModel, linear: LinearModel, relative: Array
+        self, noise: Noise, model: AnkleModel, point: Array, stack: Stack, relative: Array
     ) -> Noise:
-        blocks = list(model.blocks(linear.point))
+        blocks = list(model.blocks(point))
         gaps, repeats = np.unique(model.gaps, return_counts=True)
         engine = NativeEngine()
 
         def loglik(rho: float) -> float:
-            whitened = replace(linear, gram=model.cross_products(blocks, AR1(rho)))
+            whitened = stack(Linearization(point, model.cross_products(blocks, AR1(rho))), AR1(rho))
             fitted = engine.fit(whitened, relative, engine.tolerance)
             return fitted.loglik + AR1(rho).log_jacobian(gaps, repeats)
 
@@ -121,7 +126,17 @@ class _Autoregressive(ErrorStructure):
                 )
 
 
-STRUCTURES = {None: ErrorStructure(), "ar1": _Autoregressive()}
+class _FollowingThePose(ErrorStructure):
+    """Sized once, from rough fits, and then taken as known."""
+
+    follows_pose = True
+    largest_sigma = 10.0  # the axes no longer absorb the broad error, so the residuals keep it
+
+    def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
+        return misfit.estimate(study, parameterisation, together=together)
+
+
+STRUCTURES = {None: ErrorStructure(), "ar1": _Autoregressive(), "pose": _FollowingThePose()}
 CORRELATIONS = tuple(name or "none" for name in STRUCTURES)
 
 

@@ -125,3 +125,11 @@ class Solver:
             if (arrived | stuck).all():
                 break
         return at, arrived
+
+
+def rough_fits(model: AnkleModel, penalty: Penalty, noise: Noise) -> Linearization:
+    """Each subject near its posterior mode. The number of steps is fixed, so that the result moves
+    smoothly with the data."""
+    start = np.broadcast_to(penalty.mean, (len(model.counts), penalty.mean.shape[-1]))
+    at = model.linearize(start.copy(), noise)
+    return Solver(model).descend(at, penalty, noise, steps=8, tolerance=0)[0]

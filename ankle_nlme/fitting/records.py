@@ -1,10 +1,11 @@
 """The frozen records that fitting hands over. Results only present them. In radians."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..data.study import Study
 from ..engines.protocol import LinearModel, Solution
@@ -15,6 +16,7 @@ from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
 from .settings import Settings
+from .stacking import Stacker
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,9 @@ class Record:
     parameterisation: Parameterisation
     free: Array  # each subject's free angles
     noise: Noise
+    #: The table of the bad frames that were left out, if any were.
+    left_out: pd.DataFrame | None = field(default=None, kw_only=True)
+    drops_outliers: bool = field(default=False, kw_only=True)
 
     @cached_property
     def model(self) -> AnkleModel:
@@ -71,12 +76,15 @@ class PopulationRecord(Record):
         """Each subject's population mean."""
         return self.settings.design.matrices(self.parameterisation.names) @ self.solution.fixed
 
+    @cached_property
+    def stacker(self) -> Stacker:
+        """What makes the linear mixed models."""
+        return Stacker(self.study, self.settings, self.model)
+
     def linear_model(self, noise: Noise | None = None) -> LinearModel:
         """The last linear mixed model; with `noise`, under other errors."""
         noise = noise or self.noise
-        gram = self.model.linearize(self.point, noise).gram
-        rows = partial(self.model.rows, self.point, noise)
-        return LinearModel(self.settings.structure(self.study), self.point, gram, rows)
+        return self.stacker.stack(self.model.linearize(self.point, noise), noise)
 
     def parameters(self) -> Array:
         """Those of `Settings.parameter_names`, with angles and SDs in degrees."""
@@ -97,5 +105,11 @@ def population_record(
     parameterisation = settings.parameterisation
     free = settings.design.matrices(parameterisation.names) @ solution.fixed + solution.ranef
     return PopulationRecord(
-        study, parameterisation, free, settings=settings, solution=solution, **rest
+        study,
+        parameterisation,
+        free,
+        settings=settings,
+        solution=solution,
+        drops_outliers=settings.drop_outliers,
+        **rest,
     )

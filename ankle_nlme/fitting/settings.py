@@ -1,24 +1,39 @@
 """A population model's options, checked against the study."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .. import arguments
 from ..data.study import Study
-from ..engines.protocol import Structure
 from ..errors import InputError
 from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
+from ..model.priors import Prior, prior_moments
 from .design import Design, build_design
 from .error_structures import STRUCTURES, ErrorStructure, check_correlation
+from .options import FULL, NONE, WARN, as_prior, prior_for, resolved
+from .screening import drops
 
 ALGORITHMS = ("plme", "lme")
 METHODS = ("REML", "ML")
 COVARIANCES = ("diagonal", "unstructured")
+
+
+PRIOR_WEIGHT = 4  # subjects
+_HEAVIEST = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationPrior:
+    """A prior on the population: `weight` more subjects, whose angles are known."""
+
+    prior: Prior
+    weight: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +46,8 @@ class Settings:
     correlation: str | None
     algorithm: str
     method: str
+    prior: PopulationPrior | None = field(default=None, metadata={"optional": True})
+    drop_outliers: bool = field(default=False, metadata={"optional": True})
 
     @classmethod
     def checked(
@@ -41,6 +58,7 @@ class Settings:
         correlation: object,
         algorithm: object,
         method: object,
+        **rest: Any,
     ) -> "Settings":
         """With the three options that are words checked."""
         return cls(
@@ -50,19 +68,7 @@ class Settings:
             check_correlation(correlation),
             arguments.choice("algorithm", algorithm, ALGORITHMS),
             arguments.choice("method", method, METHODS),
-        )
-
-    def structure(self, study: Study) -> Structure:
-        """The same, as an engine sees it."""
-        free = self.parameterisation.names
-        return Structure(
-            study.subjects,
-            study.counts,
-            free,
-            self.design.names,
-            self.design.matrices(free),
-            self.blocks,
-            self.method,
+            **rest,
         )
 
     @property
@@ -122,18 +128,40 @@ def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ..
     return tuple(sorted(tuple(sorted(map(free.index, block))) for block in blocks if block))
 
 
+def _prior(
+    given: Any, weight: Any, parameterisation: Parameterisation, blocks: Sequence[Sequence[int]]
+) -> PopulationPrior | None:
+    if (prior := prior_for(as_prior(given), parameterisation.model)) is None:
+        if weight is not None:
+            raise InputError("prior_weight goes with a prior. Give one, or leave the weight out.")
+        return None
+    prior_moments(prior, parameterisation)
+    least = max(map(len, blocks)) + 1  # fewer would put a correlation at one
+    weight = max(PRIOR_WEIGHT, least) if weight is None else weight
+    if arguments.count("prior_weight", weight, least=least) > _HEAVIEST:
+        raise InputError(f"prior_weight counts subjects, and can be {_HEAVIEST} at most.")
+    return PopulationPrior(prior, int(weight))
+
+
 def settings_for(
     study: Study,
     *,
     fixed: Any = None,
-    model: str = "full",
+    model: str = FULL,
     hold: Any = None,
     covariance: Any = "diagonal",
-    correlation: str | None = None,
+    correlation: str | None = NONE,
     algorithm: str = "plme",
     method: str = "REML",
+    prior: Any = NONE,
+    prior_weight: int | None = None,
+    outliers: str = WARN,
+    robust: bool = False,
 ) -> Settings:
     """Check the options of `fit`, and that the study is large enough for them."""
+    model, correlation, prior, outliers = resolved(
+        robust, model=model, correlation=correlation, prior=prior, outliers=outliers
+    )
     parameterisation = Parameterisation.of(model, hold)
     free = parameterisation.names
     blocks = _blocks(covariance, free)
@@ -150,4 +178,13 @@ def settings_for(
             "estimated angle. Thin less, or record more."
         )
     design = build_design(study, arguments.strings("fixed", fixed), free)
-    return Settings.checked(parameterisation, design, blocks, correlation, algorithm, method)
+    return Settings.checked(
+        parameterisation,
+        design,
+        blocks,
+        correlation,
+        algorithm,
+        method,
+        prior=_prior(prior, prior_weight, parameterisation, blocks),
+        drop_outliers=drops(outliers),
+    )

@@ -11,7 +11,7 @@ from ..model.geometry import Array, Mask
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior, prior_moments, typical_moments
-from . import diagnostics
+from . import diagnostics, misfit, screening, slips
 from .error_structures import STRUCTURES, ErrorStructure
 from .penalized import Penalty, Solver
 from .records import AnkleRecord, model_of
@@ -19,6 +19,7 @@ from .residuals import autocorrelations, residual_sds
 
 _TOLERANCE = 1e-8
 _ROUNDS, _STEPS = 100, 10
+CERTAIN = 2e-3  # a posterior SD under this many residual SDs is at zero
 _VAGUE = 20  # degrees of standard error: wider than the whole population's spread
 
 
@@ -43,10 +44,10 @@ def _solve(
     mean, spread = (
         prior_moments(prior, parameterisation) if prior else typical_moments(parameterisation)
     )
+    noise = errors.start(study, parameterisation, together=False)
+    sigma = noise.known_sd or sigma
     sd = np.full(m, np.radians(1.0) if sigma is None else sigma)
-    out = _Solved(
-        np.tile(mean, (m, 1)), np.empty((m, q, q)), sd, errors.start(study), np.zeros(m, bool)
-    )
+    out = _Solved(np.tile(mean, (m, 1)), np.empty((m, q, q)), sd, noise, np.zeros(m, bool))
     active = np.ones(m, dtype=bool)
     for done in range(_ROUNDS):
         part = subset(study, active)
@@ -84,38 +85,52 @@ def _unusable(study: Study, parameterisation: Parameterisation, needed: int) -> 
 
 
 def _concerns(
-    parameterisation: Parameterisation,
-    solved: _Solved,
-    k: int,
-    residuals: tuple[Array, Array],
-    spread: float,
-    modelled: bool,
-) -> Iterator[str]:
-    angles = parameterisation.angles(solved.point[k])
-    yield from diagnostics.ankle_anatomy(parameterisation, angles, solved.sigma[k])
-    errors = np.degrees(np.sqrt(np.diag(solved.covariance[k])))
-    names = np.array(parameterisation.names)
-    if vague := list(names[errors > _VAGUE]):
-        yield (
-            f"The data hardly determine {', '.join(vague)} (standard error over {_VAGUE} degrees). "
-            "Use a prior such as Inman's, or hold."
-        )
-    if certain := list(names[errors < 2e-3 * np.degrees(solved.sigma[k])]):
-        yield (
-            f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
-            "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
-        )
-    if spread > 2 * solved.sigma[k] + 1e-12:
-        yield (
-            "The residuals are over twice as large as the sigma that was given, so the SDs are "
-            "too small. Give sigma in degrees, or leave it to be estimated."
-        )
-    yield from diagnostics.autocorrelated(
-        residuals[0][k : k + 1], residuals[1][k : k + 1], modelled
-    )
+    record: AnkleRecord, poses: Array, errors: ErrorStructure, advice: str
+) -> Iterator[list[str]]:
+    """The warnings of each ankle."""
+    study, parameterisation, model = record.study, record.parameterisation, record.model
+    names, raw = np.array(parameterisation.names), model.residuals(record.free)
+    residuals = model.residuals(record.free, record.noise)
+    serial, spread = autocorrelations(residuals, study), residual_sds(residuals, study)
+    posed = misfit.follows_pose(study, poses, raw, autocorrelations(raw, study)[0], together=False)
+    gram = model.linearize(record.free, record.noise).gram
+    moments = record.prior and prior_moments(record.prior, parameterisation)
+    evidence = None
+    if moments and record.noise.known_sd:  # other errors overstate what real data can tell
+        evidence = slips.evidence(record, *moments, record.noise.known_sd)
+    for k, sigma in enumerate(record.sigma):
+        found = list(diagnostics.ankle_anatomy(parameterisation, record.angles[k], advice))
+        found += diagnostics.noisy(sigma, errors.largest_sigma)
+        sds = np.degrees(np.sqrt(np.diag(record.covariance[k])))
+        if vague := list(names[sds > _VAGUE]):
+            found.append(
+                f"The data hardly determine {', '.join(vague)} (standard error over {_VAGUE} "
+                "degrees). Use a prior such as Inman's."
+            )
+        if certain := list(names[sds < CERTAIN * np.degrees(sigma)]):
+            found.append(
+                f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
+                "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
+            )
+        if moments:
+            scaled = gram[k, :-1] / (record.noise.known_sd or sigma) ** 2
+            gap = scaled[:, :-1] @ (record.free[k] - moments[0]) - scaled[:, -1]
+            found += diagnostics.against_prior(scaled[:, :-1], gap, moments[1], list(names))
+        if evidence is not None:
+            found += list(slips.concerns(evidence)) or slips.concerns(evidence[:, k : k + 1])
+        if not errors.follows_pose:
+            if spread[k] > 2 * sigma + 1e-12:
+                found.append(
+                    "The residuals are over twice as large as the sigma that was given, so the SDs "
+                    "are too small. Give sigma in degrees, or leave it to be estimated."
+                )
+            found += [diagnostics.FOLLOWS_POSE] * bool(posed[k])
+            lag_one, pairs = (part[k : k + 1] for part in serial)
+            found += diagnostics.autocorrelated(lag_one, pairs, bool(errors.coefficient_names))
+        yield found
 
 
-def _why_not(parameterisation: Parameterisation, point: Array, prior: Prior | None) -> str:
+def _why_not(parameterisation: Parameterisation, point: Array, advice: str) -> str:
     if not diagnostics.astray(parameterisation, point):
         return (
             f"the fit had not settled after {_ROUNDS * _STEPS} steps. Its angles were plausible, "
@@ -123,9 +138,7 @@ def _why_not(parameterisation: Parameterisation, point: Array, prior: Prior | No
         )
     return (
         "the fit did not converge, since this motion cannot determine "
-        f"{', '.join(parameterisation.names)} together. "
-        f"{'' if prior else 'Use a prior (--prior inman). '}"
-        f"{diagnostics.suggest_hold(parameterisation)}"
+        f"{', '.join(parameterisation.names)} together. {advice}"
     )
 
 
@@ -141,31 +154,34 @@ def fit_ankles(
     prior: Prior | None,
     sigma: float | None,
     correlation: str | None,
+    drop_outliers: bool = False,
 ) -> AnkleRecord:
     """Fit with options that are already checked. Warnings are recorded, not issued."""
-    errors = STRUCTURES[correlation]
-    errors.start(study)
-    extra = len(errors.coefficient_names)
+    errors, screened = STRUCTURES[correlation], screening.screen(study, drop_outliers)
+    if errors.follows_pose and sigma is not None:
+        raise InputError("sigma cannot be given with correlation='pose', which sizes the errors.")
+    study, extra = screened.study, len(errors.coefficient_names)
     known = prior is not None and sigma is not None and not extra
     failed = _unusable(
         study, parameterisation, 1 if known else len(parameterisation.names) + 2 + extra
     )
     if len(failed) == study.n_subjects:
         raise InputError(_describe(failed))
-    study = subset(study, np.array([name not in failed for name in study.subjects]))
+    usable = np.array([name not in failed for name in study.subjects])
+    study = subset(study, usable)
     solved = _solve(study, parameterisation, prior, sigma, errors)
     good = solved.converged & np.isfinite(solved.covariance).all(axis=(1, 2))
+    advice = diagnostics.advice_for(parameterisation, errors.follows_pose and prior is not None)
     stuck = {
-        study.subjects[k]: _why_not(parameterisation, solved.point[k : k + 1], prior)
+        study.subjects[k]: _why_not(parameterisation, solved.point[k : k + 1], advice)
         for k in np.flatnonzero(~good)
     }
     if not good.any():
         raise FitError(_describe(stuck | failed))
-    model = model_of(study, parameterisation)
-    residuals = model.residuals(solved.point, solved.noise)
-    serial = autocorrelations(residuals, study)
-    spread = residual_sds(residuals, study)
-    return AnkleRecord(
+    if errors.follows_pose:  # the whitened errors' SD says nothing of an ankle
+        raw = model_of(study, parameterisation).residuals(solved.point)
+        solved = replace(solved, sigma=residual_sds(raw, study))
+    record = AnkleRecord(
         subset(study, good),
         parameterisation,
         solved.point[good],
@@ -174,8 +190,17 @@ def fit_ankles(
         solved.covariance[good],
         solved.sigma[good],
         failed | stuck,
-        tuple(
-            tuple(_concerns(parameterisation, solved, int(k), serial, spread[k], bool(correlation)))
-            for k in np.flatnonzero(good)
-        ),
+        (),
+        drops_outliers=drop_outliers,
+        left_out=screened.bad if drop_outliers else None,
     )
+    usable[usable] = good
+    each = _concerns(
+        record, screened.poses[:, usable.repeat(screened.study.counts)], errors, advice
+    )
+    bad = {} if screened.bad is None else dict(list(screened.bad.groupby("subject")))
+    warnings = (
+        (*screening.concerns(bad.get(name), drop_outliers), *own)
+        for name, own in zip(record.study.subjects, each, strict=True)
+    )
+    return replace(record, warnings=tuple(warnings))

@@ -135,6 +135,21 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         )
 
 
+def _check_comparable(fits: tuple[Fit, ...]) -> None:
+    remedy = "Test the larger model's terms instead, with its own anova() or wald_test()."
+    if any(fit.record.settings.errors.follows_pose for fit in fits):
+        raise InputError(
+            "With correlation='pose', which robust sets, a log-likelihood is that of data that the "
+            f"fit itself has weighted, so it cannot be compared with another. {remedy}"
+        )
+    known = [fit.record.stacker.known for fit in fits]
+    if not all(np.array_equal(np.asarray(known[0]), np.asarray(own)) for own in known):
+        raise InputError(
+            "A prior counts as data, and these fits differ in their prior, its weight, or the "
+            f"angles and blocks that it covers. Give them the same. {remedy}"
+        )
+
+
 def anova(*fits: Fit) -> Anova:
     """Compare fits of the same data by log-likelihood, AIC, BIC and likelihood-ratio tests.
 
@@ -153,6 +168,7 @@ def anova(*fits: Fit) -> Anova:
                 f"{fit.study!r}), so their likelihoods cannot be compared. Fit them to one study, "
                 "thinned in the same way."
             )
+    _check_comparable(fits)
     notes = []
     reml = [k for k, fit in enumerate(fits, start=1) if fit.method == "REML"]
     if reml and (len(reml) < len(fits) or not all(_same_fixed_part(fits[0], f) for f in fits)):
@@ -166,7 +182,11 @@ def anova(*fits: Fit) -> Anova:
             fit
             if fit.method == "ML"
             else Fit(
-                fit_population(fit.study, replace(fit.record.settings, method="ML"), _engine(fit))
+                fit_population(
+                    fit.study,
+                    replace(fit.record.settings, method="ML", drop_outliers=False),
+                    _engine(fit),
+                )
             )
             for fit in fits
         )

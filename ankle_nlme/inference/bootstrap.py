@@ -103,6 +103,17 @@ def _limits(fit: Fit, draws: pd.DataFrame, errors: Array, level: float) -> pd.Da
     return limits[["lower", "upper"]]
 
 
+def check_resampling(settings: Settings) -> None:
+    """Refuse a fit whose intervals a parametric bootstrap would only make worse."""
+    if settings.errors.follows_pose or settings.prior is not None:
+        raise InputError(
+            "The bootstrap is not valid with a prior or with correlation='pose', which robust "
+            "sets. It takes the estimates for the truth, so it would undo the prior's pull as a "
+            "bias, and cannot draw the errors that the axes absorbed. Use intervals() and "
+            "subject_intervals(), which allow for both."
+        )
+
+
 def bootstrap(
     fit: Fit,
     draws: int = 500,
@@ -122,6 +133,7 @@ def bootstrap(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"bootstrap needs the result of fit(), not a {type(fit).__name__}.")
+    check_resampling(fit.record.settings)
     draws, level = arguments.count("draws", draws, least=2), arguments.probability("level", level)
     study, solution, engine = fit.study, fit.record.solution, choose_engine(engine).name
     alpha, _, phi = fit.record.cardan()

@@ -11,6 +11,7 @@ from .. import arguments, files
 from ..data.simulate import Population, population
 from ..engines import choose_engine
 from ..errors import InputError, warn
+from ..fitting.options import Default
 from ..fitting.population import fit_population
 from ..fitting.settings import Settings, settings_for
 from ..model.geometry import ANGLES, Array, offset
@@ -190,7 +191,11 @@ def monte_carlo(
         raise InputError(
             f"fit must hold options of fit(), such as {{'method': 'ML'}}; not {fit!r}."
         )
-    options = {"model": source.parameterisation.model, "algorithm": algorithm, **(fit or {})}
+    options = {
+        "model": Default(source.parameterisation.model),
+        "algorithm": algorithm,
+        **(fit or {}),
+    }
     engine = choose_engine(options.pop("engine", engine)).name
     arguments.known("fit", options, settings_for)
     thin, level = arguments.count("thin", thin), arguments.probability("level", level)

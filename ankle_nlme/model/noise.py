@@ -22,6 +22,11 @@ class Noise:
         """The coefficient between -1 and 1 that is estimated with the variances, if any."""
         return []
 
+    @property
+    def known_sd(self) -> float | None:
+        """The SD of the whitened errors, if the structure fixes it."""
+        return None
+
     def with_coefficient(self, value: float) -> "Noise":
         """The same structure at another coefficient."""
         return self

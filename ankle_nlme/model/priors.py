@@ -10,6 +10,7 @@ import pandas as pd
 from .. import arguments
 from ..errors import InputError
 from .geometry import ANGLES, Array
+from .linalg import symmetric_root
 from .parameterisation import MODELS, Parameterisation
 
 
@@ -138,6 +139,29 @@ def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
 
 #: Equation (6.1).
 INMAN = Prior(*typical("full"))
+
+
+def inman_for(model: str) -> Prior:
+    """`INMAN`; or for the offset model, its four angles and an offset of 0 with an SD of 3. An
+    ankle that can stand has an offset near 0, and section 8 found it within a few degrees."""
+    if model != "offset":
+        return INMAN
+    mean, sd = typical(model)
+    return Prior(mean | {"offset": 0}, sd | {"offset": 3}, model=model)
+
+
+def known_subjects(
+    mean: Array, covariance: Array, blocks: Sequence[Sequence[int]], number: int
+) -> Array:
+    """The angles of `number` subjects whose mean is `mean`, and whose sample covariance within each
+    block is that of `covariance`. A block needs one more of them than it has angles."""
+    position = (np.arange(number) + 0.5) / number
+    angles = np.tile(mean, (number, 1))
+    for block in map(list, blocks):
+        waves = np.cos(np.pi * np.outer(position, np.arange(1, len(block) + 1)))  # orthogonal
+        root = symmetric_root(covariance[np.ix_(block, block)])
+        angles[:, block] += waves / waves.std(axis=0, ddof=1) @ root
+    return angles
 
 
 def typical_moments(parameterisation: Parameterisation) -> tuple[Array, Array]:

@@ -4,12 +4,18 @@ import numpy as np
 
 from .geometry import Array, Integers, frames, from_cardan
 
-MOTIONS = ("uniform", "normal", "smooth")
+MOTIONS = ("uniform", "normal", "smooth", "varied")
 SAMPLING_RATE = 50  # Hz, as in section 7
 
 _MEAN = np.radians([[38.0], [14.0]])  # alpha and phi
 _SD = np.radians([[12.0], [10.5]])
 _FREQUENCIES = (0.2, 0.6)  # Hz: unhurried movements of a free foot
+_RANGE_SD = 0.2  # of the logarithm
+
+
+def _waves(frequency: Array, phase: Array, counts: Integers) -> Array:
+    cycles = frequency.repeat(counts, axis=-1) * times(counts) + phase.repeat(counts, axis=-1)
+    return np.sin(2 * np.pi * cycles)
 
 
 def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -> Array:
@@ -19,6 +25,12 @@ def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -
         standard = generator.uniform(-np.sqrt(3), np.sqrt(3), shape)
     elif kind == "normal":
         standard = generator.standard_normal(shape)
+    elif kind == "varied":
+        # Two sine waves for each angle, and a range that differs from person to person.
+        frequency = generator.uniform(*_FREQUENCIES, (2, 2, len(counts)))
+        phase = generator.uniform(0, 1, frequency.shape)
+        scale = generator.lognormal(0, _RANGE_SD, (2, len(counts))).repeat(counts, axis=1)
+        standard = scale * _waves(frequency, phase, counts).sum(axis=0)
     else:
         # One sine wave for each angle. Their frequencies come from opposite ends of the range:
         # at one frequency the foot would retrace an ellipse, which says little about the axes.
@@ -26,8 +38,7 @@ def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -
         spread = generator.uniform(0, (high - low) / 3, (2, len(counts)))
         frequency = generator.permuted(np.stack([low + spread[0], high - spread[1]]), axis=0)
         phase = generator.uniform(0, 1, frequency.shape)
-        cycles = frequency.repeat(counts, axis=1) * times(counts) + phase.repeat(counts, axis=1)
-        standard = np.sqrt(2) * np.sin(2 * np.pi * cycles)
+        standard = np.sqrt(2) * _waves(frequency, phase, counts)
     return _MEAN + _SD * standard
 
 

@@ -24,6 +24,8 @@ class _Part:
     analysis: Analysis
     paper: Values
     design: dict[str, Any]  # of the simulated studies
+    thin: int = 1
+    on_recordings: bool = True  # False if it differs from another only in what is simulated
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,6 @@ class _Example:
     parts: dict[str, _Part]
     source: str  # what the studies are simulated from
     remarks: tuple[str, ...]
-    thin: int = 1
 
 
 def _design(values: Values, angles: tuple[str, ...] = ANGLES) -> dict[str, Any]:
@@ -49,6 +50,21 @@ _INJURED = _design(_MODEL_1) | {
     "groups": {"knee": 15, "foot": 16},
     "shift": {"foot": {name: _MODEL_1["estimate"][f"d_{name}"] for name in ("stinc", "stdev")}},
 }
+#: Ankles that are not quite two hinges, recorded as the paper's were.
+PAPER_LIKE = {
+    "frames": 1500,
+    "model": "offset",
+    "motion": "varied",
+    "sigma": 0.6,
+    "rho": 0.85,
+    "misfit": 1.2,
+}
+_REAL = PAPER_LIKE | {"subjects": 65}
+_CHOSEN = (
+    "The 'paper-like' studies are of Inman's population, with 1500 frames a subject and an error "
+    "of 1.2 degrees that follows the pose. That error was chosen to match the published spreads, "
+    "so it is a possible explanation of them and no proof."
+)
 _OFFSET = {"offset": published.TABLE_3["offset"]}
 _DIFFERENCES = (("stinc", "stdev"), ("stinc",), ())
 
@@ -57,8 +73,13 @@ EXAMPLES = {
         "Table 3. The volunteers' population estimates, with section 8's offset and reduced model",
         {
             "full": _Part(PopulationAnalysis(offsets=True), published.TABLE_3, _VOLUNTEERS),
-            "full, tied": _Part(PopulationAnalysis(offsets=True), _OFFSET, _TIED),
+            "full, tied": _Part(
+                PopulationAnalysis(offsets=True), _OFFSET, _TIED, on_recordings=False
+            ),
             "reduced": _Part(PopulationAnalysis("reduced"), {}, _TIED),
+            "paper-like": _Part(
+                PopulationAnalysis(offsets=True), published.TABLE_3, _REAL, 30, False
+            ),
         },
         "Table 3's estimates: 65 subjects with 50 frames of uniform motion. For 'full, tied' and "
         "'reduced', gamma0 is not independent but follows the axes, with section 8's offset",
@@ -81,14 +102,19 @@ EXAMPLES = {
     "figure2": _Example(
         "Figure 2. Single ankles with and without the prior: the spread of their estimates",
         {
-            "penalized": _Part(AnkleAnalysis(penalized=True), published.PENALIZED, _RECORDINGS),
+            "penalized": _Part(AnkleAnalysis(penalized=True), published.PENALIZED, _RECORDINGS, 30),
             "unpenalized": _Part(
-                AnkleAnalysis(penalized=False), published.UNPENALIZED, _RECORDINGS
+                AnkleAnalysis(penalized=False), published.UNPENALIZED, _RECORDINGS, 30
+            ),
+            "penalized, paper-like": _Part(
+                AnkleAnalysis(True), published.PENALIZED, _REAL, 30, False
+            ),
+            "unpenalized, paper-like": _Part(
+                AnkleAnalysis(False), published.UNPENALIZED, _REAL, 30, False
             ),
         },
         "Table 3's estimates: 65 subjects with 1500 frames of smooth motion, AR(1) errors of 0.85",
         ("The stinc rows are the five numbers of each boxplot.",),
-        thin=30,
     ),
 }
 
@@ -140,15 +166,16 @@ def _finish(
 def on_simulated(name: str, plan: Plan) -> Reproduction:
     """Where each published value lies among studies simulated from the published estimates."""
     example = EXAMPLES[name]
-    options = Options(plan.engine, plan.algorithm, example.thin)
     notes = [
         f"The paper's recordings are not public. These are {plan.samples} studies simulated (seed "
         f"{plan.seed}) from {example.source}. mean, low and high are their mean and 2.5% and 97.5% "
         "points; percentile is the share of them at or below the published value. Agreement "
         "shows that the method is reproduced, not that the anatomy is right."
     ]
+    notes += [_CHOSEN] * any(part.design is _REAL for part in example.parts.values())
     parts, boxplots, failed = [], {}, {}
     for label, part in example.parts.items():
+        options = Options(plan.engine, plan.algorithm, part.thin)
         task, paper = _Replicate(population(**part.design), part.analysis, options), part.paper
         done = replicate(task, plan.samples, plan.seed, plan.workers, label=f"{name}, {label}")
         failed[label] = len(done.failures)
@@ -179,7 +206,7 @@ def on_recordings(name: str, study: Study, options: Options, group: str) -> Repr
         notes.append(f"A difference (d_) is {direction}; the paper's is foot minus knee.")
     parts, boxplots, problems, errors = [], {}, [], []
     for label, part in example.parts.items():
-        if label == "full, tied":  # it differs from "full" only in how its data are simulated
+        if not part.on_recordings:
             continue
         analysis, paper = part.analysis, part.paper
         if isinstance(analysis, PopulationAnalysis):  # a held angle has no group difference

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from .._version import __version__
 from ..results.fit import Fit
+from ..results.summary import misfit_words, prior_words
 
 _MODELS = {
     "full": "",
@@ -22,6 +23,8 @@ def _sentences(fit: Fit) -> Iterator[str]:
     )
     if study.dropped:
         yield f"{study.dropped} missing frames were dropped."
+    if fit.record.drops_outliers:
+        yield f"Frames were screened for outliers, and {len(fit.outliers())} were left out."
     if study.thinned > 1:
         yield f"One frame in {study.thinned} of each trial was kept."
     if "side" in study.columns and (study.columns["side"] == "left").any():
@@ -37,10 +40,22 @@ def _sentences(fit: Fit) -> Iterator[str]:
     )
     if settings.design.formulas:
         yield f"Their means followed {' and '.join(settings.design.formulas)}."
-    if fit.rho is None:
+    if words := prior_words(fit):
+        yield f"The population had a prior ({words}), which entered as subjects of known angles."
+    if words := misfit_words(fit):
+        yield (
+            "Each recording was weighted for errors that follow the pose, whose size was estimated "
+            f"from the residuals ({words})."
+        )
+    elif fit.rho is None:
         yield "Errors were taken to be independent."
     else:
         yield f"Errors were AR(1) within trials, with an estimated coefficient of {fit.rho:.3f}."
+    if settings.prior is not None or settings.errors.follows_pose:
+        yield (
+            "Priors on the population and errors that follow the pose are ankle-nlme's own "
+            "additions, not the paper's, and have been checked against anatomy on very few ankles."
+        )
     engine = "R's lme" if fit.engine == "nlme" else "the native engine"
     which = "each linear mixed model"
     if head_start := fit.record.head_start:

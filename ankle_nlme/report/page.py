@@ -3,6 +3,7 @@
 import base64
 import platform
 import warnings
+from collections.abc import Iterator
 from html import escape
 from importlib.metadata import version
 
@@ -57,10 +58,18 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 
 
 def _subjects(fit: Fit) -> pd.DataFrame:
-    shown = "{:.1f}".format
-    angles = fit.coef().map(shown) + " ± " + fit.conditional_sd().map(shown)
+    shown, limits = "{:.1f}".format, fit.subject_intervals()
+    half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(fit.coef().shape)
+    angles = fit.coef().map(shown) + " ± " + (0 * fit.coef() + half).map(shown)
     angles += fit.shrinkage().map(lambda share: f" ({100 * share:.0f}%)")
     return angles
+
+
+def _bad_frames(fit: Fit) -> Iterator[str]:
+    if len(bad := fit.outliers()):
+        fate = "left out" if fit.record.drops_outliers else "kept in the fit"
+        yield f"<h2>Bad frames</h2><p>{len(bad)} were found, and {fate}.</p>"
+        yield _table(bad.drop(columns="row" if "line" in bad else []).set_index("subject")[:200])
 
 
 def _figure(fit: Fit, kind: str) -> str:
@@ -100,17 +109,20 @@ def write_report(
         _table(_estimates(fit)),
         _REFERENCE_LEVEL if fit.record.settings.design.formulas else "",
         '<p class="note">Inman (1976) measured cadavers. A fit that is sound statistically is not '
-        "thereby right anatomically: these axes have not been validated against imaging.</p>",
+        "thereby right anatomically: on the very few ankles whose axes are known, estimates have "
+        "been 10 degrees off and more.</p>",
         *resampled,
         "<h2>Plots</h2>",
         *(_figure(fit, kind) for kind in _CAPTIONS),
         "<h2>Subjects</h2>",
-        '<p class="note">In degrees: estimate ± conditional SD. In brackets is the shrinkage: at '
+        '<p class="note">In degrees: estimate ± half of its 95% interval. In brackets is the '
+        "shrinkage: at "
         "100% the estimate is only the population's mean.</p>",
         _table(_subjects(fit)),
         '<h2>Diagnostics</h2><p class="note">In degrees. A range is the central 95% of the motion '
         "about an axis; the last column names what stands out from the population.</p>",
         _table(fit.diagnostics().rename(columns=lambda name: name.replace("_", " "))),
+        *_bad_frames(fit),
         f"<h2>Methods</h2><p>{escape(methods.paragraph(fit))}</p>",
         f"<h2>Versions</h2><p>Engine: {escape(fit.engine)} ({escape(fit.engine_version)}). "
         f"Page: {escape(', '.join(software))}.</p>",

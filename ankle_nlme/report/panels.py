@@ -18,7 +18,8 @@ def _some(n: int, most: int = _MOST_POINTS) -> Any:
 
 def subjects(fit: Fit, by: str | None) -> Any:
     """Each subject's angles with 95% intervals, in order of stinc within each group."""
-    angles, spread, m = fit.coef(), fit.conditional_sd(), fit.study.n_subjects
+    angles, limits, m = fit.coef(), fit.subject_intervals(), fit.study.n_subjects
+    half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
     key = angles["stinc" if "stinc" in angles else angles.columns[0]].to_numpy()
     figure = style.figure(1.5 + 2 * angles.shape[1], float(np.clip(1.6 + 0.14 * m, 3.8, 16)))
     panels = figure.subplots(1, angles.shape[1], sharey=True, squeeze=False)[0]
@@ -32,7 +33,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
             panel.errorbar(
                 angles[name].iloc[order],
                 y,
-                xerr=1.96 * spread[name].iloc[order],
+                xerr=half[order, j],
                 fmt=group.marker,
                 color=group.colour,
                 markersize=4,
@@ -49,7 +50,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
     panels[0].set_yticks(rows[shown], labels[shown], fontsize=8)
     panels[0].set_ylim(rows[-1] + 1, -1)
     style.tidy(panels)
-    title = "Estimates with 95% intervals, given the population"
+    title = "Estimates with 95% intervals"
     figure.legend(loc="outside upper center", ncols=4, frameon=False, title=title)
     return figure
 

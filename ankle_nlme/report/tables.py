@@ -48,14 +48,14 @@ def _against_published(rows: pd.DataFrame, figures: Mapping[str, str]) -> Any:
 
 
 def _boxplots(samples: Mapping[str, Sequence[float]], simulated: bool) -> Any:
-    figure = style.figure(5, 4.5)
+    figure = style.figure(2 + 1.5 * len(samples), 4.5)
     panel = figure.subplots()
-    labels = [f"{name}\n({len(values)} ankles)" for name, values in samples.items()]
+    labels = [f"{name}, ({len(own)} ankles)".replace(", ", "\n") for name, own in samples.items()]
     panel.boxplot(
         list(samples.values()), widths=0.5, medianprops={"color": style.BLUE, "linewidth": 2}
     )
     panel.set_xticks(range(1, len(labels) + 1), labels)
-    data = "one simulated study" if simulated else "your recordings"
+    data = "simulated studies" if simulated else "your recordings"
     panel.set(ylabel="stinc (degrees)", title=f"Single ankles of {data}")
     style.tidy(panel)
     return figure

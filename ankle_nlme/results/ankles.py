@@ -8,8 +8,10 @@ import pandas as pd
 
 from ..errors import InputError, listed
 from ..fitting.records import AnkleRecord
+from ..fitting.single import CERTAIN
 from ..model.noise import AR1
-from ..model.priors import Prior, prior_moments
+from ..model.priors import Prior, prior_moments, typical_moments
+from . import uncertainty
 from .base import SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
 
 
@@ -79,6 +81,21 @@ class AnkleEstimates(SubjectEstimates):
             self.record.parameterisation.names,
             self.record.parameterisation.names,
         )
+
+    def subject_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """The `lower` limit, `estimate` and `upper` limit of each ankle's angles, in degrees.
+
+        They take the prior as right, except that a prior's SD of zero is replaced by Inman's.
+        """
+        record = self.record
+        errors = np.radians(self.se().to_numpy())
+        usual = np.sqrt(np.diag(typical_moments(record.parameterisation)[1]))
+        if record.prior is not None:
+            errors = np.where(errors < CERTAIN * record.sigma[:, None], usual, errors)
+            return uncertainty.subject_intervals(record, errors, np.inf, level)
+        n = self.study.counts[:, None]  # section 3's sigma divides by n
+        df = n - errors.shape[1]
+        return uncertainty.subject_intervals(record, errors * np.sqrt(n / df), df, level)
 
     def shrinkage(self) -> pd.DataFrame:
         """Posterior over prior variance: 1 where an estimate is only the prior's mean, 0 where it

@@ -9,11 +9,13 @@ import pandas as pd
 from .. import arguments
 from ..data import conventions
 from ..data.study import Study
+from ..fitting import outliers
 from ..fitting.records import Record
 from ..fitting.residuals import autocorrelations
 from ..model import geometry
 from ..model.geometry import Array
 from ..model.noise import INDEPENDENT
+from ..model.poses import PoseNoise, about_inmans_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class SubjectEstimates:
     def residuals(self, kind: str = "raw") -> pd.Series:
         """Each frame's residual 2 sin((theta_z - gamma0) / 2), in degrees, indexed by subject.
 
-        kind="whitened" takes out any AR(1) correlation, and leaves the SD as it is.
+        kind="whitened" takes out any AR(1) correlation, and leaves the SD as it is. With errors
+        that follow the pose it gives the weighted residuals that are minimised.
         """
         whitened = arguments.choice("kind", kind, ("raw", "whitened")) == "whitened"
         index = subject_index(self.record).repeat(self.study.counts)
@@ -102,6 +105,28 @@ class SubjectEstimates:
         """Each subject's lag-1 autocorrelation of `residuals(kind)`, within trials."""
         values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.study)
         return pd.Series(values, subject_index(self.record), name="autocorrelation")
+
+    def outliers(self) -> pd.DataFrame:
+        """The bad frames, whether they were kept or left out: each one's `subject`, any `trial`
+        and `time`, its `row` in the input (from 0), any `file` and `line`, and its `residual` in
+        degrees from what the subject's other frames show."""
+        record = self.record
+        if record.left_out is not None:
+            return record.left_out.copy()
+        frames, departures = outliers.bad_frames(
+            self.study, about_inmans_axes(self.study.rotations)
+        )
+        shown = slice(0 if record.drops_outliers else None)  # what a drop leaves was judged sound
+        return outliers.table(self.study, frames[shown], departures[shown])
+
+    def misfit(self) -> pd.DataFrame | None:
+        """With correlation="pose", the SDs in degrees of each subject's errors that follow the
+        pose, `near` and `broad`, and the number of distinct `poses` that it visits."""
+        if not isinstance(noise := self.record.noise, PoseNoise):
+            return None
+        sds = np.degrees(np.sqrt(noise.variances[:, :2]))
+        table = pd.DataFrame(sds, subject_index(self.record), ["near", "broad"])
+        return table.assign(poses=noise.distinct_poses)
 
     def offsets(self) -> Offsets:
         """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0."""

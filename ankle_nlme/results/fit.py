@@ -15,7 +15,6 @@ from .. import files
 from ..engines import nlme
 from ..errors import InputError
 from . import markup, plain, storage, summary
-from .base import subject_index
 from .population import PopulationEstimates
 from .text import Text
 
@@ -26,7 +25,8 @@ class Fit(PopulationEstimates):
 
     def linearized(self) -> pd.DataFrame:
         """The data of the last linear mixed model, in radians: `subject`, `y`, and the columns of
-        the random and the fixed effects. With AR(1) errors they are whitened."""
+        the random and the fixed effects. They are whitened for any `correlation`, and end with
+        the subjects that stand for any prior."""
         return self._stacked(self._last_call())
 
     def _last_call(self) -> LmeCall:
@@ -34,7 +34,7 @@ class Fit(PopulationEstimates):
 
     def _stacked(self, call: LmeCall) -> pd.DataFrame:
         return pd.DataFrame(
-            {"subject": subject_index(self.record).repeat(self.study.counts), **call.columns}
+            {"subject": pd.Index(call.subjects).repeat(call.counts), **call.columns}
         )
 
     @cached_property

@@ -24,6 +24,7 @@ def html_warnings(warnings: Sequence[str]) -> str:
 def headline(fit: PopulationEstimates) -> str:
     """A paragraph on what was fitted."""
     rho = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
+    rho += ", errors that follow the pose" * fit.record.settings.errors.follows_pose
     text = (
         f"{fit.study.n_subjects} ankles, {fit.study.n_frames} frames; {fit.model} model by "
         f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {fit.sigma:.2f}"
@@ -44,6 +45,9 @@ def overview(fit: PopulationEstimates) -> pd.DataFrame:
         table["p"] = wald["p"][[bool(term) for term in design.terms]].map(p_value)
     table["between-subject SD"] = fit.varcorr()["sd"]
     table["its 95% interval"] = pd.Series({name: ranges[f"sd({name})"] for name in fit.coef()})
+    if fit.record.settings.prior is not None:
+        shares = (100 * fit.from_data()).map("{:.0f}%".format)
+        table["from the data (mean, SD)"] = shares["mean"] + ", " + shares["sd"]
     return table
 
 

@@ -2,12 +2,44 @@
 
 from typing import Any
 
+import pandas as pd
+
 from .._version import __version__
 from .ankles import AnkleEstimates
 from .population import PopulationEstimates
 
 #: The version of the JSON that the package prints and saves.
 FORMAT = 1
+
+
+def columns_of(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table's columns as lists, with None for what is missing."""
+    return table.astype(object).where(table.notna(), None).to_dict("list")
+
+
+def rows_of(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The same, row by row."""
+    return pd.DataFrame(columns_of(table), dtype=object).to_dict("records")
+
+
+def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
+    limits: dict[str, Any] = {}
+    for (subject, angle), row in result.subject_intervals().to_dict("index").items():
+        limits.setdefault(subject, {})[angle] = {end: row[end] for end in ("lower", "upper")}
+    misfit, outliers = result.misfit(), result.outliers()
+    return {
+        "subject_intervals": limits,
+        "misfit": None if misfit is None else misfit.to_dict("index"),
+        "outliers": rows_of(outliers),
+        "n_outliers_dropped": len(outliers) * result.record.drops_outliers,
+    }
+
+
+def _prior(fit: PopulationEstimates) -> dict[str, Any] | None:
+    if (own := fit.record.settings.prior) is None:
+        return None
+    mean, sd = own.prior.mean.to_dict(), own.prior.sd.to_dict()
+    return {"mean": mean, "sd": sd, "weight": own.weight, "from_data": fit.from_data().to_dict()}
 
 
 def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
@@ -44,6 +76,8 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "diagnostics": fit.diagnostics().to_dict("index"),
         "intervals": fit.intervals()[["lower", "upper"]].to_dict("index"),
         "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": offsets.subjects.to_dict()},
+        "prior": _prior(fit),
+        **_shared(fit),
         "warnings": list(fit.warnings),
     }
 
@@ -75,6 +109,7 @@ def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
                 fits.study.subjects, fits.study.counts, fits.record.warnings, strict=True
             )
         },
+        **_shared(fits),
         "failed": dict(fits.failed),
         "warnings": list(fits.warnings),
     }

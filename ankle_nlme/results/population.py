@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 from ..fitting.design import new_subject
 from ..fitting.penalized import Penalty
 from ..fitting.records import PopulationRecord
+from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.priors import Prior
-from . import intervals, subjects, wald
-from .base import SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
+from . import intervals, subjects, uncertainty, wald
+from .base import Offsets, SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
 from .wald import WaldTest
 
 SQUARE_DEGREES = np.degrees(1.0) ** 2
@@ -78,7 +80,9 @@ class PopulationEstimates(SubjectEstimates):
     @property
     def bic(self) -> float:
         """The Bayesian information criterion. Like lme's, it counts frames, not subjects."""
-        n = self.study.n_frames - len(self.record.settings.design.names) * (self.method == "REML")
+        n = self.record.stacker.structure.n_rows - len(self.record.settings.design.names) * (
+            self.method == "REML"
+        )
         return float(np.log(n) * self.n_parameters - 2 * self.loglik)
 
     @property
@@ -165,6 +169,23 @@ class PopulationEstimates(SubjectEstimates):
             self.record, self.sigma * np.sqrt(np.diagonal(unscaled, axis1=1, axis2=2))
         )
 
+    def subject_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """The `lower` limit, `estimate` and `upper` limit of each subject's angles, in degrees.
+
+        They allow for the uncertainty of the population's means and variances, so a variance
+        that is estimated at zero does not close them.
+        """
+        return uncertainty.subject_intervals(self.record, self._subject_errors, np.inf, level)
+
+    @cached_property
+    def _subject_errors(self) -> Array:
+        return uncertainty.subject_errors(self.record)
+
+    def from_data(self) -> pd.DataFrame:
+        """For each angle's `mean` and `sd`, the share of the information that is the data's and
+        not the prior's: 1 without a prior, and near 0 where the estimate is only the prior's."""
+        return uncertainty.from_data(self.record)
+
     def shrinkage(self) -> pd.DataFrame:
         """For each subject and angle, conditional over population variance: 1 where the estimate
         is only the population's mean, 0 where it comes from the subject's own data alone."""
@@ -195,6 +216,20 @@ class PopulationEstimates(SubjectEstimates):
             convention,
             side,
         )
+
+    def offsets(self) -> Offsets:
+        """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0.
+
+        With a prior or errors that follow the pose, the offset model gives its own mean and
+        standard error: the subjects' values are then too shrunken to give them.
+        """
+        record, found = self.record, super().offsets()
+        names, settings = record.parameterisation.names, record.settings
+        if "offset" not in names or not (settings.prior or settings.errors.follows_pose):
+            return found
+        row = settings.design.matrices(names).mean(axis=0)[names.index("offset")]
+        se = np.sqrt(row @ self.vcov().to_numpy() @ row)
+        return Offsets(found.subjects, float(row @ self.fixef()), float(se))
 
     def prior(self, /, **covariates: Any) -> Prior:
         """This population, as the prior for a new ankle that has these covariates."""

@@ -5,28 +5,45 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..data.packing import pack, unpack
-from ..data.study import decode_study, encode_study
+from ..data.study import Study, decode_study, encode_study
 from ..engines.protocol import Solution, Start
 from ..errors import InputError
 from ..fitting.design import Design
-from ..fitting.records import AnkleRecord, PopulationRecord, population_record
-from ..fitting.settings import Settings
+from ..fitting.records import AnkleRecord, PopulationRecord, Record, population_record
+from ..fitting.settings import PopulationPrior, Settings
 from ..model.noise import AR1, INDEPENDENT, Noise
 from ..model.parameterisation import Parameterisation
+from ..model.poses import PoseNoise, about_inmans_axes
 from ..model.priors import Prior
 from ..readers import documents
-from .plain import FORMAT
+from .plain import FORMAT, columns_of
 
 _SOLUTION_ARRAYS = ("fixed", "vcov", "covariance", "ranef")
 
 
 def _encode_noise(noise: Noise) -> dict[str, Any]:
+    if isinstance(noise, PoseNoise):
+        return {"variances": pack(noise.variances), "sd": noise.sd}
     return {"rho": pack(noise.rho)} if isinstance(noise, AR1) else {}
 
 
-def _decode_noise(saved: dict[str, Any], *shape: int) -> Noise:
+def _decode_noise(saved: dict[str, Any], study: Study, *shape: int) -> Noise:
+    if "variances" in saved:
+        poses, variances = about_inmans_axes(study.rotations), unpack(saved["variances"], -1, 3)
+        return PoseNoise.of(poses, study.counts, variances, float(saved["sd"]))
     return AR1(unpack(saved["rho"], *shape)[()]) if "rho" in saved else INDEPENDENT
+
+
+def _encode_left_out(record: Record) -> dict[str, Any]:
+    table = record.left_out
+    return {"drop": record.drops_outliers, "table": None if table is None else columns_of(table)}
+
+
+def _decode_left_out(saved: dict[str, Any]) -> pd.DataFrame | None:
+    return saved["table"] and pd.DataFrame(saved["table"])
 
 
 def _encode_prior(prior: Prior | None) -> dict[str, Any] | None:
@@ -62,6 +79,8 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "point": pack(record.point),
         "history": pack(record.history),
         "head_start": record.head_start,
+        "prior": settings.prior and [_encode_prior(settings.prior.prior), settings.prior.weight],
+        "outliers": _encode_left_out(record),
     }
     return {
         "format": FORMAT,
@@ -82,7 +101,13 @@ def _completed(saved: dict[str, Any]) -> dict[str, Any]:
         return state
     study = state["study"] | {"dropped": saved["n_dropped"], "thinned": saved["thin"]}
     noise = {"rho": pack(saved["rho"])} if saved["correlation"] else {}
-    return state | {"study": study, "noise": noise, "head_start": 0}
+    return state | {
+        "study": study,
+        "noise": noise,
+        "head_start": 0,
+        "prior": None,
+        "outliers": {"drop": False, "table": None},
+    }
 
 
 def decode(saved: dict[str, Any]) -> PopulationRecord:
@@ -101,8 +126,16 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
     blocks = tuple(tuple(map(int, block)) for block in state["blocks"])
     if sorted(index for block in blocks for index in block) != list(range(q)):
         raise ValueError("the blocks are no partition")
+    prior = state["prior"] and PopulationPrior(Prior(**state["prior"][0]), int(state["prior"][1]))
     settings = Settings.checked(
-        parameterisation, design, blocks, saved["correlation"], saved["algorithm"], saved["method"]
+        parameterisation,
+        design,
+        blocks,
+        saved["correlation"],
+        saved["algorithm"],
+        saved["method"],
+        prior=prior,
+        drop_outliers=bool(state["outliers"]["drop"]),
     )
     shapes = ((p,), (p, p), (q, q), (m, q))
     solution = Solution(
@@ -116,13 +149,14 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         study,
         settings,
         solution,
-        noise=_decode_noise(state["noise"]),
+        noise=_decode_noise(state["noise"], study),
         point=unpack(state["point"], m, q),
         history=unpack(state["history"], -1, 3 + p + q),
         engine=saved["engine"],
         engine_version=saved["engine_version"],
         warnings=tuple(saved["warnings"]),
         head_start=int(state["head_start"]),
+        left_out=_decode_left_out(state["outliers"]),
     )
 
 
@@ -136,6 +170,7 @@ def encode_ankles(record: AnkleRecord) -> dict[str, Any]:
         "noise": _encode_noise(record.noise),
         "prior": _encode_prior(record.prior),
         **{name: pack(getattr(record, name)) for name in ("free", "covariance", "sigma")},
+        "outliers": _encode_left_out(record),
         "failed": record.failed,
         "warnings": record.warnings,
     }
@@ -150,12 +185,14 @@ def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
         study,
         parameterisation,
         unpack(saved["free"], m, q),
-        _decode_noise(saved["noise"], m),
+        _decode_noise(saved["noise"], study, m),
         saved["prior"] and Prior(**saved["prior"]),
         unpack(saved["covariance"], m, q, q),
         unpack(saved["sigma"], m),
         saved["failed"],
         tuple(map(tuple, saved["warnings"])),
+        left_out=_decode_left_out(saved["outliers"]),
+        drops_outliers=saved["outliers"]["drop"],
     )
 
 

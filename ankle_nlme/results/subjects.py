@@ -24,7 +24,7 @@ def diagnostics(record: PopulationRecord) -> pd.DataFrame:
     spread = residual_sds(residuals, study)
 
     relative = record.solution.relative_covariance
-    z = Likelihood(record.linear_model(), relative).standardised_ranef()
+    z = Likelihood(record.linear_model(), relative).standardised_ranef()[: study.n_subjects]
     far = np.abs(z) > -special.ndtri(_FALSE_ALARM / (2 * z.size))
     flags = np.column_stack([far, spread > _NOISY * np.median(spread)])
     reasons = (*record.parameterisation.names, "residual_sd")

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from ..fitting.options import is_inmans
 from .ankles import AnkleEstimates
 from .base import SubjectEstimates
 from .population import PopulationEstimates
@@ -19,6 +20,22 @@ def _model_line(result: SubjectEstimates) -> str:
         sides = f"{study.n_subjects - left} right, {left} left" + " (mirrored)" * bool(left)
     model = f"{result.model}{f', holding {held}' if held else ''}"
     return f"  Model: {model}. Angles are in degrees.\n  Sides: {sides}"
+
+
+def misfit_words(result: SubjectEstimates) -> str | None:
+    """The size of the errors that follow the pose, if they were fitted."""
+    if (misfit := result.misfit()) is None:
+        return None
+    near, broad, poses = misfit.median()
+    return f"median SDs {near:.2f} (near) and {broad:.2f} (broad), over {poses:.1f} distinct poses"
+
+
+def prior_words(fit: PopulationEstimates) -> str | None:
+    """Whose prior it is, and its weight."""
+    if (own := fit.record.settings.prior) is None:
+        return None
+    whose = "Inman's" if is_inmans(own.prior) else "the user's"
+    return f"{whose}, with the weight of {own.weight} subjects"
 
 
 def covariance_words(fit: PopulationEstimates) -> str:
@@ -47,7 +64,8 @@ def of_fit(fit: PopulationEstimates) -> Text:
         f"  Algorithm: {fit.algorithm.upper()}, converged in {fit.iterations} iterations"
         + f", the first {fit.record.head_start} on the native engine" * bool(fit.record.head_start),
         _model_line(fit),
-        textwrap.indent(decimals(criteria, index=False), "  "),
+        textwrap.indent(decimals(criteria, index=False), "  ")
+        + "  (of weighted data: not for comparing fits)" * fit.record.settings.errors.follows_pose,
         "",
         "Random effects:",
         f" Structure: {covariance_words(fit)}, by subject",
@@ -57,6 +75,11 @@ def of_fit(fit: PopulationEstimates) -> Text:
         lines += [" Corr:", decimals(_lower_triangle(varcorr.iloc[:, 2:]))]
     if fit.rho is not None:
         lines += ["", f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"]
+    if words := misfit_words(fit):
+        lines += ["", f"Errors follow the pose: {words}"]
+    if words := prior_words(fit):
+        shares = (100 * fit.from_data().T).set_axis(["Mean:", "StdDev:"])
+        lines += ["", f"Prior: {words}. From the data, in %:", decimals(shares, 0)]
     lines += [
         "",
         f"Fixed effects: {'; '.join(fit.record.settings.design.formulas)}",
@@ -76,6 +99,8 @@ def of_fit(fit: PopulationEstimates) -> Text:
         offsets = fit.offsets()
         lines.append(f"gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})")
     dropped = f" ({study.dropped} dropped)" if study.dropped else ""
+    if fit.record.left_out is not None:
+        dropped += f", after {len(fit.record.left_out)} bad frames were left out"
     dropped += f", thinned by {study.thinned}" if study.thinned > 1 else ""
     lines += [
         f"Number of Observations: {study.n_frames}{dropped}",
@@ -90,12 +115,15 @@ def details(fit: PopulationEstimates) -> Text:
     sections = {
         "95% intervals:": decimals(fit.intervals()),
         "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
+        "Their 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),
         "Their conditional SDs:": decimals(fit.conditional_sd(), 2, index_names=False),
         "Shrinkage (0: the subject's own data; 1: only the population's mean):": decimals(
             fit.shrinkage(), 2, index_names=False
         ),
         "Diagnostics:": decimals(fit.diagnostics(), 2, index_names=False),
     }
+    if len(bad := fit.outliers()):
+        sections["Bad frames:"] = decimals(bad, index=False)
     return Text("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
 
 
@@ -116,6 +144,8 @@ def of_ankles(fits: AnkleEstimates) -> Text:
         "Posterior SDs:" if bayesian else "Standard errors:",
         decimals(fits.se(), index_names=False),
     ]
+    if words := misfit_words(fits):
+        lines += ["", f"Errors follow the pose: {words}"]
     if bayesian:
         lines += ["", "Shrinkage (0: the ankle's own data; 1: only the prior's mean):"]
         lines.append(decimals(fits.shrinkage(), 2, index_names=False))

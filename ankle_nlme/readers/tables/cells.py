@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data.checks import Locate
 from ...data.labels import MISSING, as_text
 from ...errors import InputError
 from ...model.geometry import Array
@@ -21,13 +20,19 @@ HEAD_ROWS = 200  # the header is among these
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells under a header, with their columns numbered. `locate` takes a row's position."""
+    """Cells under a header, with their columns numbered."""
 
     header: list[str]
     roles: Roles
     cells: pd.DataFrame
-    locate: Locate
+    name: str  # of the source, such as "a.xlsx, sheet Data"
+    first: int  # the number that the user sees on the first row of cells
+    word: str = "row"
     notes: list[str] = field(default_factory=list)
+
+    def locate(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"{self.name}, {self.word} {row + self.first}"
 
 
 def find_header(
@@ -112,7 +117,7 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
                     f"{table.locate(row)}: {header[position]} is {str(values.iloc[row])[:40]!r}, "
                     "which is not a number. Correct it, or leave it empty."
                 )
-    return Table(header, roles, pd.DataFrame(columns, copy=False), table.locate, notes)
+    return replace(table, cells=pd.DataFrame(columns, copy=False), notes=notes)
 
 
 def from_frame(frame: pd.DataFrame, find: FindRoles) -> Table:
@@ -120,5 +125,5 @@ def from_frame(frame: pd.DataFrame, find: FindRoles) -> Table:
     frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
     _, header, roles = find_header([(0, list(frame.columns))], find, "The DataFrame")
     cells = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)
-    table = Table(header, roles, cells, lambda row: f"The DataFrame, row {row + 1}")
+    table = Table(header, roles, cells, "The DataFrame", 1)
     return typed(table, ".", infer=False)

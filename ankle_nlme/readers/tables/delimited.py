@@ -126,5 +126,5 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
         raise
     except ValueError:  # some cell is no plain number: read text, and find out which
         cells = parse([])
-    table = Table(header, roles, cells, lambda row: f"{path}, line {row + k + 2}", notes)
+    table = Table(header, roles, cells, str(path), k + 2, "line", notes)
     return typed(table, decimal, infer=True)

@@ -18,7 +18,7 @@ from ...data.labels import as_text, key
 from ...data.reference import poses
 from ...data.study import Study
 from ...errors import InputError, warn
-from ...model.geometry import Array
+from ...model.geometry import Array, Integers
 from .. import sources
 from . import arrays, delimited, workbook
 from .cells import Table, from_frame
@@ -57,6 +57,8 @@ class _Rows:
     columns: pd.DataFrame
     locate: Locate
     notes: list[str]
+    origin: Integers  # each one's row in the input
+    sources: tuple[tuple[str, int, int], ...]
 
 
 def _matrices(values: Array, names: list[str], stated: _Format, locate: Locate) -> Array:
@@ -136,7 +138,10 @@ def _from_table(table: Table, source: str, stem: str, stated: _Format) -> _Rows:
     subject = (
         as_text(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
     )
-    return _Rows(source, found["rotation"], subject, not named, columns, locate, notes)
+    sources = ((source, 0, table.first * (source != "The DataFrame")),)
+    return _Rows(
+        source, found["rotation"], subject, not named, columns, locate, notes, rows, sources
+    )
 
 
 def _from_source(source: Any, stated: _Format) -> _Rows:
@@ -163,7 +168,15 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
         subject = as_text([path.stem]).repeat(len(matrices))
         columns = pd.DataFrame(index=pd.RangeIndex(len(matrices)))
         return _Rows(
-            str(path), matrices, subject, True, columns, lambda row: f"{path}, frame {row + 1}", []
+            str(path),
+            matrices,
+            subject,
+            True,
+            columns,
+            lambda row: f"{path}, frame {row + 1}",
+            [],
+            np.arange(len(matrices)),
+            ((str(path), 0, 1),),
         )
     if suffix in (".xlsx", ".xlsm"):
         table = workbook.from_workbook(path, find, stated.sheet)
@@ -198,8 +211,12 @@ def _joined(parts: list[_Rows]) -> _Rows:
         k = int(np.searchsorted(ends, row, side="right"))
         return parts[k].locate(row - int(ends[k]) + len(parts[k].matrices))
 
+    firsts = np.cumsum([0, *(part.origin[-1] + 1 for part in parts[:-1])]).tolist()
+    starts = list(zip(parts, firsts, strict=True))
     return replace(
         parts[0],
+        origin=np.concatenate([part.origin + first for part, first in starts]),
+        sources=tuple((part.name, first, part.sources[0][2]) for part, first in starts),
         matrices=np.concatenate([part.matrices for part in parts]),
         subject=pd.api.types.union_categoricals([part.subject for part in parts]),
         columns=pd.concat(frames, ignore_index=True),
@@ -282,7 +299,8 @@ def read(
     )
     notes = [note for note in rows.notes if side is None or "not called side" not in note]
     fields["notes"] = (*notes, *fields["notes"])
-    study = Study(**fields)
+    fields["origin"] = rows.origin[fields["origin"]]
+    study = Study(**fields, sources=rows.sources)
     warn(study.notes)
     return study
 

@@ -58,6 +58,6 @@ def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
         )
     [(name, (k, header, roles))] = tables.items()
     cells = pd.DataFrame(sheets[name][k + 1 :], dtype=object).reindex(columns=range(len(header)))
-    table = Table(header, roles, cells, lambda row: f"{path}, sheet {name}, row {row + k + 2}")
+    table = Table(header, roles, cells, f"{path}, sheet {name}", k + 2)
     decimal = decimal_mark(cells[position][:HEAD_ROWS] for position in roles.numeric)
     return typed(table, decimal, infer=True)

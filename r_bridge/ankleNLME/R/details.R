@@ -24,3 +24,19 @@ ankle_offsets <- function(object) offsets_of(python_fit(object))
 ankle_export <- function(object, folder) {
   invisible(ask(ask(python_fit(object), "export_r", folder), "__str__"))
 }
+
+ankle_subject_intervals <- function(object, level = 0.95) {
+  ask(python_fit(object), "subject_intervals", level)
+}
+
+outliers_of <- function(fit) {
+  table <- ask(fit, "outliers")
+  table$row <- table$row + 1
+  table
+}
+
+ankle_outliers <- function(object) outliers_of(python_fit(object))
+
+ankle_misfit <- function(object) ask(python_fit(object), "misfit")
+
+ankle_from_data <- function(object) ask(python_fit(object), "from_data")

@@ -47,15 +47,28 @@ python_fit <- function(object) {
 
 ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
                        correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
-                       thin = 1, subject = NULL, ...) {
+                       thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
+                       prior_weight = NULL, outliers = "warn") {
   if (inherits(correlation, "corStruct")) refuse("For AR(1) errors, write correlation = \"ar1\".")
   if (is.list(covariance)) covariance <- unname(lapply(covariance, as.list))
-  fit <- run(
-    "fit", python_study(data, subject, thin, ...),
-    fixed = formula_texts(fixed), model = model, hold = hold, covariance = covariance,
-    correlation = correlation, algorithm = algorithm, method = method, engine = engine
+  settable <- list(
+    model = model, correlation = correlation, prior = python_prior(prior), outliers = outliers
   )
+  fit <- do.call(run, c(
+    list(
+      "fit", python_study(data, subject, thin, ...),
+      fixed = formula_texts(fixed), hold = hold, covariance = covariance, algorithm = algorithm,
+      method = method, engine = engine, robust = robust, prior_weight = prior_weight
+    ),
+    given(settable)
+  ))
   new_fit(fit, match.call())
+}
+
+# Those of the caller's arguments that were given, so that `robust` can set the others.
+given <- function(arguments, frame = parent.frame()) {
+  absent <- vapply(names(arguments), function(name) eval(call("missing", name), frame), NA)
+  arguments[!absent]
 }
 
 ankle_prior <- function(x, ...) {
@@ -79,16 +92,20 @@ python_prior <- function(prior) {
 }
 
 ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
-                           correlation = NULL, thin = 1, subject = NULL, axes = list(), ...) {
-  fits <- run(
-    "fit_ankle", python_study(data, subject, thin, ...),
-    prior = python_prior(prior), sigma = sigma, model = model, hold = hold,
-    correlation = correlation
-  )
+                           correlation = NULL, thin = 1, subject = NULL, axes = list(), ...,
+                           robust = FALSE, outliers = "warn") {
+  fits <- do.call(run, c(
+    list(
+      "fit_ankle", python_study(data, subject, thin, ...),
+      prior = python_prior(prior), sigma = sigma, hold = hold, robust = robust
+    ),
+    given(list(model = model, correlation = correlation, outliers = outliers))
+  ))
   values <- gather(fits, c(
     "coef", "se", "shrinkage", "sigma", "rho", "condition", "autocorrelation", "residuals",
-    "motion"
+    "motion", "subject_intervals", "misfit"
   ))
+  values$outliers <- outliers_of(fits)
   values$axes <- do.call(ask, c(list(fits, "axes"), axes))
   values$whitened <- ask(fits, "residuals", "whitened")
   values$vcov <- sapply(

@@ -9,7 +9,8 @@ At each iteration \code{\link[nlme]{lme}} fits a linear mixed model, in this R s
 \usage{
 ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
            correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
-           thin = 1, subject = NULL, ...)
+           thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
+           prior_weight = NULL, outliers = "warn")
 }
 \arguments{
 \item{data}{a data frame with a row for each frame, one or more paths, or a 3 x 3 x N array.
@@ -18,17 +19,24 @@ ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagon
   \code{stinc ~ group}. A factor, ordered or not, gets treatment contrasts against its first level.}
 \item{model}{\code{"full"}; \code{"reduced"}, in which the axes determine gamma0; or
   \code{"offset"}, which estimates gamma0's departure from that value.}
-\item{hold}{named angles, in degrees, that are neither estimated nor random. Gait needs
-  \code{c(ttdev = -6, stdev = 23)}.}
+\item{hold}{named angles, in degrees, that are neither estimated nor random.}
 \item{covariance}{\code{"diagonal"}, \code{"unstructured"}, or a list of blocks of angles, such as
   \code{list(c("stdev", "gamma0"))}.}
-\item{correlation}{\code{NULL}, or \code{"ar1"} for errors that are correlated along each trial.}
+\item{correlation}{\code{NULL}; \code{"pose"} for errors that follow the pose; or \code{"ar1"}
+  for errors that are correlated along each trial.}
 \item{algorithm}{\code{"plme"} or \code{"lme"}.}
 \item{method}{\code{"REML"} or \code{"ML"}.}
 \item{engine}{\code{"auto"} or \code{"nlme"} for \code{lme}; \code{"native"} maximises the same
   likelihood faster.}
 \item{thin}{keep one frame in this many, within each trial.}
 \item{subject}{for an array, each frame's subject.}
+\item{robust}{for real recordings. It sets \code{model = "offset"}, \code{correlation = "pose"},
+  \code{prior = "inman"} and \code{outliers = "drop"}, unless you give them. This method is the
+  package's own, not the paper's.}
+\item{prior}{on the population: \code{"inman"}, an earlier fit, or a result of
+  \code{\link{ankle_prior}}.}
+\item{prior_weight}{how many subjects the prior counts for; 4 by default.}
+\item{outliers}{\code{"warn"} of bad frames, or \code{"drop"} them.}
 \item{...}{further options of \code{\link{ankle_read}}.}
 }
 \details{

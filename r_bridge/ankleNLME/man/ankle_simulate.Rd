@@ -20,8 +20,10 @@ ankle_monte_carlo(subjects = NULL, frames = 50, samples = 500, seed = NULL, fit 
 \item{progress}{whether to show a bar.}
 \item{...}{the design: \code{mean} and \code{sd} (named vectors) or \code{covariance},
   \code{sigma}, \code{groups} (named sizes), \code{shift} (for each group, a named vector),
-  \code{model}, \code{motion} (\code{"uniform"}, \code{"normal"}, \code{"smooth"}, or a data frame
-  of \code{alpha} and \code{phi}) and \code{rho}. For \code{ankle_monte_carlo} also \code{thin},
+  \code{model}, \code{motion} (\code{"uniform"}, \code{"normal"}, \code{"smooth"}, \code{"varied"},
+  or a data frame
+  of \code{alpha} and \code{phi}), \code{rho}, and \code{misfit} and \code{reach} for an
+  error that follows the pose. For \code{ankle_monte_carlo} also \code{thin},
   \code{algorithm}, \code{engine}, \code{level}, \code{jobs}, \code{scheduler} and \code{checkpoint}.}
 }
 \value{

@@ -6,11 +6,12 @@
 \description{Maximum likelihood, or the posterior mode under a normal prior. All in degrees.}
 \usage{
 ankle_subjects(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
-               correlation = NULL, thin = 1, subject = NULL, axes = list(), ...)
+               correlation = NULL, thin = 1, subject = NULL, axes = list(), ...,
+               robust = FALSE, outliers = "warn")
 ankle_prior(x, ...)
 }
 \arguments{
-\item{data, correlation, thin, subject}{as in \code{\link{ankle_nlme}}.}
+\item{data, correlation, thin, subject, robust, outliers}{as in \code{\link{ankle_nlme}}.}
 \item{prior}{\code{"inman"}, \code{"none"} (or \code{NULL}), a population fit, or a result of
   \code{ankle_prior}.}
 \item{sigma}{the residual SD; by default it is estimated for each ankle.}
@@ -25,6 +26,7 @@ ankle_prior(x, ...)
 A list. \code{coef}, \code{se} and \code{shrinkage} (1 where an estimate is only the prior's mean)
 have a row for each ankle. It also has \code{vcov}, \code{sigma}, \code{rho}, \code{condition},
 \code{autocorrelation}, \code{residuals}, \code{whitened}, \code{motion}, \code{axes},
+\code{subject_intervals}, \code{outliers}, \code{misfit},
 \code{offsets}, \code{warnings}, and in \code{failed} the ankles that could not be fitted.
 }
 \examples{

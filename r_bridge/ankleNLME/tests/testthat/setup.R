@@ -4,3 +4,4 @@ study <- ankle_simulate(
 fit <- ankle_nlme(study, fixed = list(stinc ~ group))
 degrees <- 180 / pi
 native <- function(...) ankle_nlme(..., engine = "native")
+entries <- paste0("r", rep(1:3, each = 3), 1:3)

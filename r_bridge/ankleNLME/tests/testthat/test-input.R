@@ -1,4 +1,3 @@
-entries <- paste0("r", rep(1:3, each = 3), 1:3)
 plain <- native(study)
 
 test_that("a path, a data frame and an array give one fit", {

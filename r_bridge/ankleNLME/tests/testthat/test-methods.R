@@ -81,3 +81,16 @@ test_that("plots and files are written", {
   expect_gt(file.size(file.path(folder, "plot.pdf")), 20000)
   expect_match(readLines(ankle_report(fit, file.path(folder, "a.html")), 1), "doctype html")
 })
+
+test_that("robust sets four options, and each can be overridden", {
+  real <- ankle_simulate(10, 200, seed = 1, model = "offset", motion = "varied", misfit = 1.2)
+  real[77, entries] <- as.list(c(0, -1, 0, 1, 0, 0, 0, 0, 1))
+  expect_warning(robust <- ankle_nlme(real, robust = TRUE), "Left out 1 bad frame")
+  expect_identical(list(robust$model, robust$engine, nobs(robust)), list("offset", "nlme", 1999L))
+  expect_identical(ankle_outliers(robust)$row, 77)
+  expect_equal(ankle_subject_intervals(robust)$estimate, c(t(coef(robust))))
+  expect_true(all(ankle_from_data(robust) < 1, ankle_misfit(robust)$near > 0.5))
+  flat <- native(real[-77, ], robust = TRUE, prior = NULL, hold = c(ttdev = -6, stdev = 23))
+  expect_true(all(ankle_from_data(flat) == 1))
+  expect_named(coef(ankle_subjects(real[-77, ], robust = TRUE)), names(fixef(robust)))
+})

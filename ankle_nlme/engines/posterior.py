@@ -1,0 +1,80 @@
+"""How uncertain the variances are: their posterior under the restricted likelihood.
+
+The prior is flat in each variance, which gives predictions their nominal coverage (a prior flat in
+the SD favours zero too much), times a wide normal in the SD that keeps very small studies proper.
+Angles that the motion confounds can trade their variances, so the posterior is sampled jointly, by
+importance sampling from a t distribution that is first adapted to it. The points are a fixed
+quasi-random sequence, so the same fit always gives the same answer.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..model.geometry import Array
+from ..model.linalg import symmetric_root
+from . import native
+from .likelihood import Likelihood
+from .protocol import LinearModel
+
+_DF = 6  # of the proposal
+_LEAST_EFFECTIVE = 0.1  # the share of the points that the weights must leave
+
+
+@cache
+def _standard_points(dimensions: int) -> Array:
+    from scipy import special
+    from scipy.stats import qmc
+
+    uniform = qmc.Sobol(dimensions + 1, seed=0).random(2**14)
+    radius = np.sqrt(special.chdtri(_DF, uniform[:, :1]) / _DF)
+    return special.ndtri(uniform[:, 1:]) / radius
+
+
+def _weights(logarithms: Array) -> Array:
+    """With many variances a few points can take all the weight; it is then spread, which leaves
+    the result nearer to the proposal."""
+    for power in 0.9 ** np.arange(100):
+        weights = np.exp(power * (logarithms - logarithms.max()))
+        weights /= weights.sum()
+        if weights @ weights * _LEAST_EFFECTIVE * len(weights) < 1:
+            break
+    return weights
+
+
+def sample(
+    model: LinearModel, relative: Array, widest: float, n: int
+) -> Iterator[tuple[float, Likelihood]]:
+    """The model at `n` or more relative covariances, each with its posterior weight.
+
+    `relative` is the estimate, and `widest` the SD of the prior on each entry of its root.
+    """
+    model = replace(model, structure=replace(model.structure, method="REML"))
+    directions, root = native.free_directions(model.structure.blocks), symmetric_root(relative)
+    is_sd = directions.trace(axis1=1, axis2=2) > 0
+
+    def at(entries: Array) -> Likelihood:
+        moved = np.tensordot(entries, directions, 1)
+        return Likelihood(model, moved @ moved)
+
+    curvature = native.slope_and_curvature(Likelihood(model, relative), root, directions)[1]
+    sizes, vectors = np.linalg.eigh(curvature / 2)
+    spread = vectors / (np.maximum(sizes, 0) + (0.25 * widest) ** -2) @ vectors.T
+    centre = np.array([root[direction > 0][0] for direction in directions])
+    centre = np.where(is_sd, np.hypot(centre, np.sqrt(np.diag(spread))), centre)
+
+    few = min(24 * len(directions), 300)
+    for size in (few, max(few, n)):
+        standard = _standard_points(len(directions))
+        points = centre + standard @ symmetric_root(spread)
+        allowed = np.argsort((points[:, is_sd] < 0).sum(axis=1), kind="stable")[:size]
+        standard, points = standard[allowed], points[allowed]
+        target = -(np.square(points / widest).sum(axis=1) + [at(x).deviance for x in points]) / 2
+        target += np.log(np.abs(points[:, is_sd])).sum(axis=1)
+        proposal = -(_DF + len(directions)) / 2 * np.log1p(np.vecdot(standard, standard) / _DF)
+        weights = _weights(target - proposal)
+        centre = weights @ points
+        spread = 0.3 * spread + 0.7 * (weights * (points - centre).T) @ (points - centre)
+    return ((w, at(entries)) for w, entries in zip(weights, points, strict=True) if w > 0.01 / size)

@@ -1,0 +1,146 @@
+"""How much of the error follows the pose: its size from the residuals, and a test that it is there.
+
+Whatever part of that error looks like a change of the axes is absorbed by them, and cannot be
+seen. The next smoothest shapes can: polynomials of the pose, less their part in X. Their sizes
+give the variances of a near and a broad error, and so the size of what was absorbed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.study import Study
+from ..model.geometry import Array, Mask
+from ..model.linearize import AnkleModel
+from ..model.parameterisation import Parameterisation
+from ..model.poses import BROAD_REACH, REACH, Field, PoseNoise, about_inmans_axes
+from ..model.priors import typical_moments
+from .penalized import Penalty, rough_fits
+
+_DEGREE = 5
+_POWERS = np.array([(a, d - a) for d in range(_DEGREE + 1) for a in range(d + 1)])
+_SHAPES = len(_POWERS)
+
+# What is expected before any residual is seen, which matters for one ankle or a small motion.
+# Bones depart from a hinge by about a degree, and markers on the skin by about two.
+_EXPECTED = np.radians(1.5)
+_LOG_SDS = np.array([0.7, 0.7, 1.5])
+_ALIKE = 10  # degrees of freedom: how closely one subject's noise is expected to follow the others'
+
+
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """Each subject's contrasts, in units of `_EXPECTED`, padded with zeros to one number."""
+
+    values: Array  # (subjects, shapes)
+    kernels: Array  # (subjects, 3, shapes, shapes): their covariance under each part of variance 1
+
+    def _covariance(self, log_sds: Array) -> Array:
+        padding = np.eye(_SHAPES) - self.kernels[:, 2]
+        return np.exp(2 * log_sds) @ self.kernels.transpose(0, 2, 1, 3) + padding
+
+    def _uncertainty(self, log_sds: Array) -> Array:
+        """The posterior variances of `log_sds`, from their expected information."""
+        parts = np.linalg.inv(self._covariance(log_sds))[:, None] @ self.kernels
+        parts *= np.exp(2 * log_sds)[:, None, None]
+        information = 2 * np.einsum("iajk,ibkj->ab", parts, parts) + np.diag(_LOG_SDS**-2.0)
+        return np.diag(np.linalg.inv(information))
+
+    def misfits(self, log_sds: Array) -> tuple[Array, Array, Array]:
+        """Each subject's log-determinant, sum of squares and degrees of freedom."""
+        covariance, dof = self._covariance(log_sds), np.einsum("ijj->i", self.kernels[:, 2])
+        solved = np.linalg.solve(covariance, self.values[..., None])[..., 0]
+        return np.linalg.slogdet(covariance)[1], np.vecdot(self.values, solved), dof
+
+    def variances(self) -> Array:
+        """The three parts by their posterior means, times each subject's own factor."""
+        from scipy.optimize import minimize
+
+        def deviance(log_sds: Array) -> float:  # of a multivariate t for each subject
+            logarithm, squares, dof = self.misfits(log_sds)
+            data = logarithm + (_ALIKE + dof) * np.log1p(squares / _ALIKE)
+            return float(data.sum() + np.square(log_sds / _LOG_SDS).sum())
+
+        best = minimize(
+            deviance, np.zeros(3), jac="3-point", bounds=[(-9, 5)] * 3, options={"ftol": 1e-13}
+        ).x
+        _, squares, dof = self.misfits(best)
+        # The rest is well seen wherever it matters, and its wide prior must not inflate it.
+        means = np.exp(2 * (best + self._uncertainty(best) * [1, 1, 0]))
+        return np.outer((_ALIKE + squares) / (_ALIKE + dof), means) * _EXPECTED**2
+
+
+def _orthonormal(rows: Array, least: float) -> Array:
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[sizes > least]
+
+
+def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
+    near, broad = (Field(poses, np.radians(reach)) for reach in (REACH, BROAD_REACH))
+    root = near.crowding() ** -0.5  # so that a pose counts once, however long it is held
+    alpha, phi = (poses - np.average(poses, 1, root**2)[:, None]) / np.radians(BROAD_REACH)
+    alphas, phis = (np.vander(angle, _DEGREE + 1, increasing=True).T for angle in (alpha, phi))
+    shapes = _orthonormal(alphas[_POWERS[:, 0]] * phis[_POWERS[:, 1]] * root, 1e-6)
+    x = _orthonormal(rows[:, :-1].T * root, 1e-6)
+    unseen = _orthonormal(shapes - shapes @ x.T @ x, 0.7) * root
+    values, kernels = np.zeros(_SHAPES), np.zeros((3, _SHAPES, _SHAPES))
+    if k := len(unseen):
+        contrasts = _orthonormal(unseen, 0)
+        values[:k] = contrasts @ rows[:, -1] / _EXPECTED
+        kernels[:, :k, :k] = near.covariance(contrasts), broad.covariance(contrasts), np.eye(k)
+    return values, kernels
+
+
+def estimate(study: Study, parameterisation: Parameterisation, *, together: bool) -> PoseNoise:
+    """The errors of these recordings: sized `together`, or each from its own residuals alone.
+
+    The residuals are those of rough fits under Inman's prior, so no engine is involved.
+    """
+    m, poses = study.n_subjects, about_inmans_axes(study.rotations)[:2]
+    model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
+    guess = PoseNoise.of(poses, study.counts, np.full((m, 3), _EXPECTED**2), _EXPECTED)
+    mean, covariance = typical_moments(parameterisation)
+    at = rough_fits(model, Penalty(mean, covariance, _EXPECTED**2), guess)
+    rows, cuts = model.rows(at.point), np.cumsum(study.counts)[:-1]
+    each = map(_contrasts, np.split(poses, cuts, axis=1), np.split(rows, cuts))
+    values, kernels = map(np.array, zip(*each, strict=True))
+    sets = [slice(None)] if together else [slice(k, k + 1) for k in range(m)]
+    variances = np.vstack([_Evidence(values[s], kernels[s]).variances() for s in sets])
+    return PoseNoise.of(poses, study.counts, variances, float(np.sqrt(np.mean(rows[:, -1] ** 2))))
+
+
+_CELL = np.radians(5.0)
+_BEYOND_CHANCE = 3.0  # standard errors
+_MATTERS = 0.1  # of the residual variance
+
+
+def follows_pose(
+    study: Study, poses: Array, residuals: Array, lag_one: Array, *, together: bool
+) -> Mask:
+    """Whether the residual comes back when the pose does: for the study, or for each subject.
+
+    Time is cut into spells so long that any autocorrelation has died out across one. Then visits
+    to a cell of poses, in spells that are not neighbours, are independent under the paper's model.
+    """
+    owner, m = study.owner, study.n_subjects
+    rho = np.clip(np.full(m, np.median(lag_one)) if together else lag_one, 1e-3, 0.9999)
+    length = np.where(rho < 0.2, 1, np.minimum(np.ceil(-4 / np.log(rho)), study.counts / 8 + 1))
+    length = length.astype(np.int64)[owner]
+    spell = (np.arange(len(owner)) - (np.cumsum(study.counts) - study.counts)[owner]) // length
+    alpha, phi = ((poses[:2] + np.pi) / _CELL).astype(np.int64)
+    cell = ((owner * 73 + alpha) * 73 + phi) * 2 + (spell & 1) * (length > 1)
+
+    order = np.argsort(cell, kind="stable")
+    cell, spell = cell[order], spell[order]
+    new_cell = np.r_[True, cell[1:] != cell[:-1]]
+    visits = np.flatnonzero(new_cell | np.r_[True, spell[1:] != spell[:-1]])
+    means = np.add.reduceat(residuals[order], visits) / np.diff(visits, append=len(cell))
+    whose = owner[order[visits]]
+    scale = np.sqrt(np.bincount(whose, means**2, m) / np.bincount(whose, minlength=m))
+    means = np.clip(means / np.maximum(scale[whose], 1e-300), -2.5, 2.5)
+    # Each visit beside the last one to its cell.
+    products = (means[1:] * means[:-1])[again := ~new_cell[visits[1:]]]
+    group = whose[1:][again] * (not together)
+    size = 1 if together else m
+    total, pairs = np.bincount(group, products, size), np.bincount(group, minlength=size)
+    return (total > _BEYOND_CHANCE * np.sqrt(pairs)) & (total > _MATTERS * pairs)

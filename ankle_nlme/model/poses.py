@@ -1,0 +1,141 @@
+"""Poses, and errors that follow them.
+
+A pose is the pair (alpha, phi). Such an error is a Gaussian random field over the poses, whose
+correlation at a distance d is K = exp(-d^2 / (2 reach^2)). K is a product over the two angles, and
+in each it is F F' for a row of Gaussian bumps F. So nothing here builds an n x n matrix.
+"""
+
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from . import geometry
+from .batches import Batch
+from .geometry import Array, Integers, Mask
+from .noise import Noise
+from .priors import typical
+
+#: The reach with which simulated ankles show the spreads of the paper's Figure 2, in degrees.
+REACH = 6.0
+
+_SPACING = 0.75  # of the bumps, in reaches. F F' is then K to 0.001
+_A, _B = geometry.frames(np.radians(list(typical("full")[0].values())))
+_TO_INMAN = np.kron(_A, _B).T  # the nine entries of R to those of A'R B
+
+
+def about_inmans_axes(rotations: Array) -> Array:
+    """Shape (3, frames): alpha, phi and theta_z. They need no fit, so no fit can bend them."""
+    turned = (_TO_INMAN @ rotations.reshape(-1, 9).T).T.reshape(-1, 3, 3)
+    alpha, theta_z, phi = geometry.to_cardan(turned)
+    return np.stack([alpha, phi, theta_z])
+
+
+def _bumps(angles: Array, reach: float) -> Array:
+    scaled = angles / reach
+    first, last = np.floor(scaled.min() / _SPACING), np.ceil(scaled.max() / _SPACING)
+    centres = _SPACING * np.arange(first - 3, last + 4)
+    bumps = np.exp(-np.square(scaled[:, None] - centres))
+    return bumps / np.sqrt(np.vecdot(bumps, bumps))[:, None]
+
+
+class Field:
+    """The correlation K among one recording's poses, which have shape (2, frames)."""
+
+    def __init__(self, poses: Array, reach: float) -> None:
+        self._alpha, self._phi = (_bumps(angles, reach) for angles in poses)
+
+    def _values(self, heights: Array) -> Array:
+        return np.vecdot(self._alpha @ heights, self._phi)
+
+    def draw(self, series: int, generator: np.random.Generator) -> Array:
+        """Independent fields of variance 1, shape (series, frames)."""
+        shape = (series, self._alpha.shape[1], self._phi.shape[1])
+        return self._values(generator.standard_normal(shape))
+
+    def crowding(self) -> Array:
+        """K 1: for each frame, how many frames share its pose."""
+        return self._values(self._alpha.T @ self._phi)
+
+    def features(self) -> Array:
+        """F with F'F = K, of shape (features, frames)."""
+        return (self._alpha.T[:, None] * self._phi.T).reshape(-1, len(self._alpha))
+
+    def covariance(self, contrasts: Array) -> Array:
+        """Z K Z', for contrasts Z of shape (contrasts, frames)."""
+        sums = np.array([((self._alpha.T * z) @ self._phi).ravel() for z in contrasts])
+        return sums @ sums.T
+
+
+#: The reach of the broad part of a real ankle's error, which the axes can all but absorb.
+BROAD_REACH = 20.0
+
+# Frames at one pose share their near error: K is replaced by the diagonal matrix of K 1, which
+# needs no inverse and takes no difference between neighbouring poses. That is exact for a constant,
+# and too large for the curves that tell the axes apart, which this factor makes up for.
+_CURVED = 0.6
+_NEAR_PER_BROAD = 0.15  # a broad error is never so smooth that its differences can be trusted
+
+
+@dataclass(frozen=True, eq=False)
+class _Whitening:
+    scale: Array  # (frames,)
+    directions: Array  # (k, frames), orthonormal: where the broad error lies
+    shrink: Array  # (k,): what is taken off along each
+    poses: float  # how many distinct ones there are
+
+    def __call__(self, rows: Array) -> Array:
+        scaled = rows * self.scale
+        return scaled - (scaled @ self.directions.T * self.shrink) @ self.directions
+
+
+def _whitening(poses: Array, variances: Array) -> _Whitening:
+    near, broad, rest = variances
+    crowding = Field(poses, np.radians(REACH)).crowding()
+    scale = ((_CURVED * near + _NEAR_PER_BROAD * broad) * crowding + rest) ** -0.5
+    features = Field(poses, np.radians(BROAD_REACH)).features() * (scale * np.sqrt(broad))
+    sizes, vectors = np.linalg.eigh(features @ features.T)
+    sizes, vectors = sizes[kept := sizes > 1e-3], vectors[:, kept]
+    return _Whitening(
+        scale,
+        (vectors / np.sqrt(sizes)).T @ features,
+        1 - (1 + sizes) ** -0.5,
+        (1 / crowding).sum(),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PoseNoise(Noise):
+    """Errors of which a near and a broad part follow the pose, and the rest does not.
+
+    They are whitened to the SD `sd`, which is therefore known and not estimated again.
+    """
+
+    variances: Array  # (subjects, 3): of those parts. The rest's allows for its autocorrelation
+    sd: float
+    _each: tuple[_Whitening, ...]
+
+    @classmethod
+    def of(cls, poses: Array, counts: Integers, variances: Array, sd: float) -> "PoseNoise":
+        """For frames with these poses."""
+        own = np.split(poses[:2], np.cumsum(counts)[:-1], axis=1)
+        return cls(variances, sd, tuple(map(_whitening, own, variances / sd**2)))
+
+    @property
+    def known_sd(self) -> float:
+        return self.sd
+
+    @property
+    def distinct_poses(self) -> list[float]:
+        """For each subject, the sum over its frames of one over their crowding."""
+        return [own.poses for own in self._each]
+
+    def of_subjects(self, chosen: Mask, counts: Integers) -> "PoseNoise":
+        return PoseNoise(self.variances[chosen], self.sd, tuple(compress(self._each, chosen)))
+
+    def whiten(self, rows: Array, batch: Batch) -> Array:
+        white = np.zeros(rows.shape)
+        for k, subject in enumerate(np.arange(len(self._each))[batch.subjects]):
+            n = len((own := self._each[subject]).scale)
+            white[k, :, :n] = own(rows[k, :, :n])
+        return white

@@ -1,0 +1,91 @@
+"""What a population fit knows of each subject, and how much of it a prior has supplied."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..engines import posterior
+from ..engines.likelihood import Likelihood
+from ..fitting.penalized import Penalty
+from ..fitting.records import PopulationRecord, Record
+from ..model.geometry import Array
+from .base import by_subject
+
+_WIDEST = np.radians(20.0)  # the SD of the prior on each between-subject SD
+_STEP = 1e-6
+
+
+def variances(record: PopulationRecord, n: int = 0) -> Iterator[tuple[float, Likelihood]]:
+    """A weighted sample, of `n` or more, from their posterior."""
+    relative, widest = record.solution.relative_covariance, _WIDEST / record.solution.sigma
+    return posterior.sample(record.linear_model(), relative, widest, n)
+
+
+def _bending(record: PopulationRecord) -> Array:
+    """By what factor each subject's error variances exceed those of the linear model.
+
+    X is computed from noisy rotations, so X'X counts noise as motion and overstates what is known
+    of the weakest directions. The true curvature H of the sum of squares does not. The errors
+    follow from both, as a sandwich.
+    """
+    model, noise, q = record.model, record.noise, record.free.shape[1]
+    penalty = Penalty(record.means, record.solution.relative_covariance)
+    at = model.linearize(record.point, noise)
+    slopes = [model.linearize(record.point + h, noise).gram[:, q, :q] for h in _STEP * np.eye(q)]
+    excess = at.gram[:, :q, :q] - (np.stack(slopes, axis=1) - at.gram[:, None, q, :q]) / _STEP
+    nominal = penalty.unscaled_covariance(at)
+    root = np.linalg.cholesky(nominal + 1e-12 * np.eye(q))
+    shares, directions = np.linalg.eigh(root.mT @ (excess + excess.mT) / 2 @ root)
+    parts = np.square(root @ directions)
+    return np.vecdot(parts, (1 - np.clip(shares, 0, 0.5))[:, None] ** -2) / parts.sum(axis=2)
+
+
+def subject_errors(record: PopulationRecord) -> Array:
+    """The root mean squared error of each subject's angles, over the posterior of the variances.
+
+    Other variances would have given other estimates, and that counts as error too.
+    """
+    m, bending = len(record.free), _bending(record)
+    squares, total = np.zeros_like(record.free), 0.0
+    for weight, likelihood in variances(record):
+        predicted, error = likelihood.predictions()
+        squares += weight * (np.square(predicted[:m] - record.free) + bending * error[:m])
+        total += weight
+    return np.sqrt(squares / total)
+
+
+def subject_intervals(
+    record: Record, errors: Array, df: Array | float, level: float
+) -> pd.DataFrame:
+    """A row for each subject and angle."""
+    from scipy import special
+
+    half = special.stdtrit(df, (1 + arguments.probability("level", level)) / 2) * errors
+    columns = {"lower": record.free - half, "estimate": record.free, "upper": record.free + half}
+    tables = {name: by_subject(record, np.degrees(values)) for name, values in columns.items()}
+    return pd.DataFrame(
+        {
+            name: t.rename_axis(columns="angle").stack(future_stack=True)
+            for name, t in tables.items()
+        }
+    )
+
+
+def from_data(record: PopulationRecord) -> pd.DataFrame:
+    """See `Fit.from_data`."""
+    names, prior = record.parameterisation.names, record.settings.prior
+    if prior is None:
+        return pd.DataFrame(1.0, names, ["mean", "sd"])
+    likelihood = Likelihood(record.linear_model(), record.solution.relative_covariance)
+    w, average = likelihood.subject_terms()[0], record.stacker.structure.design[-1]
+    alone = w[-prior.weight :]
+
+    def diagonal(information: Array) -> Array:
+        return np.diag(np.linalg.inv(information.sum(axis=0)))
+
+    # A subject's information is W on the means, and its entries' squares on the variances.
+    mean = np.diag(average @ likelihood.unscaled_vcov @ average.T) / diagonal(alone)
+    left = {"mean": mean, "sd": diagonal(w**2) / diagonal(alone**2)}
+    return (1 - pd.DataFrame(left, names)).clip(0, 1)
