@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import arguments
+from .data.nesting import check_levels
 from .engines import choose_engine
 from .errors import warn
 from .fitting.error_structures import check_correlation
@@ -36,10 +37,12 @@ def fit(
     prior_weight: int | None = None,
     outliers: str = WARN,
     robust: bool = False,
+    within: str | Sequence[str] | None = None,
+    missing: str = "error",
 ) -> Fit:
     """Fit section 5's mixed model to a `Study`, or to anything that `read` takes.
 
-    fixed: formulas that put subject-level covariates on angles, such as "stinc ~ group".
+    fixed: formulas that put covariates on angles, such as "stinc ~ group".
     model: "full"; "reduced" (section 8); or "offset", which has gamma0 + arcsin(A1'B2) in the
         place of gamma0.
     hold: angles that are neither estimated nor random, in degrees, such as {"stdev": 23}.
@@ -55,12 +58,15 @@ def fit(
     outliers: "warn" of bad frames, or "drop" them.
     robust: for real recordings. It sets model="offset", correlation="pose", prior=INMAN and
         outliers="drop"; any of those that you give overrides it.
+    within: one or two columns that part a person's recordings, outermost first, such as
+        ["side", "visit"]. Each gets random effects, and covariates may vary between its units.
+    missing: a missing covariate is an "error"; or "drop" those subjects.
 
     Raises InputError for data or options that cannot be used, and FitError if it does not
     converge. Doubts about a fit that does converge are issued as warnings and kept in its
     `warnings`.
     """
-    study = as_study(study)
+    study = as_study(study, within)
     settings = settings_for(
         study,
         fixed=fixed,
@@ -74,9 +80,11 @@ def fit(
         prior_weight=prior_weight,
         outliers=outliers,
         robust=robust,
+        within=within,
+        missing=missing,
     )
     result = Fit(fit_population(study, settings, choose_engine(engine)))
-    warn(result.warnings[len(study.notes) :])  # the study's own were issued when it was read
+    warn(result.warnings[len(result.study.notes) :])  # the study's own were issued when it was read
     return result
 
 
@@ -90,6 +98,7 @@ def fit_ankle(
     correlation: str | None = NONE,
     outliers: str = WARN,
     robust: bool = False,
+    within: str | Sequence[str] | None = None,
 ) -> AnkleFits:
     """Fit each ankle of a `Study` (or of anything that `read` takes) on its own.
 
@@ -97,6 +106,7 @@ def fit_ankle(
     sigma: the residual SD in degrees; by default it is estimated for each ankle.
     model, hold: as in `fit`; by default the prior's.
     correlation, outliers, robust: as in `fit`.
+    within: columns that part a person's recordings, each of which is then fitted alone.
 
     Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
     `failed`. If none can be fitted, that is an error.
@@ -110,10 +120,16 @@ def fit_ankle(
     prior = prior_for(prior, parameterisation.model)
     if sigma is not None:
         sigma = float(np.radians(arguments.number("sigma", sigma, positive=True)))
-    study = as_study(study)
+    study = as_study(study, within)
     record = fit_ankles(
-        study, parameterisation, prior, sigma, check_correlation(correlation), drops(outliers)
+        study,
+        parameterisation,
+        prior,
+        sigma,
+        check_correlation(correlation),
+        drops(outliers),
+        check_levels(within),
     )
     result = AnkleFits(record)
-    warn(result.warnings[len(study.notes) :])
+    warn(result.warnings[len(result.study.notes) :])
     return result

@@ -1,6 +1,6 @@
 """Whether the methods that go past the paper work, on simulated studies.
 
-Run `python benchmarks/methods.py [ar1] [offset] [bootstrap] [size]`; by default all four.
+Run `python benchmarks/methods.py [ar1] [offset] [bootstrap]`; by default all.
 A figure in brackets is a Monte Carlo standard error.
 """
 
@@ -87,27 +87,5 @@ def bootstrap() -> None:
     print(mean_of(pd.DataFrame(over_studies(one, 400))).unstack(0, sort=False).to_string())
 
 
-def size() -> None:
-    """How often the two-group tests reject at 5% when 15 + 16 subjects do not differ; 50 frames."""
-
-    def one(k: int) -> pd.Series:
-        generator = np.random.default_rng([SEED, k])
-        study = an.simulate(groups={"knee": 15, "foot": 16}, seed=generator)
-        same, stinc, both = (
-            an.fit(study, fixed=fixed, engine="native")
-            for fixed in (None, "stinc ~ group", "stinc + stdev ~ group")
-        )
-        p = {
-            "Wald, stinc": stinc.wald_test("group").p,
-            "Wald, stdev": both.wald_test("group", "stdev").p,
-            "Wald, both": both.wald_test("group").p,
-            "likelihood ratio, stinc": an.anova(same, stinc).table["p"].iloc[1],
-            "likelihood ratio, both": an.anova(same, both).table["p"].iloc[1],
-        }
-        return 100.0 * (pd.Series(p) < 0.05)
-
-    print(mean_of(pd.DataFrame(over_studies(one, 2000)), 1).to_string())
-
-
 if __name__ == "__main__":
-    run_experiments(ar1, offset, bootstrap, size)
+    run_experiments(ar1, offset, bootstrap)

@@ -13,6 +13,7 @@ from statistics import median
 
 from common import describe_machine, peak_megabytes, seconds
 from rpy2 import robjects
+from rpy2.rinterface_lib.embedded import RRuntimeError
 
 import ankle_nlme as an
 from ankle_nlme.engines.nlme import NlmeEngine, lme_call
@@ -40,10 +41,14 @@ def share_in_lme(study: an.Study) -> float:
     return engine.seconds / (time.perf_counter() - began)
 
 
-def race(study: an.Study) -> dict[str, float]:
+def in_r(study: an.Study) -> object:
     with tempfile.TemporaryDirectory() as folder:
         study.save(Path(folder, "study.csv"))
-        frames = robjects.r["read.csv"](str(Path(folder, "study.csv")))
+        return robjects.r["read.csv"](str(Path(folder, "study.csv")))
+
+
+def race(study: an.Study) -> dict[str, float]:
+    frames = in_r(study)
     peer = robjects.r("function(frames) invisible(suppressWarnings(fit_peer(frames)))")
     contenders = {
         "nlme::nlme": partial(peer, frames),
@@ -78,30 +83,57 @@ def against_peers() -> None:
             print(f"  {name:<28}{median(values):9.2f} ({min(values):.2f}-{max(values):.2f})")
 
 
+def nested() -> None:
+    """Two visits a person, beside nlme::nlme with subject/visit."""
+    peer = robjects.r(
+        'function(frames) invisible(suppressWarnings(fit_peer(frames, within = "visit")))'
+    )
+    ratios = []
+    for seed in SEEDS:
+        study = an.simulate(24, 100, within={"visit": 2}, sigma=0.5, seed=seed)
+        ours = partial(an.fit, study, within="visit", method="ML", engine="native")
+        try:
+            taken = seconds({"peer": partial(peer, in_r(study)), "native": ours}, rounds=1)
+        except RRuntimeError:
+            print(f"nlme::nlme failed on seed {seed}")
+            continue
+        ratios.append(taken["peer"] / taken["native"])
+    print(f"\n24 people x 2 visits x 100 frames, ML: nlme::nlme / native, {len(ratios)} studies")
+    print(f"  {median(ratios):.1f} ({min(ratios):.1f}-{max(ratios):.1f})")
+
+
 def scaling() -> None:
     print("\nTen times the data, as a ratio to the smaller study. Memory is Python's and NumPy's.")
     smooth = {"motion": "smooth", "rho": 0.85}
-    for engine, (m, n), design in (
-        ("native", (100, 150), {}),
-        ("native", (100, 1500), {}),
-        ("nlme", (65, 50), {}),
-        ("native", (30, 300), smooth),
-        ("nlme", (30, 300), smooth),
+    visits = {"within": {"visit": 2}}
+    for label, (m, n), design, options in (
+        ("native", (100, 150), {}, {}),
+        ("native", (100, 1500), {}, {}),
+        ("nlme", (65, 50), {}, {"engine": "nlme"}),
+        ("native, AR(1)", (30, 300), smooth, {"correlation": "ar1"}),
+        ("nlme, AR(1)", (30, 300), smooth, {"engine": "nlme", "correlation": "ar1"}),
+        (
+            "native, robust",
+            (20, 1500),
+            smooth | {"misfit": 1.2, "model": "offset"},
+            {"robust": True},
+        ),
+        ("native, within", (100, 100), visits, {"within": "visit"}),
     ):
-        options = {"engine": engine, "correlation": "ar1" if design else None}
+        options = {"engine": "native"} | options
         sizes = {"base": (m, n), "frames": (m, 10 * n), "subjects": (10 * m, n)}
         fits = {
             name: partial(an.fit, an.simulate(*size, seed=1, **design), **options)
             for name, size in sizes.items()
         }
-        taken = seconds(fits, rounds=3 if engine == "native" else 1)
+        taken = seconds(fits, rounds=3 if label == "native" else 1)
         memory = {name: peak_megabytes(fit) for name, fit in fits.items()}
         growth = "; ".join(
             f"{name}: time {taken[name] / taken['base']:.1f}, "
             f"memory {memory[name] / memory['base']:.1f}"
             for name in ("frames", "subjects")
         )
-        print(f"  {engine + ', AR(1)' * bool(design):<14}from {m} x {n:<5} {growth}")
+        print(f"  {label:<16}from {m} x {n:<5} {growth}")
 
 
 def largest() -> None:
@@ -124,4 +156,5 @@ if __name__ == "__main__":
         # First, because a child's peak starts from its parent's size.
         subprocess.run([sys.executable, __file__, "largest"], check=True)
         against_peers()
+        nested()
         scaling()

@@ -8,35 +8,38 @@ versions <- function() {
 doubles <- function(bytes) readBin(bytes, "double", length(bytes) / 8)
 
 # Unpacks what LmeCall sends into the arguments of fit_stacked().
-unpack <- function(values, columns, subjects, counts, fixed, random, block, method, start,
+unpack <- function(values, columns, groups, labels, counts, fixed, random, block, method, start,
                    control_names, control_values) {
   stacked <- as.data.frame(
     matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
   )
-  stacked$subject <- structure(
-    rep(seq_along(subjects), doubles(counts)),
-    levels = subjects, class = "factor"
-  )
-  start <- if (length(start)) {
-    matrix(doubles(start), length(random), dimnames = list(random, random))
+  labels <- matrix(labels, ncol = length(groups))
+  for (k in seq_along(groups)) {
+    stacked[[groups[k]]] <- rep(factor(labels[, k], unique(labels[, k])), doubles(counts))
   }
+  start <- by_group(matrix(doubles(start), length(random) * length(groups)), random, groups)
   control <- stats::setNames(as.list(doubles(control_values)), unlist(control_names))
-  list(stacked, fixed, unname(split(random, doubles(block))), method, start, control)
+  list(stacked, fixed, unname(split(random, doubles(block))), method, start, control, groups)
 }
 
 lme_object <- function(...) do.call("fit_stacked", unpack(...))
 
 # The estimates as doubles, in the order that LmeCall reads. VarCorr() would round them.
-lme_numbers <- function(values, columns, subjects, counts, fixed, random, ...) {
-  arguments <- unpack(values, columns, subjects, counts, fixed, random, ...)
+lme_numbers <- function(values, columns, groups, labels, counts, fixed, random, ...) {
+  arguments <- unpack(values, columns, groups, labels, counts, fixed, random, ...)
   began <- Sys.time()
   fit <- do.call("fit_stacked", arguments)
   seconds <- as.double(Sys.time() - began, units = "secs")
-  covariance <- fit$sigma^2 * as.matrix(fit$modelStruct$reStruct$subject)
+  covariance <- 0
+  effects <- NULL
+  for (group in groups) {
+    own <- fit$sigma^2 * as.matrix(fit$modelStruct$reStruct[[group]])[random, random]
+    covariance <- covariance + kronecker(diag(groups == group, length(groups)), own)
+    rows <- as.character(fit$groups[[group]][cumsum(doubles(counts))])
+    effects <- cbind(effects, fit$coefficients$random[[group]][rows, random, drop = FALSE])
+  }
   as.double(c(
-    fit$coefficients$fixed, fit$varFix, covariance[random, random],
-    t(fit$coefficients$random$subject[subjects, random, drop = FALSE]),
-    fit$sigma, fit$logLik, seconds
+    fit$coefficients$fixed, fit$varFix, covariance, t(effects), fit$sigma, fit$logLik, seconds
   ))
 }
 

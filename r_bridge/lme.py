@@ -44,7 +44,7 @@ class LmeCall:
     """The arguments of `fit_stacked` in lme.R. Column names must be plain R identifiers."""
 
     columns: Mapping[str, Array]
-    subjects: tuple[str, ...]
+    subjects: tuple[str, ...]  # of each run of `counts` rows
     counts: NDArray[np.int64]
     fixed: tuple[str, ...]
     random: tuple[str, ...]
@@ -52,6 +52,12 @@ class LmeCall:
     method: str
     start: Array | None
     control: Mapping[str, float]
+    levels: Mapping[str, tuple[str, ...]]  # below the subject: the label of each of those runs
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The grouping factors, outermost first."""
+        return {"subject": self.subjects, **self.levels}
 
     def _send(self, function: str) -> session.Reply:
         block = {index: k for k, members in enumerate(self.blocks) for index in members}
@@ -59,7 +65,8 @@ class LmeCall:
             function,
             _doubles(list(self.columns.values())),
             list(self.columns),
-            list(self.subjects),
+            list(self.groups),
+            [label for labels in self.groups.values() for label in labels],
             _doubles(self.counts),
             list(self.fixed),
             list(self.random),
@@ -73,7 +80,7 @@ class LmeCall:
     def run(self) -> LmeResult:
         """Fit, and bring back the numbers."""
         reply = self._send("lme_numbers")
-        p, q, m = len(self.fixed), len(self.random), len(self.subjects)
+        p, q, m = len(self.fixed), len(self.random) * len(self.groups), len(self.subjects)
         fixed, vcov, covariance, ranef, (sigma, loglik, seconds) = np.split(
             np.array(reply.value), np.cumsum([p, p * p, q * q, m * q])
         )
@@ -100,12 +107,14 @@ class LmeCall:
         if self.start is not None:
             # Hexadecimal constants reach R exactly, on every platform.
             rows = ",\n  ".join(_vector(float(x).hex() for x in row) for row in self.start)
-            start = f"rbind(\n  {rows}\n)\ndimnames(start) <- rep(list({_names(self.random)}), 2)"
+            start = f"rbind(\n  {rows}\n)"
         return Template(session.source("export.R.in")).safe_substitute(
             FIT_STACKED=session.source("lme.R").rstrip(),
             DATA_FILE=data_file,
             FIXED=_names(self.fixed),
             BLOCKS=blocks,
+            RANDOM=_names(self.random),
+            GROUPS=_names(self.groups),
             METHOD=self.method,
             START=start,
             CONTROL=control,

@@ -4,7 +4,7 @@
 set -euo pipefail
 source "$(dirname "$0")/system-packages.sh"
 
-packages=(reticulate generics testthat knitr rmarkdown lintr)
+packages=(reticulate generics testthat knitr rmarkdown lintr emmeans car multcomp)
 if ! has_r_packages "${packages[@]}" || ! command -v pandoc > /dev/null; then
   [ "${1:-}" != --check ] || exit 1
   install_system_packages "the R package's tools" \

@@ -76,13 +76,15 @@ def quietly():
 
 def numbers(fit):
     """Estimates, standard errors, SDs and the residual SD, in degrees."""
-    return np.r_[fit.fixef(), fit.wald()["se"], fit.varcorr()["sd"], fit.sigma]
+    sds = [fit.varcorr(level)["sd"] for level in ("subject", *fit.within)]
+    return np.r_[fit.fixef(), fit.wald()["se"], *sds, fit.sigma]
 
 
 #: The same numbers, of an lme or nlme object called `fit`.
 R_NUMBERS = (
     "c(fixef(fit), sqrt(diag(fit$varFix)), "
-    "fit$sigma * sqrt(diag(as.matrix(fit$modelStruct$reStruct[[1]]))), fit$sigma) * 180 / pi"
+    "fit$sigma * sqrt(unlist(lapply(as.matrix(fit$modelStruct$reStruct), diag))), "
+    "fit$sigma) * 180 / pi"
 )
 
 

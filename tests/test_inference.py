@@ -100,7 +100,7 @@ def test_joint_wald_test_is_anova_lmes(grouped, tmp_path):
     code = f'source("{ours.export_r(tmp_path)}"); anova(fit, Terms = c(4, 6))[["F-value"]]'
     test = ours.wald_test("group")
     assert (test.df, test.statistic) == (2, pytest.approx(2 * r_numbers(code)[0]))
-    assert test.p == pytest.approx(stats.chi2.sf(test.statistic, 2))
+    assert test.p == pytest.approx(stats.f.sf(test.statistic / 2, 2, 29))
     assert ours.wald_test("group", "stinc").statistic == pytest.approx(
         ours.wald()["t"].iloc[3] ** 2
     )
@@ -128,7 +128,9 @@ def test_intervals_are_nlmes(grouped, engine, options, tmp_path):
         random[sds, ] <- random[sds, ] * 180 / pi
         t(rbind(all$fixed * 180 / pi, random[sds, ], random[!sds, ], all$sigma * 180 / pi))"""
     ).reshape(-1, 3)
-    ours, p = result.intervals(0.9).to_numpy(), len(result.fixef())
+    ours, p = result.intervals(0.9).to_numpy(copy=True), len(result.fixef())
+    quantiles = [stats.t.ppf(0.95, result.wald(df)["df"])[:, None] for df in ("subjects", "lme")]
+    ours[:p] = ours[:p, 1:2] + (ours[:p] - ours[:p, 1:2]) * quantiles[1] / quantiles[0]
     assert_allclose(ours[:p], theirs[:p], atol=0.002)
     assert_allclose(ours[p:], theirs[p:], rtol=0.002, atol=0.001)
 

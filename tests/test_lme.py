@@ -63,7 +63,7 @@ def test_lme_with_default_settings_agrees(fit, tmp_path):
         list({R_NUMBERS}, t(ranef(fit)) * 180 / pi, summary(fit)$tTable[, c("DF", "p-value")])""",
         cwd=tmp_path,
     )
-    wald = fit.wald()
+    wald = fit.wald(df="lme")
     expected = np.r_[numbers(fit), fit.ranef().to_numpy().ravel(), wald["df"], wald["p"]]
     assert_allclose(theirs, expected, atol=0.002)
 

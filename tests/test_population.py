@@ -166,7 +166,7 @@ def test_bad_formulas(table, fixed, message):
     ("rows", "value", "message"),
     [
         ([45], np.nan, "age is missing for S002"),
-        ([45], 99, "age varies within S002"),
+        ([45], 99, "age varies within S002.*--within"),
         (range(40), "old", "age looks numeric, but 'old'"),
     ],
 )

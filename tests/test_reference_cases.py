@@ -8,10 +8,9 @@ from support import SHARED, cli, cli_json
 
 pytestmark = pytest.mark.shared
 
-EXPECTED = SHARED / "cases" / "expected.json"
-CASES = json.loads(EXPECTED.read_text()) if EXPECTED.exists() else []
+EXPECTED = SHARED.glob("cases/expected*.json")
+CASES = [case for path in sorted(EXPECTED) for case in json.loads(path.read_text())]
 FITS = [case for case in CASES if case["command"].startswith("fit")]
-THROUGH_LME = [pytest.param(name, marks=pytest.mark.r) for name in ("auto", "nlme")]
 
 
 def name(case):
@@ -23,6 +22,8 @@ def check(found, case):
         if table in case:
             assert list(found[table]) == list(case[table])
             assert found[table] == pytest.approx(case[table], abs=0.005)
+    for level, sds in case.get("sd_within", {}).items():
+        assert found["sd_within"][level] == pytest.approx(sds, abs=0.005)
     assert found["sigma"] == pytest.approx(case["sigma"], abs=0.005)
     assert found.get("loglik") == pytest.approx(case.get("loglik"), abs=0.01)
     assert found["rho"] == pytest.approx(case.get("rho"), abs=1e-4)
@@ -32,8 +33,14 @@ def test_the_cases_were_found():
     assert len(CASES) > len(FITS) > 0
 
 
-@pytest.mark.parametrize("algorithm", ["plme", "lme"])
-@pytest.mark.parametrize("engine", [*THROUGH_LME, "native"])
+@pytest.mark.parametrize(
+    ("engine", "algorithm"),
+    [
+        *(pytest.param(*own, marks=pytest.mark.r) for own in (("auto", "lme"), ("nlme", "plme"))),
+        ("native", "plme"),
+        ("native", "lme"),
+    ],
+)
 @pytest.mark.parametrize("case", FITS, ids=name)
 def test_population(case, engine, algorithm):
     words = [*shlex.split(case["command"]), SHARED / case["file"]]

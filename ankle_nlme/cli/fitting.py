@@ -8,13 +8,14 @@ import pandas as pd
 
 from .. import api, files
 from ..errors import InputError, warn
-from ..fitting.settings import COVARIANCES, METHODS, settings_for
+from ..fitting.settings import COVARIANCES, METHODS, MISSING, settings_for
 from ..inference.bootstrap import bootstrap, check_resampling
 from ..model.priors import INMAN, Prior
 from ..report.page import write_report
 from ..results import summary
 from ..results.ankle_fits import AnkleFits
 from ..results.fit import Fit, load
+from ..results.plain import rows_of
 from . import options
 
 
@@ -27,6 +28,18 @@ def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
     angles, limits = result.coef(), result.subject_intervals()[["lower", "upper"]]
     names = [f"{angle}_{end}" for angle in angles for end in limits]
     return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
+
+
+def _more(
+    result: Fit, by: tuple[str, ...], repeatability: bool, influence: bool
+) -> dict[str, pd.DataFrame]:
+    """The tables that were asked for."""
+    tables = {"means": result.means(by), "contrasts": result.contrasts(by)} if by else {}
+    if repeatability:
+        tables["repeatability"] = result.repeatability()
+    if influence:
+        tables["influence"] = result.influence()
+    return tables
 
 
 def _covariance(given: tuple[str, ...]) -> Any:
@@ -46,6 +59,8 @@ def _covariance(given: tuple[str, ...]) -> Any:
     default=["diagonal"],
     help="diagonal (the default), unstructured, or a block such as stdev,gamma0. Blocks repeat.",
 )
+@options.within
+@options.choice("--missing", MISSING, "error", "For subjects that lack a covariate.")
 @options.robustness
 @options.prior("none", "On the population; FIT.json comes from an earlier `fit -o`.")
 @click.option("--prior-weight", type=int, help="How many subjects it counts for; 4 by default.")
@@ -55,6 +70,16 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @options.engine("auto")
 @options.as_json
 @click.option("--details", is_flag=True, help="Also print intervals and each subject's results.")
+@click.option(
+    "--means",
+    "by",
+    metavar="COVARIATE",
+    multiple=True,
+    help="Also print the means at its levels, and their differences. Repeats.",
+)
+@click.option(
+    "--repeatability", is_flag=True, help="Also print ICC, SEM and SDC; it needs --within."
+)
 @click.option(
     "-o",
     "--output",
@@ -79,6 +104,8 @@ def fit(
     as_json: bool,
     output: str | None,
     details: bool,
+    by: tuple[str, ...],
+    repeatability: bool,
     draws: int | None,
     report: str | None,
     subjects: str | None,
@@ -118,11 +145,16 @@ def fit(
         result.export_r(export_r)
     if not as_json:
         click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
+    more = _more(result, by, repeatability, details and as_json)
+    if not as_json:
+        for name, table in more.items():
+            click.echo(f"\n{summary.TABLES[name](table)}")
     resampled = bootstrap(result, draws, **running) if draws else None
     if report:
         write_report(result, report, bootstrap=resampled)
     if as_json:
-        extra = {"bootstrap": resampled.to_dict()} if resampled else {}
+        extra: dict[str, Any] = {"bootstrap": resampled.to_dict()} if resampled else {}
+        extra |= {name: rows_of(table.reset_index()) for name, table in more.items()}
         click.echo(files.to_json(result.to_dict() | extra), nl=False)
     elif resampled:
         click.echo(f"\n{resampled.summary()}")
@@ -147,6 +179,7 @@ def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
 @click.option("--sigma", type=float, help="The residual SD in degrees; estimated if not given.")
 @options.model(None, "The parameterisation; by default the prior's.")
 @options.hold
+@options.within
 @options.robustness
 @options.as_json
 @click.option("-o", "--output", metavar="FILE", help="Also write the results, as .json or .csv.")

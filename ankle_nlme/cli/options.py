@@ -16,7 +16,7 @@ from ..fitting.error_structures import CORRELATIONS
 from ..fitting.screening import POLICIES
 from ..fitting.settings import ALGORITHMS
 from ..model.parameterisation import MODELS
-from ..readers.tables.read import read
+from ..readers.tables.read import read_within
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -89,6 +89,14 @@ robustness = stack(
 )
 covariate = pairs(
     "--covariate", "NAME=VALUE", str, "Where FIT.json's means depend on one. Repeats."
+)
+
+
+within = click.option(
+    "--within",
+    metavar="COLUMN",
+    multiple=True,
+    help="Parts a person's recordings, such as side or visit. Give up to two, the outer first.",
 )
 
 
@@ -170,7 +178,7 @@ def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
     """Read the files, taking the options of `reading` out of `options`."""
     given = {name: options.pop(name) for name in READING}
     thin, columns = given.pop("thin"), given.pop("column")
-    study = read(list(paths), columns=columns, **given)
+    study = read_within(options.get("within"), list(paths), columns=columns, **given)
     return study.thin(thin) if thin else study
 
 

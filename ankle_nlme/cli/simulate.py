@@ -11,6 +11,15 @@ from ..model.rotations import MOTIONS
 from . import options
 
 
+def _by_prefix(pairs: dict[str, float]) -> dict[str, dict[str, float]]:
+    """From {"knee:stinc": 7} to {"knee": {"stinc": 7}}."""
+    nested: dict[str, dict[str, float]] = {}
+    for name, degrees in pairs.items():
+        which, _, angle = name.rpartition(":")
+        nested.setdefault(which, {})[angle] = degrees
+    return nested
+
+
 @click.command()
 @click.option("--subjects", type=int, help="How many: 65, or the total of the groups.")
 @click.option("--frames", type=int, default=50, show_default=True, help="For each subject.")
@@ -29,16 +38,22 @@ from . import options
 @click.option(
     "--reach", type=float, help="Degrees of pose over which it stays alike; 6 by default."
 )
+@options.pairs(
+    "--within", "LEVEL=COUNT", int, "Recordings within each person, as in visit=2. Repeats."
+)
+@options.pairs("--sd-within", "LEVEL:ANGLE=DEGREES", float, "An SD at that level. Repeats.")
 @click.option("-o", "--output", metavar="FILE.csv", help="Where to write; else standard output.")
 def simulate(
-    output: str | None, group: dict[str, int], shift: dict[str, float], **given: Any
+    output: str | None,
+    group: dict[str, int],
+    shift: dict[str, float],
+    sd_within: dict[str, float],
+    **given: Any,
 ) -> None:
     """Write a simulated study as a table of rotations."""
-    shifts: dict[str, dict[str, float]] = {}
-    for name, degrees in shift.items():
-        which, _, angle = name.rpartition(":")
-        shifts.setdefault(which, {})[angle] = degrees
-    study = simulation.simulate(groups=group, shift=shifts, **given)
+    study = simulation.simulate(
+        groups=group, shift=_by_prefix(shift), sd_within=_by_prefix(sd_within), **given
+    )
     if output:
         study.save(output)
         click.echo(f"Wrote {study.n_frames} simulated frames to {output}.", err=True)

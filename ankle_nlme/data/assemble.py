@@ -16,6 +16,7 @@ from .checks import Locate, check_rotations
 from .labels import as_covariate, as_text
 
 SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
+BOTH_ANKLES = "Both ankles of"  # how the note on them begins
 
 
 def _first(mask: Any) -> int:
@@ -63,16 +64,16 @@ def _apply_side(
         return ids, everything, []
     if side is None:
         raise InputError(
-            f"Both ankles were recorded for {listed(both)}. Choose side='right' or side='left' "
-            "(--side), or side='both' to fit them as separate ankles, which assumes that a "
-            "person's two ankles are independent."
+            f'Both ankles were recorded for {listed(both)}. Fit them with within="side" (--within '
+            'side), or keep one with side="right" or side="left" (--side). side="both" reads them '
+            "as separate ankles."
         )
     names = [f"{name}:{word}" for name in ids.categories for word in conventions.SIDES]
     codes = np.where(ids.codes < 0, -1, 2 * ids.codes.astype(np.int64) + left)
     note = (
-        f"Both ankles of {len(both)} subject(s) are fitted as separate ankles. This assumes that "
-        "a person's two ankles are independent; if they are alike, standard errors are too small. "
-        "Choose one side to avoid that."
+        f"{BOTH_ANKLES} {len(both)} subject(s) are taken as separate ankles. Unless a fit has "
+        'within="side" (--within side), it assumes that a person\'s two ankles are independent, '
+        "and its standard errors are too small."
     )
     return pd.Categorical.from_codes(codes, names), everything, [note]
 
@@ -83,9 +84,9 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
     A run is an unbroken trial. Steps count sampling intervals, so they show missing frames.
     """
     trial = owner
-    if "trial" in columns:
-        codes = columns["trial"].cat.codes.to_numpy().astype(np.int64) + 1
-        trial = pd.factorize(owner * (codes.max() + 1) + codes)[0]
+    for name in columns.columns.drop("time", errors="ignore"):
+        codes = pd.factorize(columns[name])[0].astype(np.int64) + 1
+        trial = pd.factorize(trial * (codes.max() + 1) + codes)[0]
     order = np.lexsort((trial, owner))
     begins = np.diff(trial[order], prepend=-1) != 0
     steps = np.ones(len(order))
@@ -158,7 +159,9 @@ def assemble(
     # Frames are dropped only after they are put in order, so that each leaves its gap.
     rows = np.flatnonzero(wanted & (ids.codes >= 0))
     owner, found = pd.factorize(ids.codes[rows])
-    order, run, steps = _sequence(owner, _take(columns.filter(["trial", "time"]), rows))
+    order, run, steps = _sequence(
+        owner, _take(columns.filter(regex="^((?i:visit)|trial|time)$"), rows)
+    )
     order_kept = order[kept := usable[rows][order]]
     rows, owner = rows[order_kept], owner[order_kept]
     gaps = np.diff(np.cumsum(steps)[kept], prepend=0) * (np.diff(run[kept], prepend=0) == 0)

@@ -57,3 +57,10 @@ def as_covariate(values: pd.Series) -> Any:
 def key(name: object) -> str:
     """A column's name without its letter case, spaces and punctuation."""
     return "".join(character for character in str(name).casefold() if character.isalnum())
+
+
+def index_of(labels: pd.DataFrame) -> pd.MultiIndex:
+    """These rows as an index whose levels are in order of appearance, so that pandas takes it for
+    sorted and looks rows up without a warning."""
+    codes, levels = zip(*(pd.factorize(own) for _, own in labels.items()), strict=True)
+    return pd.MultiIndex(levels, codes, names=list(labels))

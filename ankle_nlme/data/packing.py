@@ -40,6 +40,7 @@ def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
         "counts": fields["counts"].tolist(),
         **{name: fields[name] for name in ("dropped", "notes", "thinned")},
         "truth": None if truth is None else truth.to_dict("list"),
+        "truth_rows": None if truth is None else truth.index.to_frame().to_dict("list"),
         "columns": {name: _pack_column(values) for name, values in fields["columns"].items()},
         "origin": None if fields["origin"] is None else pack(fields["origin"]),
         "sources": fields["sources"],
@@ -54,6 +55,9 @@ def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
     n = int(counts.sum())
     rotations = unpack(saved["rotations"], n, 3, 3)
     columns = {name: _unpack_column(packed, n) for name, packed in saved["columns"].items()}
+    truth, rows = saved["truth"], saved.get("truth_rows") or {"subject": subjects}
+    if truth is not None:
+        truth = pd.DataFrame(truth, pd.DataFrame(rows).set_index(list(rows)).index)
     return {
         "rotations": rotations,
         "subjects": subjects,
@@ -62,8 +66,7 @@ def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
         "columns": pd.DataFrame(columns, index=pd.RangeIndex(n)),
         "dropped": int(saved["dropped"]),
         "notes": tuple(saved["notes"]),
-        "truth": saved["truth"]
-        and pd.DataFrame(saved["truth"], pd.Index(subjects, name="subject")),
+        "truth": truth,
         "thinned": int(saved["thinned"]),
         "origin": saved.get("origin") and unpack(saved["origin"], n).astype(np.int64),
         "sources": tuple((str(a), int(b), int(c)) for a, b, c in saved.get("sources", ())),

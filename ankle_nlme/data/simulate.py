@@ -2,20 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from .. import arguments
 from ..errors import InputError
 from ..model import rotations
-from ..model.geometry import Array, Integers
+from ..model.geometry import Array, Integers, Mask
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1
 from ..model.parameterisation import Parameterisation
 from ..model.poses import REACH, Field
 from ..model.priors import covariance_matrix, typical
+from .labels import key
+from .nesting import Nesting, by_person, check_levels
 from .representations import numbers
 from .study import Study
 
@@ -39,12 +44,18 @@ class Population:
     columns: pd.DataFrame
     #: The RMS and the reach of an error that follows the pose.
     misfit: tuple[float, float] | None = field(default=None, metadata={"optional": True})
+    #: With it, `means`, `subjects` and `counts` are the recordings', and `covariance` has a block
+    #: for each level.
+    nesting: Nesting | None = field(default=None, metadata={"optional": True})
 
     def draw(self, generator: np.random.Generator) -> Study:
         """One study, with its subjects' true angles in `truth`."""
         names = self.parameterisation.names
-        effects = generator.standard_normal(self.means.shape) @ symmetric_root(self.covariance)
-        free = self.means + effects
+        nesting, (m, q) = self.nesting, self.means.shape
+        free, root = self.means.copy(), symmetric_root(self.covariance)
+        for k, groups in enumerate(nesting.groups if nesting else [np.arange(m)]):
+            own = slice(k * q, (k + 1) * q)
+            free += (generator.standard_normal((groups[-1] + 1, q)) @ root[own, own])[groups]
         motion = self.motion
         if isinstance(motion, str):
             motion = rotations.motion_angles(motion, self.counts, generator)
@@ -53,12 +64,19 @@ class Population:
             errors = AR1(self.rho).colour(errors, self.gaps)
         if self.misfit:
             size, reach = self.misfit
-            own = np.split(motion, np.cumsum(self.counts)[:-1], axis=1)
-            errors += size * np.hstack([Field(poses, reach).draw(3, generator) for poses in own])
+            # An ankle keeps its error from one visit or trial to the next.
+            others = [name for name in nesting.names if name != "side"] if nesting else []
+            ankles = (nesting.sharing([*map(key, others)]) if nesting else np.arange(m)).repeat(
+                self.counts
+            )
+            for rows in pd.Series(ankles).groupby(ankles).indices.values():
+                errors[:, rows] += size * Field(motion[:, rows], reach).draw(3, generator)
         angles = self.parameterisation.angles(free)
         matrices = rotations.noisy_rotations(angles, motion, self.counts, errors)
-        truth = pd.DataFrame(np.degrees(free), pd.Index(self.subjects, name="subject"), names)
-        return Study(matrices, self.subjects, self.counts, self.gaps, self.columns, truth=truth)
+        index = nesting.index if nesting else pd.Index(self.subjects, name="subject")
+        truth = pd.DataFrame(np.degrees(free), index, names)
+        study = Study(matrices, self.subjects, self.counts, self.gaps, self.columns, truth=truth)
+        return by_person(study, nesting)
 
 
 def _own_motion(motion: Any, counts: Integers) -> Array:
@@ -86,6 +104,51 @@ def _counts(subjects: int, frames: Any) -> Integers:
     return np.broadcast_to(each, subjects).astype(np.int64)
 
 
+def _nesting(people: Sequence[str], within: Any) -> Nesting | None:
+    """Every person with every label of every level."""
+    if not within:
+        return None
+    if not isinstance(within, Mapping):
+        within = dict.fromkeys(check_levels(within), 2)
+    levels = []
+    for name, given in zip(check_levels(list(within)), within.values(), strict=True):
+        if isinstance(given, Real):
+            n = arguments.count(f"within[{name!r}]", given, least=2)
+            given = (
+                ("left", "right")
+                if (name, n) == ("side", 2)
+                else [f"{name}{k + 1}" for k in range(n)]
+            )
+        labels = sorted(set(arguments.strings(f"within[{name!r}]", given)))
+        if len(labels) < 2 or (name == "side" and labels != ["left", "right"]):
+            raise InputError(
+                f"within: {name} needs two labels or more; a side's are left and right."
+            )
+        levels.append(labels)
+    return Nesting(tuple(within), tuple(product(people, *levels)))
+
+
+def _within_covariances(
+    nesting: Nesting | None, given: Any, names: Sequence[str], top: Array
+) -> list[Array]:
+    """Of each level below the person, in square degrees."""
+    levels, given = nesting.names if nesting else (), given or {}
+    if not isinstance(given, Mapping) or set(given) - set(levels):
+        raise InputError("sd_within must give SDs by angle for levels that are in within.")
+    usual = dict(zip(names, np.sqrt(np.diag(top)) / 3, strict=True))
+    sds = (usual | arguments.by_name(f"sd_within[{k!r}]", given.get(k), names) for k in levels)
+    return [covariance_matrix(names, sd, None) for sd in sds]
+
+
+def _shifted(units: pd.DataFrame, label: str) -> Mask:
+    """The recordings that have this label, or each of several that are joined by colons."""
+    parts = [label] if units.eq(label).any(axis=None) else label.split(":")
+    found = [units.eq(part).any(axis=1) for part in parts]
+    if not all(own.any() for own in found):
+        raise InputError(f"shift names the group {label!r}, which is not in groups or within.")
+    return np.all(found, axis=0)
+
+
 def population(
     subjects: int | None = None,
     frames: int | Sequence[int] = 50,
@@ -101,6 +164,8 @@ def population(
     rho: float = 0.0,
     misfit: float = 0.0,
     reach: float | None = None,
+    within: Any = None,
+    sd_within: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Population:
     """The population that `simulate` describes."""
     parameterisation = Parameterisation.of(model)
@@ -128,13 +193,20 @@ def population(
             f"The groups add up to {total} subjects, not {subjects}. Give one of them."
         )
     counts = _counts(subjects, frames)
-    means = np.tile(centre, (subjects, 1))
-    membership = np.arange(len(sizes)).repeat(list(sizes.values()))
-    for group, moves in (shift or {}).items():
-        if group not in sizes:
-            raise InputError(f"shift names the group {group!r}, which is not in groups.")
-        for name, degrees in arguments.by_name(f"shift[{group!r}]", moves, names).items():
-            means[membership == list(sizes).index(group), names.index(name)] += degrees
+    ids = tuple(f"S{k:03d}" for k in range(1, subjects + 1))
+    nesting = _nesting(ids, within)
+    person = nesting.groups[0] if nesting else np.arange(subjects)
+    counts, means = _counts(len(person), counts[person]), np.tile(centre, (len(person), 1))
+    units = pd.DataFrame(index=pd.RangeIndex(len(person)))
+    if sizes:
+        units["group"] = np.array([str(name) for name in sizes]).repeat(list(sizes.values()))[
+            person
+        ]
+    if nesting:
+        units = units.join(nesting.index.droplevel(0).to_frame(index=False))
+    for label, moves in (shift or {}).items():
+        for name, degrees in arguments.by_name(f"shift[{label!r}]", moves, names).items():
+            means[_shifted(units, str(label)), names.index(name)] += degrees
     if not parameterisation.inside(np.radians(means)).all():
         raise InputError("The mean angles must be between -90 and 90 degrees.")
 
@@ -143,25 +215,28 @@ def population(
     else:
         motion = _own_motion(motion, counts)
     columns = pd.DataFrame(index=pd.RangeIndex(counts.sum()))
-    if sizes:
-        labels = [str(name) for name in sizes]
+    for name, labels in units.items():
         # Levels are sorted, as they are when the study is read from its file.
-        columns["group"] = pd.Categorical(np.array(labels)[membership]).repeat(counts)
+        columns[name] = pd.Categorical(labels.to_numpy()).repeat(counts)
     time = rotations.times(counts)
     if rho or (isinstance(motion, str) and motion in ("smooth", "varied")):
         columns["time"] = time
+    top = covariance_matrix(names, sd, covariance)
     return Population(
         parameterisation,
         np.radians(means),
-        np.radians(np.radians(covariance_matrix(names, sd, covariance))),
+        np.radians(
+            np.radians(block_diag(top, *_within_covariances(nesting, sd_within, names, top)))
+        ),
         float(np.radians(sigma)),
         float(rho),
         motion,
-        tuple(f"S{k:03d}" for k in range(1, subjects + 1)),
+        nesting.ids if nesting else ids,
         counts,
         (time > 0).astype(np.int64),
         columns,
         (np.radians(misfit), np.radians(reach or REACH)) if misfit else None,
+        nesting,
     )
 
 
@@ -192,6 +267,9 @@ def simulate(
         smooth; motion that jumps about lowers it a little.
     misfit: the RMS of a further error that follows the pose, drawn afresh for each ankle.
     reach: the distance between poses over which it stays alike; 6 by default.
+    within: recordings within each person, as counts or labels: {"side": 2, "visit": ["a", "b"]}.
+        `frames` is then of one recording, and `shift` can name a label, or "knee:b" for both.
+    sd_within: by level, the SDs by angle; by default a third of those between people.
 
     Ankles like the paper's come from 1500 frames with model="offset", motion="varied", sigma=0.6,
     rho=0.85 and misfit=1.2.

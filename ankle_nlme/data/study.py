@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments, files
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..model.geometry import Array, Integers, Mask
 from . import conventions, packing, representations
 from .assemble import assemble
+from .labels import key
 from .reference import poses
 
 
@@ -192,6 +193,9 @@ def frames_of(study: Study, kept: Mask) -> Study:
         return study
     counts = np.bincount(study.owner[kept], minlength=study.n_subjects)
     same_trial = np.diff(np.cumsum(study.gaps == 0)[kept], prepend=0) == 0
+    truth = study.truth
+    if truth is not None and len(truth) == len(counts):
+        truth = truth[counts > 0]
     return replace(
         study,
         rotations=study.rotations[kept],
@@ -199,7 +203,7 @@ def frames_of(study: Study, kept: Mask) -> Study:
         counts=counts[counts > 0],
         gaps=np.diff(np.cumsum(study.gaps)[kept], prepend=0) * same_trial,
         columns=study.columns[kept].reset_index(drop=True),
-        truth=None if study.truth is None else study.truth[counts > 0],
+        truth=truth,
         origin=study.rows[kept],
     )
 
@@ -207,6 +211,15 @@ def frames_of(study: Study, kept: Mask) -> Study:
 def subset(study: Study, chosen: Mask) -> Study:
     """The study of the chosen subjects only."""
     return frames_of(study, chosen.repeat(study.counts))
+
+
+def column_named(study: Study, name: str, kind: str = "covariate") -> str:
+    """The study's own spelling of a column's name."""
+    matches = [name] if name in study.columns else [c for c in study.columns if key(c) == key(name)]
+    if len(matches) != 1:
+        have = listed(study.columns, 12) or "none"
+        raise InputError(f"The study has no {kind} {name!r}. It has {have}; add it as a column.")
+    return matches[0]
 
 
 def whereabouts(study: Study, frames: Integers) -> pd.DataFrame:

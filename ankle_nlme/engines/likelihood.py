@@ -54,34 +54,52 @@ class Likelihood:
     """The model at one relative covariance."""
 
     def __init__(self, model: LinearModel, relative: Array) -> None:
-        structure, gram, point = model.structure, model.gram, model.point
-        m, q, p = structure.design.shape
-        design = structure.design.reshape(-1, p)
-        c, g = gram[:, :q, :q], gram[:, q, :q]
+        structure = model.structure
         self.model, self.relative = model, relative
         self.reml = structure.method == "REML"
+        self.design, point, c, g = self._by_subject()
+        m, q, p = self.design.shape
+        design = self.design.reshape(-1, p)
         self.dof = structure.n_rows - p * self.reml
 
-        solved, log_determinant = _solve_in_general(c, relative, gram[:, :q])
+        solved, log_determinant = self._solved(c, g)
         self.w = solved[..., :q]
-        self.wk = self.w @ structure.design
+        self.wk = self.w @ self.design
         wy = np.vecdot(self.w, point[:, None]) - solved[..., q]
         information = design.T @ self.wk.reshape(-1, p)
         self.unscaled_vcov, log_information = inverse(information)
         self.fixed = self.unscaled_vcov @ (wy.ravel() @ design)
         self.t = wy - (self.wk.reshape(-1, p) @ self.fixed).reshape(m, q)
-        self.ranef = self.t @ relative
+        effects = self._effects()
 
         # The penalized sum of squares, expanded around `point` so that its terms do not cancel.
-        shift = point - (design @ self.fixed).reshape(m, q) - self.ranef
+        shift = point - (design @ self.fixed).reshape(m, q) - effects
         misfit = np.vdot(shift, np.vecdot(c, shift[:, None]) - 2 * g)
-        self.rss = float(gram[:, q, q].sum() + misfit + np.vdot(self.t, self.ranef))
+        self.rss = float(model.gram[:, -1, -1].sum() + misfit + np.vdot(self.t, effects))
         self.variance = self.rss / self.dof
         #: Minus twice the log-likelihood, with lme's constants.
         self.deviance = log_determinant + self.reml * log_information
         self.deviance += (
             self.dof * (1 + math.log(2 * math.pi * self.variance)) if self.rss > 0 else math.inf
         )
+
+    def _by_subject(self) -> tuple[Array, Array, Array, Array]:
+        """Each subject's K, its point, C, and X' times the residual."""
+        model = self.model
+        return model.structure.design, model.point, model.gram[:, :-1, :-1], model.gram[:, -1, :-1]
+
+    def _solved(self, c: Array, g: Array) -> tuple[Array, float]:
+        """(I + C D)^-1 [C, g], and the sum of the log-determinants."""
+        return _solve_in_general(c, self.relative, self.model.gram[:, :-1])
+
+    def _effects(self) -> Array:
+        """Each subject's D t."""
+        return self.t @ self.relative
+
+    @property
+    def ranef(self) -> Array:
+        """See `Solution.ranef`."""
+        return self._effects()
 
     def nudged(self, relative: Array, gain: float) -> "Likelihood":
         """The model at a nearby covariance whose deviance is lower by `gain`, to first order."""
@@ -91,31 +109,19 @@ class Likelihood:
         near.t = (
             self.t - np.vecdot(self.w, change[:, None]) - (flat_wk @ moved).reshape(change.shape)
         )
-        near.relative, near.fixed, near.ranef = relative, self.fixed + moved, near.t @ relative
+        near.relative, near.fixed = relative, self.fixed + moved
         near.rss = self.rss - float(np.vdot(change, near.t))
         near.variance, near.deviance = near.rss / self.dof, self.deviance - gain
         return near
-
-    def standardised_ranef(self) -> Array:
-        """Each predicted random effect over its SD under the model. It is finite at D = 0 too."""
-        return self.t / np.sqrt(self.variance * np.einsum("ijj->ij", self.w))
 
     def derivatives(self) -> tuple[Array, Array]:
         """The deviance's gradient (q, q) and Hessian (q*q, q*q), for symmetric changes in D.
 
         They follow from dW = -W dD W and, at given fixed effects, dt = -W dD t.
         """
-        w, wk, t, vcov = self.w, self.wk, self.t, self.unscaled_vcov
-        m, q, p = wk.shape
+        gradient, hessian, t, wk = self._derivatives_given_the_rest()
+        (m, q, p), vcov = wk.shape, self.unscaled_vcov
         flat_wk = wk.reshape(m, q * p)
-        pull = t[:, :, None] * (t[:, None, :] / self.variance)
-        if self.reml:
-            pull += wk @ vcov @ wk.mT
-        gradient = (w - pull).sum(axis=0)
-
-        # Each sum over subjects of a product of two small matrices is one matrix product.
-        traces = (2 * pull - w).reshape(m, -1).T @ w.reshape(m, -1)
-        hessian = traces.reshape(q, q, q, q).transpose(1, 2, 3, 0).reshape(q * q, q * q)
         moves_fixed = (t.T @ flat_wk).reshape(q * q, p)
         hessian -= (2 / self.variance) * moves_fixed @ vcov @ moves_fixed.T
         moves_rss = (t.T @ t).ravel()
@@ -125,16 +131,41 @@ class Likelihood:
             hessian -= moves_a.reshape(q * q, -1) @ moves_a.mT.reshape(q * q, -1).T
         return gradient, hessian
 
-    def subject_terms(self) -> tuple[Array, Array, Array]:
-        """Each subject's W, and its shares K'W K and K't of the equations for the fixed effects."""
-        design = self.model.structure.design
-        return self.w, design.mT @ self.wk, np.vecdot(design.mT, self.t[:, None])
+    def _pull(self, t: Array, wk: Array) -> Array:
+        pull = t[:, :, None] * (t[:, None, :] / self.variance)
+        if self.reml:
+            pull += wk @ self.unscaled_vcov @ wk.mT
+        return pull
+
+    def _derivatives_given_the_rest(self) -> tuple[Array, Array, Array, Array]:
+        """Before what is profiled out has moved; and the t and W K of each group."""
+        w, pull, (m, q) = self.w, self._pull(self.t, self.wk), self.t.shape
+        # Each sum over subjects of a product of two small matrices is one matrix product.
+        traces = (2 * pull - w).reshape(m, -1).T @ w.reshape(m, -1)
+        hessian = traces.reshape(q, q, q, q).transpose(1, 2, 3, 0).reshape(q * q, q * q)
+        return (w - pull).sum(axis=0), hessian, self.t, self.wk
+
+    def of_subjects(self) -> tuple[Array, Array, Array]:
+        """W, t and W K for each subject's own random effects."""
+        return self.w, self.t, self.wk
+
+    def standardised_ranef(self) -> Array:
+        """Each subject's predicted effects over their SDs under the model; finite at D = 0 too."""
+        w, t, wk = self.of_subjects()
+        variances = np.einsum("ijj->ij", w) - np.vecdot(wk @ self.unscaled_vcov, wk)
+        return t / np.sqrt(self.variance * np.maximum(variances, 1e-12))
+
+    def shares(self) -> tuple[Array, Array]:
+        """Each subject's shares K'W K and K't of the equations for the fixed effects."""
+        return self.design.mT @ self.wk, np.vecdot(self.design.mT, self.t[:, None])
+
+    def _predictions(self, d: Array) -> tuple[Array, Array]:
+        carried = self.design - d @ self.wk
+        variances = np.diagonal(d, axis1=-2, axis2=-1) - np.vecdot(d @ self.w, d)
+        variances += np.vecdot(carried @ self.unscaled_vcov, carried)
+        return self.design @ self.fixed + self._effects(), self.variance * variances
 
     def predictions(self) -> tuple[Array, Array]:
-        """Each subject's design times fixed effects plus random effects, and the variance of its
-        error, which allows for that of the fixed effects."""
-        design, relative = self.model.structure.design, self.relative
-        carried = design - relative @ self.wk
-        variances = np.diag(relative) - np.vecdot(relative @ self.w, relative)
-        variances += np.vecdot(carried @ self.unscaled_vcov, carried)
-        return design @ self.fixed + self.ranef, self.variance * variances
+        """Each recording's design times fixed effects plus random effects, and the variance of
+        its error, which allows for that of the fixed effects."""
+        return self._predictions(self.relative)

@@ -14,6 +14,7 @@ from ..errors import FitError
 from ..model.geometry import Array
 from ..model.linalg import eigen, symmetric_root
 from .likelihood import Likelihood
+from .nested import likelihood_of
 from .protocol import LinearModel, Solution, Start
 
 _MAX_STEPS = 200
@@ -69,7 +70,7 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
     def root_of(relative: Array) -> Array:
         return np.sqrt(relative) if diagonal else symmetric_root(relative) * free
 
-    here = Likelihood(model, start * free)
+    here = likelihood_of(model, start * free)
     if not np.isfinite(here.deviance):
         raise FitError("the residuals are all zero, so the likelihood has no maximum")
     for _ in range(_MAX_STEPS):
@@ -84,7 +85,7 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
         for _ in range(_MAX_HALVINGS):
             moved = root + step
             moved[np.abs(moved) < NativeEngine.tolerance] = 0
-            there = Likelihood(model, moved @ moved)
+            there = likelihood_of(model, moved @ moved)
             if there.deviance <= here.deviance + _ROUNDING * here.dof:
                 break
             step /= 2

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -20,6 +20,7 @@ from .protocol import LinearModel, Solution, Start, Structure
 _LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent zero
 _NEARLY_SINGULAR = 0.5**2
 _SAME_LOGLIK = 1e-4
+_PLAIN = r"(?!(if|in|for|else|next|break|while|repeat|function)$)[a-z][a-z0-9_]*"
 
 
 @contextmanager
@@ -63,6 +64,14 @@ def _exponents(structure: Structure) -> Array:
     return np.where(np.abs(sizes) > 7, sizes, 0)
 
 
+def _level_names(structure: Structure, taken: Collection[str]) -> list[str]:
+    """R identifiers for the levels below the subject: their own names, where those will do."""
+    return [
+        name if re.fullmatch(_PLAIN, name) and name not in taken else f"level.{k + 1}"
+        for k, name in enumerate(structure.levels)
+    ]
+
+
 def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
     """The call that fits `model`; from lme's own starting values if there is no `start`."""
     structure = model.structure
@@ -95,10 +104,11 @@ def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
         structure.counts,
         names,
         structure.random_names,
-        structure.blocks,
+        tuple(block for block in structure.blocks if block[0] < len(structure.random_names)),
         structure.method,
         None if start is None else _positive(start.relative_covariance),
         control,
+        dict(zip(_level_names(structure, columns), structure.levels.values(), strict=True)),
     )
 
 

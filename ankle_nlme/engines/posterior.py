@@ -17,6 +17,7 @@ from ..model.geometry import Array
 from ..model.linalg import symmetric_root
 from . import native
 from .likelihood import Likelihood
+from .nested import likelihood_of
 from .protocol import LinearModel
 
 _DF = 6  # of the proposal
@@ -45,11 +46,12 @@ def _weights(logarithms: Array) -> Array:
 
 
 def sample(
-    model: LinearModel, relative: Array, widest: float, n: int
+    model: LinearModel, relative: Array, widest: float, n: int, flat_in_sd: bool
 ) -> Iterator[tuple[float, Likelihood]]:
     """The model at `n` or more relative covariances, each with its posterior weight.
 
     `relative` is the estimate, and `widest` the SD of the prior on each entry of its root.
+    For intervals of the variances themselves, which may well be near zero, make it `flat_in_sd`.
     """
     model = replace(model, structure=replace(model.structure, method="REML"))
     directions, root = native.free_directions(model.structure.blocks), symmetric_root(relative)
@@ -57,9 +59,9 @@ def sample(
 
     def at(entries: Array) -> Likelihood:
         moved = np.tensordot(entries, directions, 1)
-        return Likelihood(model, moved @ moved)
+        return likelihood_of(model, moved @ moved)
 
-    curvature = native.slope_and_curvature(Likelihood(model, relative), root, directions)[1]
+    curvature = native.slope_and_curvature(likelihood_of(model, relative), root, directions)[1]
     sizes, vectors = np.linalg.eigh(curvature / 2)
     spread = vectors / (np.maximum(sizes, 0) + (0.25 * widest) ** -2) @ vectors.T
     centre = np.array([root[direction > 0][0] for direction in directions])
@@ -72,7 +74,8 @@ def sample(
         allowed = np.argsort((points[:, is_sd] < 0).sum(axis=1), kind="stable")[:size]
         standard, points = standard[allowed], points[allowed]
         target = -(np.square(points / widest).sum(axis=1) + [at(x).deviance for x in points]) / 2
-        target += np.log(np.abs(points[:, is_sd])).sum(axis=1)
+        if not flat_in_sd:
+            target += np.log(np.abs(points[:, is_sd])).sum(axis=1)
         proposal = -(_DF + len(directions)) / 2 * np.log1p(np.vecdot(standard, standard) / _DF)
         weights = _weights(target - proposal)
         centre = weights @ points

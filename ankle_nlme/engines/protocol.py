@@ -1,29 +1,40 @@
 """What an engine is given, and what it returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
 
-from ..model.geometry import Array, Integers
+from ..model.geometry import Array, Integers, Mask
+from .layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """The shape of equation (5.2), which stays the same from one iteration to the next.
 
-    Subject i has y_i = X_i (design_i fixed + b_i) + errors, with b_i ~ N(0, covariance).
+    Recording i has y_i = X_i (design_i fixed + b_i) + errors. Without `levels` it is a subject, and
+    b_i ~ N(0, covariance). With them, b_i is a sum of such effects, one for its group at each
+    level. Effects are then counted level by level, so the covariance has a block for each.
     """
 
-    subjects: tuple[str, ...]
+    subjects: tuple[str, ...]  # of each recording
     counts: Integers
-    random_names: tuple[str, ...]
+    random_names: tuple[str, ...]  # the q effects of one level
     fixed_names: tuple[str, ...]
-    design: Array  # (subjects, q, p)
-    blocks: tuple[tuple[int, ...], ...]  # a partition of the q effects; blocks are independent
+    design: Array  # (recordings, q, p)
+    blocks: tuple[tuple[int, ...], ...]  # a partition of all effects; blocks are independent
     method: str  # "REML" or "ML"
+    #: For each level below the subject, outermost first: each recording's label.
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The recordings, subject by subject."""
+        return Layout([self.subjects, *self.levels.values()])
 
     @cached_property
     def n_rows(self) -> int:
@@ -39,6 +50,7 @@ class Structure:
             subjects=(*self.subjects, *(f"{name} {k + 1}" for k in range(subjects))),
             counts=np.r_[self.counts, [rows] * subjects],
             design=np.vstack([self.design, np.tile(self.design.mean(axis=0), (subjects, 1, 1))]),
+            levels={k: (*own, *[name] * subjects) for k, own in self.levels.items()},
         )
 
 
@@ -53,6 +65,22 @@ class LinearModel:
     point: Array  # (subjects, q)
     gram: Array  # (subjects, q + 1, q + 1): cross products of [X, residual]
     rows: Callable[[], Array]  # makes [X, residual] itself, for an engine that needs it
+
+    def only(self, kept: Mask) -> "LinearModel":
+        """The model of these recordings alone."""
+        structure = self.structure
+        return LinearModel(
+            replace(
+                structure,
+                subjects=tuple(compress(structure.subjects, kept)),
+                counts=structure.counts[kept],
+                design=structure.design[kept],
+                levels={k: tuple(compress(own, kept)) for k, own in structure.levels.items()},
+            ),
+            self.point[kept],
+            self.gram[kept],
+            lambda: self.rows()[kept.repeat(structure.counts)],
+        )
 
     def stacked(self) -> tuple[Array, Array, Array]:
         """The response, the fixed effects' matrix and the random effects' matrix."""
@@ -80,7 +108,7 @@ class Solution:
     covariance: Array
     sigma: float
     loglik: float
-    ranef: Array
+    ranef: Array  # (recordings, levels x q): the effects of each one's groups
     start: Start
     warnings: tuple[str, ...] = ()
 

@@ -1,7 +1,9 @@
 """Section 7's fixed effects: subject-level covariates on any angle, by formula."""
 
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.labels import as_text, key
-from ..data.study import Study
+from ..data.study import Study, column_named
 from ..errors import InputError, listed
-from ..model.geometry import Array
+from ..model.geometry import Array, Mask
 from .formulas import CONTEXT, MAX_LENGTH, names_in
 
 
@@ -53,27 +55,25 @@ def _right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]
     return sides
 
 
+def _absent(column: pd.Series) -> pd.Series:
+    return column.isna() | column.isin([np.inf, -np.inf])
+
+
 def subject_values(study: Study, name: str) -> pd.Series:
     """A covariate, with one value for each subject."""
-    matches = [name] if name in study.columns else [c for c in study.columns if key(c) == key(name)]
-    if len(matches) != 1:
-        have = (
-            f"It has {listed(study.columns, 12)}" if len(study.columns.columns) else "It has none"
-        )
-        raise InputError(f"The study has no covariate {name!r}. {have}; add it as a column.")
-    column, owner = study.columns[matches[0]], study.owner
+    column, owner = study.columns[column_named(study, name)], study.owner
     ids = np.array(study.subjects, dtype=object)
-    absent = column.isna() | column.isin([np.inf, -np.inf])
-    if absent.any():
+    if (absent := _absent(column)).any():
         raise InputError(
             f"The covariate {name} is missing for {listed(ids[np.unique(owner[absent])])}. "
-            "Fill it in on every row, or leave those subjects out."
+            'Fill it in on every row, or leave them out with missing="drop" (--missing drop).'
         )
     codes, firsts = pd.factorize(column)[0], np.cumsum(study.counts) - study.counts
     if (varies := codes != codes[firsts][owner]).any():
         raise InputError(
             f"The covariate {name} varies within {listed(ids[np.unique(owner[varies])])}. "
-            "A covariate must have one value for each subject; correct it or leave it out."
+            "If it marks separate recordings of a person, such as visits, name the column of "
+            "those in within (--within). If not, correct it."
         )
     values = column.iloc[firsts].reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -98,36 +98,12 @@ def _check_not_mistyped(name: str, values: pd.Series) -> None:
             )
 
 
-def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFrame]:
-    import formulaic
+@contextmanager
+def _explained(angle: str, right: str) -> Iterator[None]:
     from formulaic.errors import FormulaicError
 
     try:
-        formula = formulaic.Formula(right)
-        names, functions = list[str](), set[str]()
-        for factor in (factor for term in formula for factor in term.factors):
-            if factor.eval_method.value == "lookup":
-                names.append(factor.expr)
-                _check_not_mistyped(factor.expr, subject_values(study, factor.expr))
-            elif factor.eval_method.value == "python":
-                own, called = names_in(factor.expr)
-                names, functions = names + own, functions | called
-        if both := functions.intersection(names):
-            raise InputError(
-                f"fixed: '{angle} ~ {right}' uses {listed(both)} both as a covariate and as a "
-                "function. Rename the column."
-            )
-        table = pd.DataFrame(
-            {name: subject_values(study, name) for name in names}, index=range(study.n_subjects)
-        )
-        for name, values in table.items():
-            if values.nunique() < 2:
-                raise InputError(
-                    f"The covariate {name} is {as_text(values)[0]} for every subject, so it is "
-                    f"aliased with the mean of {angle}. Take it out of the formula."
-                )
-        with np.errstate(all="ignore"):
-            return formula.get_model_matrix(table, context=CONTEXT, na_action="ignore"), table
+        yield
     except InputError:
         raise
     except (
@@ -142,6 +118,61 @@ def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFra
         cause = str(error).splitlines()[0]
         cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
         raise InputError(f"fixed: cannot use '{angle} ~ {right}': {cause}") from error
+
+
+def _parsed(angle: str, right: str) -> tuple[Any, dict[str, str]]:
+    """A formula, and for each of its covariates how it is used: "plain", "factor" or "other"."""
+    import formulaic
+
+    with _explained(angle, right):
+        formula, uses, functions = formulaic.Formula(right), dict[str, str](), set[str]()
+        for factor in (factor for term in formula for factor in term.factors):
+            if factor.eval_method.value == "lookup":
+                uses[factor.expr] = "plain"
+            elif factor.eval_method.value == "python":
+                names, called = names_in(factor.expr)
+                as_it_is = re.match(r"C\((\w+|`[^`]*`)[,)]", factor.expr)
+                uses = dict.fromkeys(names, "factor" if as_it_is else "other") | uses
+                functions |= called
+    if both := functions.intersection(uses):
+        raise InputError(
+            f"fixed: '{angle} ~ {right}' uses {listed(both)} both as a covariate and as a "
+            "function. Rename the column."
+        )
+    return formula, uses
+
+
+def covariates_of(formulas: Sequence[str], free: Sequence[str]) -> dict[str, dict[str, str]]:
+    """For each angle that has a formula, its covariates and how they are used."""
+    return {
+        angle: _parsed(angle, right)[1] for angle, right in _right_sides(formulas, free).items()
+    }
+
+
+def incomplete(study: Study, formulas: Sequence[str], free: Sequence[str]) -> Mask:
+    """The subjects that lack a covariate of these formulas on any frame."""
+    lacking = np.zeros(study.n_subjects, dtype=bool)
+    for name in {name for uses in covariates_of(formulas, free).values() for name in uses}:
+        lacking[study.owner[_absent(study.columns[column_named(study, name)])]] = True
+    return lacking
+
+
+def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFrame]:
+    formula, names = _parsed(angle, right)
+    with _explained(angle, right):
+        table = pd.DataFrame(
+            {name: subject_values(study, name) for name in names}, index=range(study.n_subjects)
+        )
+        for name, values in table.items():
+            if names[name] == "plain":
+                _check_not_mistyped(name, values)
+            if values.nunique() < 2:
+                raise InputError(
+                    f"The covariate {name} is {as_text(values)[0]} for every subject, so it is "
+                    f"aliased with the mean of {angle}. Take it out of the formula."
+                )
+        with np.errstate(all="ignore"):
+            return formula.get_model_matrix(table, context=CONTEXT, na_action="ignore"), table
 
 
 def _check_columns(angle: str, names: list[str], values: Array, study: Study) -> None:
@@ -194,42 +225,52 @@ def build_design(study: Study, formulas: Sequence[str], free: Sequence[str]) -> 
     return Design(tuple(formulas), tuple(names), tuple(angles), tuple(terms), np.hstack(columns))
 
 
-def new_subject(study: Study, design: Design, covariates: Mapping[str, Any]) -> Array:
-    """The row of `design.values` that a new subject with these covariates would have."""
-    given = {key(name): value for name, value in covariates.items()}
-    row, used = np.ones(len(design.names)), set()
+def rows_at(study: Study, design: Design, covariates: pd.DataFrame) -> Array:
+    """The rows of `design.values` that new subjects with these covariates would have."""
+    given = {key(name): values for name, values in covariates.items()}
+    rows = np.ones((len(covariates), len(design.names)))
     for angle, right in _right_sides(design.formulas, list(dict.fromkeys(design.angles))).items():
         matrix, table = _model_matrix(study, angle, right)
-        new = pd.DataFrame(index=[0])
-        for name, values in table.items():
-            used.add(key(name))
-            new[name] = _like(values, str(name), given.get(key(name)))
-        with warnings.catch_warnings(record=True) as doubts, np.errstate(all="ignore"):
+        columns = {name: _like(own, name, given.get(key(name))) for name, own in table.items()}
+        new = pd.DataFrame(columns, pd.RangeIndex(len(rows)))
+        with (
+            warnings.catch_warnings(record=True) as doubts,
+            np.errstate(all="ignore"),
+            _explained(angle, right),
+        ):
             warnings.simplefilter("always")
             own = matrix.model_spec.get_model_matrix(new, context=CONTEXT).to_numpy(dtype=float)
         unseen = any(doubt.category.__name__ == "DataMismatchWarning" for doubt in doubts)
         if unseen or not np.isfinite(own).all():
-            raise InputError(f"'{angle} ~ {right}' has no value at {covariates}. Check them.")
-        row[np.array(design.angles) == angle] = own[0]
-    if extra := [name for name in covariates if key(name) not in used]:
-        raise InputError(f"The fit has no covariate {listed(extra)}. Leave it out.")
-    return row
+            raise InputError(f"'{angle} ~ {right}' has no value at these covariates. Check them.")
+        rows[:, np.array(design.angles) == angle] = own
+    return rows
 
 
-def _like(values: pd.Series, name: str, value: Any) -> Any:
-    """`value` as one more of a covariate's `values`."""
-    if value is None:
+def check_known(design: Design, names: Iterable[str]) -> None:
+    """Refuse names that are no covariate of the design."""
+    uses = covariates_of(design.formulas, list(dict.fromkeys(design.angles))).values()
+    known = {key(name): name for own in uses for name in own}
+    if extra := [name for name in names if key(name) not in known]:
+        have = listed(known.values()) or "none"
+        raise InputError(f"The fit has no covariate {listed(extra)}. Its formulas have {have}.")
+
+
+def _like(values: pd.Series, name: str, new: pd.Series | None) -> Any:
+    """`new` as more of a covariate's `values`."""
+    if new is None or new.isna().any():
         raise InputError(
-            f"The fit's means depend on {name}, so the prior needs the new ankle's {name}: "
-            f"fit.prior({name}=...), --covariate {name}=VALUE, "
-            f"or in R ankle_prior(fit, {name} = ...)."
+            f"The fit's means depend on {name}, so this needs the new ankle's {name}. Give it as a "
+            "covariate."
         )
     if isinstance(values.dtype, pd.CategoricalDtype):
-        level = as_text([value])[0]
-        if level not in values.cat.categories:
-            raise InputError(f"{name} is {value!r}; the fit has {listed(values.cat.categories)}.")
-        return pd.Categorical([level], values.cat.categories)
+        levels = as_text(new).remove_unused_categories()
+        if len(unknown := levels.categories.difference(values.cat.categories)):
+            raise InputError(
+                f"{name} is {unknown[0]!r}; the fit has {listed(values.cat.categories)}."
+            )
+        return levels.set_categories(values.cat.categories)
     try:
-        return [float(value)]
+        return new.to_numpy(dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a number, not {value!r}.") from error
+        raise InputError(f"{name} must be a number, not {listed(new)}.") from error

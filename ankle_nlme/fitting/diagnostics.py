@@ -103,10 +103,11 @@ def at_boundary(
     """Variances at zero, and correlations at one."""
     sds = np.degrees(np.sqrt(np.diag(covariance)))
     if zero := [name for name, sd in zip(names, sds, strict=True) if sd < ZERO_SD]:
+        whom = "those units" if "|" in zero[-1] else "subjects"
         yield (
             f"The variance of {listed(zero)} is at zero: the data show no difference between "
-            "subjects, and each subject's value is the mean. That is no evidence that people are "
-            "alike. Add subjects or motion, or use a prior."
+            f"{whom}, and each one's value is the mean. That is no evidence that they are alike. "
+            "Add subjects or motion, or use a prior."
         )
     for block in blocks:
         live = [k for k in block if sds[k] >= ZERO_SD]

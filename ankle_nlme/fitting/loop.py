@@ -1,14 +1,17 @@
 """Section 5: the PLME and LME algorithms."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..data.study import Study
-from ..engines.protocol import Engine
+from ..engines.protocol import Engine, Solution
 from ..errors import FitError
 from ..model.geometry import Array
+from ..model.linearize import Linearization
 from ..model.noise import Noise
 from ..model.priors import typical_moments
-from .penalized import Penalty, Solver
+from .pace import Pace, State
+from .penalized import Solver, penalty_for
 from .records import PopulationRecord, model_of, population_record
 from .settings import Settings
 from .stacking import Stacker
@@ -17,7 +20,7 @@ MAX_ITERATIONS = 200
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
 _FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
-_PATIENCE = 60  # steps or iterations, which are more than a sound study needs
+_PATIENCE = 60  # Gauss-Newton steps, which are more than a sound study needs
 
 
 class NoConvergence(FitError):
@@ -28,12 +31,20 @@ class NoConvergence(FitError):
         self.point = point
 
 
-def _cycling(history: list[list[float]]) -> bool:
-    """Whether the estimates go back and forth, as a very small study's can for ever."""
-    if len(history) < _PATIENCE:
-        return False
-    third, second, last = np.array(history[-3:])[:, 3:]
-    return bool(np.abs(last - third).max() < 0.1 * np.abs(last - second).max())
+def _state(settings: Settings, stacker: Stacker, solution: Solution) -> State:
+    means, sds = stacker.real.design @ solution.fixed, np.sqrt(solution.covariance.diagonal())
+    return State(means, solution.relative_covariance, sds, means + settings.total(solution.ranef))
+
+
+def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Linearization, State]:
+    """Section 6's population, whose residual SD is one degree."""
+    mean, covariance = typical_moments(settings.parameterisation)
+    covariance = block_diag(covariance, *[covariance / 10] * (len(settings.levels) - 1))
+    means = np.tile(mean, (len(stacker.real.counts), 1))
+    relative = covariance / (noise.known_sd or np.radians(1.0)) ** 2
+    at = stacker.model.linearize(means, noise)
+    predicted = penalty_for(stacker.real, means, relative).mode(at)
+    return at, State(means, relative, np.sqrt(covariance.diagonal()), predicted)
 
 
 def iterate(
@@ -45,75 +56,53 @@ def iterate(
 ) -> PopulationRecord:
     """Alternate between the subjects' angles and the population's until neither moves.
 
-    It starts from section 6's population, or from where another engine ended.
+    It starts cold, or from where another engine ended.
     """
-    parameterisation = settings.parameterisation
-    model, design = (
-        model_of(study, parameterisation),
-        settings.design.matrices(parameterisation.names),
-    )
-    if begin is None:
-        mean, covariance = typical_moments(parameterisation)
-        means, relative = (
-            np.tile(mean, (study.n_subjects, 1)),
-            covariance / (noise.known_sd or np.radians(1.0)) ** 2,
-        )
-        at, history = model.linearize(means, noise), []
-        predicted = Penalty(means, relative).mode(at)
-    else:
-        means, predicted, noise = begin.means, begin.free, begin.noise
-        covariance, relative = begin.solution.covariance, begin.solution.relative_covariance
-        at, history = model.linearize(begin.point, noise), begin.history.tolist()
+    model = model_of(study, settings.parameterisation)
     solver, stacker = Solver(model, _PATIENCE), Stacker(study, settings, model)
-    sds = np.sqrt(np.diag(covariance))
-    change, at_edge, halving, head_start = 1.0, 0, False, len(history)
+    if begin is None:
+        (at, start), history = _cold_start(settings, stacker, noise), []
+    else:
+        noise, history = begin.noise, begin.history.tolist()
+        at, start = model.linearize(begin.point, noise), _state(settings, stacker, begin.solution)
+    pace, change, at_edge, head_start = Pace(hasten=engine.slack > 0), 1.0, 0, len(history)
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
         accuracy = max(engine.slack * change, engine.tolerance / 2)
 
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior.
-        penalty = Penalty(means, relative)
-        at = solver.step(at, predicted, penalty, noise, accuracy)
+        penalty = penalty_for(stacker.real, start.means, start.relative)
+        at = solver.step(at, start.predicted, penalty, noise, accuracy)
         if settings.algorithm == "plme":
             at, _ = solver.descend(at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
         try:
-            better = settings.errors.of_population(noise, model, at.point, stacker.stack, relative)
+            better = settings.errors.of_population(
+                noise, model, at.point, stacker.stack, start.relative
+            )
             if better is not noise:
                 at, noise = model.linearize(at.point, better), better
-            solution = engine.fit(stacker.stack(at, noise), relative, accuracy / _FINER)
+            solution = engine.fit(stacker.stack(at, noise), start.relative, accuracy / _FINER)
         except FitError as error:
             raise NoConvergence(str(error), at.point) from error
         solution = stacker.of_data(solution, noise)
-        previous, previous_sds, previous_relative = means, sds, relative
-        means, relative = design @ solution.fixed, solution.relative_covariance
-        predicted, sds = means + solution.ranef, np.sqrt(solution.covariance.diagonal())
+        end = _state(settings, stacker, solution)
 
         # At the fixed point the model predicts the very angles that it was linearized at.
-        moving = np.abs(predicted - at.point)
-        change = max(moving.max(), np.abs(means - previous).max(), np.abs(sds - previous_sds).max())
-        history.append([solution.loglik, change, solution.sigma, *solution.fixed, *sds])
+        moves = (end.predicted - at.point, end.means - start.means, end.sds - start.sds)
+        change = max(np.abs(move).max() for move in moves)
+        history.append([solution.loglik, change, solution.sigma, *solution.fixed, *end.sds])
         if not np.isfinite(history[-1]).all():
             raise NoConvergence("the estimates are no longer finite", at.point)
         # A rough step can stand still short of the maximum, so only an exact one ends the fit.
         if max(change, accuracy / _FINER) < engine.tolerance:
-            return population_record(
-                study,
-                settings,
-                solution,
-                noise=noise,
-                point=at.point,
-                history=np.array(history),
-                engine=engine.name,
-                engine_version=engine.version,
-                head_start=head_start,
-            )
-        if halving := halving or _cycling(history):
-            means, relative = (means + previous) / 2, (relative + previous_relative) / 2
-            predicted = (predicted + at.point) / 2
-        at_edge = 0 if parameterisation.inside(predicted).all() else at_edge + 1
+            last = {"noise": noise, "point": at.point, "history": np.array(history)}
+            by = {"engine": engine.name, "engine_version": engine.version, "head_start": head_start}
+            return population_record(study, settings, solution, **last, **by)
+        at_edge = 0 if settings.parameterisation.inside(end.predicted).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
             raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point)
+        start = pace.next(start, end)
     raise NoConvergence(f"it had not settled after {MAX_ITERATIONS} iterations", at.point)

@@ -25,6 +25,9 @@ _SHAPES = len(_POWERS)
 # Bones depart from a hinge by about a degree, and markers on the skin by about two.
 _EXPECTED = np.radians(1.5)
 _LOG_SDS = np.array([0.7, 0.7, 1.5])
+# Filtered data are smoother than either part, and over a small motion a broad error of any size
+# would imitate that. So it is bounded, at the 4 degrees by which X-ray has seen bones depart.
+_BOUNDS = [(-9, 5), (-9, np.log(np.radians(4.0) / _EXPECTED)), (-9, 5)]
 _ALIKE = 10  # degrees of freedom: how closely one subject's noise is expected to follow the others'
 
 
@@ -62,11 +65,13 @@ class _Evidence:
             return float(data.sum() + np.square(log_sds / _LOG_SDS).sum())
 
         best = minimize(
-            deviance, np.zeros(3), jac="3-point", bounds=[(-9, 5)] * 3, options={"ftol": 1e-13}
+            deviance, np.zeros(3), jac="3-point", bounds=_BOUNDS, options={"ftol": 1e-13}
         ).x
         _, squares, dof = self.misfits(best)
         # The rest is well seen wherever it matters, and its wide prior must not inflate it.
-        means = np.exp(2 * (best + self._uncertainty(best) * [1, 1, 0]))
+        means = np.exp(
+            2 * np.clip(best + self._uncertainty(best) * [1, 1, 0], *np.transpose(_BOUNDS))
+        )
         return np.outer((_ALIKE + squares) / (_ALIKE + dof), means) * _EXPECTED**2
 
 

@@ -48,7 +48,7 @@ def _doubts(terms: Array, among: Mask) -> Array:
     far = np.sqrt(n * remoteness / np.maximum(1 - remoteness, 1e-9))
     return (
         np.maximum(
-            np.minimum(np.abs(residuals) / (left * _LEAST), off / 3), np.hypot(off, far) / 4.4
+            np.minimum(np.abs(residuals) / (left * _LEAST), off / 3), np.hypot(off, far) / 4.8
         )
         * among
     )

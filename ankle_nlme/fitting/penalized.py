@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..engines.layout import Layout
+from ..engines.protocol import Structure
 from ..model.geometry import Array, Mask
 from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
@@ -31,6 +33,10 @@ class Penalty:
             len(padded) ** 2, -1
         )
 
+    def pooled(self, values: Array | Mask) -> Array | Mask:
+        """For each subject, the sum of `values` over those that must move together with it."""
+        return values
+
     def objective(self, at: Linearization) -> Array:
         """Each subject's SSE of section 4."""
         standard = (at.point - self.mean) @ self._standardise
@@ -44,17 +50,55 @@ class Penalty:
         diagonal += self.weight + 1e-14 * diagonal
         return precision
 
+    def _score(self, at: Linearization) -> Array:
+        c, g = at.gram[:, :-1, :-1], at.gram[:, -1, :-1]
+        return np.vecdot(c, (at.point - self.mean)[:, None]) - g
+
     def mode(self, at: Linearization) -> Array:
         """Section 4's update: where the linearized objective is least."""
-        score = (
-            np.vecdot(at.gram[:, :-1, :-1], (at.point - self.mean)[:, None]) - at.gram[:, -1, :-1]
-        )
-        standard = np.linalg.solve(self._precision(at), (score @ self._root)[..., None])
+        standard = np.linalg.solve(self._precision(at), (self._score(at) @ self._root)[..., None])
         return self.mean + standard[..., 0] @ self._root.T
 
     def unscaled_covariance(self, at: Linearization) -> Array:
         """Proposition 1's (X'X + Delta'Delta)^-1 for each subject."""
         return self._root @ np.linalg.inv(self._precision(at)) @ self._root.T
+
+
+class NestedPenalty(Penalty):
+    """The same for recordings that share random effects, which therefore move together."""
+
+    def __init__(self, mean: Array, covariance: Array, layout: Layout) -> None:
+        variances, directions = np.linalg.eigh(layout.covariance(covariance))
+        sds = np.sqrt(np.maximum(variances, 1e-18))[:, None]
+        self.mean, self._layout = mean, layout
+        self._root, self._standardise = directions * sds, directions / sds
+
+    def pooled(self, values: Array | Mask) -> Array | Mask:
+        return self._layout.pooled(values.astype(float))
+
+    def objective(self, at: Linearization) -> Array:
+        layout = self._layout
+        standard = (layout.joined(at.point - self.mean)[:, None] @ self._standardise)[:, 0]
+        return layout.pooled(at.gram[:, -1, -1]) + np.vecdot(standard, standard)[layout.subject]
+
+    def _precision(self, at: Linearization) -> Array:
+        c = self._layout.diagonal(at.gram[:, :-1, :-1])
+        return self._root.mT @ c @ self._root + np.eye(c.shape[1])
+
+    def mode(self, at: Linearization) -> Array:
+        score = self._root.mT @ self._layout.joined(self._score(at))[..., None]
+        standard = np.linalg.solve(self._precision(at), score)
+        return self.mean + self._layout.parted((self._root @ standard)[..., 0])
+
+    def unscaled_covariance(self, at: Linearization) -> Array:
+        return self._layout.blocks(self._root @ np.linalg.inv(self._precision(at)) @ self._root.mT)
+
+
+def penalty_for(structure: Structure, means: Array, relative: Array) -> Penalty:
+    """With a population as the prior."""
+    if structure.levels:
+        return NestedPenalty(means, relative, structure.layout)
+    return Penalty(means, relative)
 
 
 class Solver:
@@ -70,14 +114,16 @@ class Solver:
         self._patience = patience  # steps before the watch begins; a sound fit needs no more
         self._last: tuple[Array, Array] | None = None  # the step proposed, and the share taken
 
-    def _damped(self, point: Array, target: Array) -> Array:
+    def _damped(self, point: Array, target: Array, penalty: Penalty) -> Array:
         self._patience -= 1
         if self._patience > 0:
             return target
         step, share = target - point, np.ones(len(point))
         if self._last is not None:
             last, taken = self._last
-            undone = -np.vecdot(step, last) / np.maximum(np.vecdot(last, last), 1e-300)
+            undone = penalty.pooled(-np.vecdot(step, last)) / (
+                penalty.pooled(np.vecdot(last, last)) + 1e-300
+            )
             share = np.where(undone > 0.5, taken / (1 + np.clip(undone, 0, 9)), 1)
         self._last = step, share
         return point + share[:, None] * step
@@ -89,13 +135,13 @@ class Solver:
 
         A full step shorter than `tolerance` is within the target's own error, and may go uphill.
         """
-        model, target = self.model, self._damped(at.point, target)
-        short = np.abs(target - at.point).max(axis=1) < tolerance
+        model, target = self.model, self._damped(at.point, target, penalty)
+        short = penalty.pooled(np.abs(target - at.point).max(axis=1) >= tolerance) == 0
         if short.all() and model.parameterisation.inside(target).all():
             return model.linearize(target, noise)
         ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
         for _ in range(_MAX_HALVINGS):
-            inside = model.parameterisation.inside(target)
+            inside = penalty.pooled(~model.parameterisation.inside(target)) == 0
             trial = model.linearize(np.where(inside[:, None], target, at.point), noise)
             good = inside & (penalty.objective(trial) <= ceiling)
             if good.all():
@@ -121,7 +167,7 @@ class Solver:
             arrived = np.abs(target - at.point).max(axis=1) < tolerance
             target[stuck] = at.point[stuck]
             before, at = at, self.step(at, target, penalty, noise, tolerance)
-            stuck |= (at.point == before.point).all(axis=1)
+            stuck |= penalty.pooled((at.point != before.point).any(axis=1)) == 0
             if (arrived | stuck).all():
                 break
         return at, arrived

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.study import Study
-from ..engines.likelihood import Likelihood
 from ..engines.protocol import Engine
-from ..errors import FitError
+from ..errors import FitError, listed
 from ..model.geometry import Array
 from ..model.noise import Noise
 from ..model.priors import prior_moments
@@ -22,10 +21,8 @@ from .settings import PopulationPrior, Settings
 
 def _against_prior(record: PopulationRecord, prior: PopulationPrior) -> Iterator[str]:
     mean, covariance = prior_moments(prior.prior, record.parameterisation)
-    likelihood = Likelihood(record.linear_model(), record.solution.relative_covariance)
-    _, informations, scores = (
-        part[: -prior.weight].sum(axis=0) for part in likelihood.subject_terms()
-    )
+    likelihood = record.likelihood()
+    informations, scores = (part[: -prior.weight].sum(axis=0) for part in likelihood.shares())
     average = record.stacker.structure.design[-1]
     sizes = np.sqrt(np.outer(np.diag(informations), np.diag(informations)))
     inverse = np.linalg.pinv(informations / sizes, 1e-14) / sizes  # whatever the covariates' units
@@ -42,12 +39,14 @@ def _concerns(record: PopulationRecord, poses: Array, advice: str) -> Iterator[s
     yield from (f"lme: {' '.join(text.split())}" for text in solution.warnings)
     if len(settings.blocks) == 1 and len(parameterisation.names) > 2:
         yield diagnostics.UNSTRUCTURED
-    yield from diagnostics.at_boundary(parameterisation.names, solution.covariance, settings.blocks)
+    yield from diagnostics.at_boundary(
+        settings.random_names, solution.covariance, settings.all_blocks
+    )
     yield from diagnostics.population_anatomy(
         parameterisation,
         parameterisation.angles(record.means),
         record.angles,
-        np.sqrt(np.diag(solution.covariance)),
+        np.sqrt(settings.total(np.diag(solution.covariance))),
         study.subjects,
         advice,
     )
@@ -78,10 +77,17 @@ def _head_start(
 def fit_population(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
     """Fit with options that are already checked. Warnings are recorded, not issued."""
     parameterisation, drop = settings.parameterisation, settings.drop_outliers
-    screened = screening.screen(study, drop)
+    screened = screening.screen(settings.recordings(study), drop, settings.nesting)
     study, bad = screened.study, list(screening.concerns(screened.bad, drop))
     notes = list(diagnostics.check_motion(study, parameterisation))
+    if settings.incomplete:
+        kind, who = "recording" if settings.nesting else "subject", settings.incomplete
+        notes.insert(
+            0, f"Left out {len(who)} {kind}(s) for a missing covariate: {listed(who, 20)}."
+        )
     noise = settings.errors.start(study, parameterisation, together=True)
+    if settings.nesting is not None:
+        noise = noise.shared_by(settings.nesting.repeats())
     advice = diagnostics.advice_for(
         parameterisation, settings.errors.follows_pose and settings.prior is not None
     )

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.nesting import Nesting
 from ..data.study import Study
+from ..engines.likelihood import Likelihood
+from ..engines.nested import likelihood_of
 from ..engines.protocol import LinearModel, Solution
 from ..model import geometry
 from ..model.geometry import Array
@@ -15,6 +18,7 @@ from ..model.linearize import AnkleModel
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
+from .penalized import Penalty, penalty_for
 from .settings import Settings
 from .stacking import Stacker
 
@@ -30,6 +34,8 @@ class Record:
     #: The table of the bad frames that were left out, if any were.
     left_out: pd.DataFrame | None = field(default=None, kw_only=True)
     drops_outliers: bool = field(default=False, kw_only=True)
+    #: With it, the subjects of `study` are recordings.
+    nesting: Nesting | None = field(default=None, kw_only=True)
 
     @cached_property
     def model(self) -> AnkleModel:
@@ -81,6 +87,14 @@ class PopulationRecord(Record):
         """What makes the linear mixed models."""
         return Stacker(self.study, self.settings, self.model)
 
+    def penalty(self) -> Penalty:
+        """The fitted population, as the subjects' prior."""
+        return penalty_for(self.stacker.real, self.means, self.solution.relative_covariance)
+
+    def likelihood(self) -> Likelihood:
+        """The last linear mixed model, at the fitted variances."""
+        return likelihood_of(self.linear_model(), self.solution.relative_covariance)
+
     def linear_model(self, noise: Noise | None = None) -> LinearModel:
         """The last linear mixed model; with `noise`, under other errors."""
         noise = noise or self.noise
@@ -103,7 +117,8 @@ def population_record(
 ) -> PopulationRecord:
     """The record whose subjects' angles are those that `solution` predicts."""
     parameterisation = settings.parameterisation
-    free = settings.design.matrices(parameterisation.names) @ solution.fixed + solution.ranef
+    free = settings.design.matrices(parameterisation.names) @ solution.fixed
+    free += settings.total(solution.ranef)
     return PopulationRecord(
         study,
         parameterisation,
@@ -111,5 +126,6 @@ def population_record(
         settings=settings,
         solution=solution,
         drops_outliers=settings.drop_outliers,
+        nesting=settings.nesting,
         **rest,
     )

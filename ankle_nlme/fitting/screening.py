@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
+from ..data.nesting import Nesting, by_person
 from ..data.study import Study, frames_of
 from ..errors import listed
 from ..model.geometry import Array
@@ -27,16 +28,17 @@ class Screened:
 
     study: Study
     poses: Array
-    bad: pd.DataFrame | None
+    bad: pd.DataFrame | None  # indexed by the recordings' ids
 
 
-def screen(study: Study, drop: bool) -> Screened:
+def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened:
     """Find the bad frames and, with `drop`, leave them out."""
     poses = about_inmans_axes(study.rotations)
     frames, departures = outliers.bad_frames(study, poses)
     if len(frames) == 0:
         return Screened(study, poses, None)
-    bad = outliers.table(study, frames, departures)
+    bad = outliers.table(by_person(study, nesting), frames, departures)
+    bad.index = pd.Index(np.array(study.subjects)[study.owner[frames]])
     if drop:
         kept = np.ones(study.n_frames, dtype=bool)
         kept[frames] = False

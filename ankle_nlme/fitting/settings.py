@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from .. import arguments
-from ..data.study import Study
+from ..data.nesting import Nesting, check_levels, nest
+from ..data.study import Study, subset
 from ..errors import InputError
 from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior, prior_moments
-from .design import Design, build_design
+from .design import Design, build_design, incomplete
 from .error_structures import STRUCTURES, ErrorStructure, check_correlation
+from .freedom import by_level
 from .options import FULL, NONE, WARN, as_prior, prior_for, resolved
 from .screening import drops
 
 ALGORITHMS = ("plme", "lme")
 METHODS = ("REML", "ML")
+MISSING = ("error", "drop")
 COVARIANCES = ("diagonal", "unstructured")
 
 
@@ -48,6 +52,9 @@ class Settings:
     method: str
     prior: PopulationPrior | None = field(default=None, metadata={"optional": True})
     drop_outliers: bool = field(default=False, metadata={"optional": True})
+    nesting: Nesting | None = field(default=None, metadata={"optional": True})
+    #: The subjects, or with `nesting` the recordings, that are left out for a missing covariate.
+    incomplete: tuple[str, ...] = field(default=(), metadata={"optional": True})
 
     @classmethod
     def checked(
@@ -71,6 +78,44 @@ class Settings:
             **rest,
         )
 
+    def recordings(self, study: Study) -> Study:
+        """What these settings fit of a study, with a subject for each recording."""
+        return _without(nest(study, self.levels[1:])[0], self.incomplete)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """Those that have random effects, from "subject" down."""
+        return self.nesting.levels if self.nesting else ("subject",)
+
+    @property
+    def all_blocks(self) -> tuple[tuple[int, ...], ...]:
+        """A partition of the random effects of all levels. Each level has the same blocks."""
+        firsts = len(self.parameterisation.names) * np.arange(len(self.levels))
+        return tuple(
+            tuple(first + k for k in own) for first in firsts.tolist() for own in self.blocks
+        )
+
+    @property
+    def random_names(self) -> list[str]:
+        """Of those effects: "stinc" between subjects, and "stinc|side" between sides."""
+        ends = ["", *(f"|{name}" for name in self.levels[1:])]
+        return [name + end for end in ends for name in self.parameterisation.names]
+
+    def span(self, level: str) -> slice:
+        """Where a level's effects are among them."""
+        k = self.levels.index(arguments.choice("level", level, self.levels))
+        return slice(
+            k * len(self.parameterisation.names), (k + 1) * len(self.parameterisation.names)
+        )
+
+    def total(self, effects: Array) -> Array:
+        """The sum over the levels of effects on the last axis."""
+        return effects.reshape(*effects.shape[:-1], len(self.levels), -1).sum(axis=-2)
+
+    def total_covariance(self, covariance: Array) -> Array:
+        """That of one recording's angles, from the levels' blocks."""
+        return self.total(self.total(covariance).T)
+
     @property
     def errors(self) -> ErrorStructure:
         """How the errors are estimated."""
@@ -84,17 +129,17 @@ class Settings:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        """The pairs of free angles whose correlation is estimated."""
-        return [(i, j) for block in self.blocks for i in block for j in block if i < j]
+        """The pairs of random effects whose correlation is estimated."""
+        return [(i, j) for block in self.all_blocks for i in block for j in block if i < j]
 
     @property
     def parameter_names(self) -> list[str]:
         """Fixed effects, SDs, correlations, the residual SD and any AR(1) coefficient."""
-        free = self.parameterisation.names
+        free = self.random_names
         return [
             *self.design.names,
             *(f"sd({name})" for name in free),
-            *(f"cor({free[i]},{free[j]})" for i, j in self.pairs),
+            *(f"cor({free[i].partition('|')[0]},{free[j]})" for i, j in self.pairs),
             "sigma",
             *self.errors.coefficient_names,
         ]
@@ -128,6 +173,21 @@ def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ..
     return tuple(sorted(tuple(sorted(map(free.index, block))) for block in blocks if block))
 
 
+def _without(study: Study, subjects: Sequence[str]) -> Study:
+    return subset(study, ~np.isin(study.subjects, subjects)) if subjects else study
+
+
+def _check_levels(design: Design, nesting: Nesting) -> None:
+    """Each level needs more groups than the level above, and its own effects, account for."""
+    for angle in dict.fromkeys(design.angles):
+        for level, (df, _) in zip(nesting.levels, by_level(design, nesting, angle), strict=True):
+            if df < 2:
+                raise InputError(
+                    f"Too few {level}s: they leave {max(df, 0)} degrees of freedom for the "
+                    f"variance of {angle} there, and it needs 2. Use fewer levels or covariates."
+                )
+
+
 def _prior(
     given: Any, weight: Any, parameterisation: Parameterisation, blocks: Sequence[Sequence[int]]
 ) -> PopulationPrior | None:
@@ -157,6 +217,8 @@ def settings_for(
     prior_weight: int | None = None,
     outliers: str = WARN,
     robust: bool = False,
+    within: Any = None,
+    missing: str = "error",
 ) -> Settings:
     """Check the options of `fit`, and that the study is large enough for them."""
     model, correlation, prior, outliers = resolved(
@@ -165,11 +227,23 @@ def settings_for(
     parameterisation = Parameterisation.of(model, hold)
     free = parameterisation.names
     blocks = _blocks(covariance, free)
+    formulas, (study, nesting) = (
+        arguments.strings("fixed", fixed),
+        nest(study, check_levels(within)),
+    )
+    lacking: tuple[str, ...] = ()
+    if arguments.choice("missing", missing, MISSING) == "drop":
+        lacking = tuple(compress(study.subjects, incomplete(study, formulas, free)))
+        if len(lacking) == study.n_subjects:
+            raise InputError("Every subject lacks a covariate on some row. Fill them in.")
+        study = _without(study, lacking)
+        nesting = nesting and nesting.only(study.subjects)
+    people = len(nesting.index.unique(0)) if nesting else study.n_subjects
     needed = max(3, max(map(len, blocks)) + 1)
-    if study.n_subjects < needed:
+    if people < needed:
         raise InputError(
             f"Too few subjects: this population model needs at least {needed}, and there are "
-            f"{study.n_subjects}. Fit each ankle alone: fit_ankle, `ankle-nlme ankle`, or in R "
+            f"{people}. Fit each ankle alone: fit_ankle, `ankle-nlme ankle`, or in R "
             "ankle_subjects."
         )
     if np.count_nonzero(study.counts > len(free)) < 3:
@@ -177,7 +251,9 @@ def settings_for(
             f"Too few frames: at least 3 subjects need more than {len(free)} frames, one for each "
             "estimated angle. Thin less, or record more."
         )
-    design = build_design(study, arguments.strings("fixed", fixed), free)
+    design = build_design(study, formulas, free)
+    if nesting is not None:
+        _check_levels(design, nesting)
     return Settings.checked(
         parameterisation,
         design,
@@ -187,4 +263,6 @@ def settings_for(
         method,
         prior=_prior(prior, prior_weight, parameterisation, blocks),
         drop_outliers=drops(outliers),
+        nesting=nesting,
+        incomplete=lacking,
     )

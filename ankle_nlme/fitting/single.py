@@ -1,10 +1,12 @@
 """Each ankle alone, by maximum likelihood (section 3) or with a prior (section 4)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
+from ..data.nesting import nest
 from ..data.study import Study, subset
 from ..errors import FitError, InputError
 from ..model.geometry import Array, Mask
@@ -155,9 +157,11 @@ def fit_ankles(
     sigma: float | None,
     correlation: str | None,
     drop_outliers: bool = False,
+    within: Sequence[str] = (),
 ) -> AnkleRecord:
     """Fit with options that are already checked. Warnings are recorded, not issued."""
-    errors, screened = STRUCTURES[correlation], screening.screen(study, drop_outliers)
+    study, nesting = nest(study, within)
+    errors, screened = STRUCTURES[correlation], screening.screen(study, drop_outliers, nesting)
     if errors.follows_pose and sigma is not None:
         raise InputError("sigma cannot be given with correlation='pose', which sizes the errors.")
     study, extra = screened.study, len(errors.coefficient_names)
@@ -193,12 +197,13 @@ def fit_ankles(
         (),
         drops_outliers=drop_outliers,
         left_out=screened.bad if drop_outliers else None,
+        nesting=nesting and nesting.only(list(compress(study.subjects, good))),
     )
     usable[usable] = good
     each = _concerns(
         record, screened.poses[:, usable.repeat(screened.study.counts)], errors, advice
     )
-    bad = {} if screened.bad is None else dict(list(screened.bad.groupby("subject")))
+    bad = {} if screened.bad is None else dict(list(screened.bad.groupby(level=0)))
     warnings = (
         (*screening.concerns(bad.get(name), drop_outliers), *own)
         for name, own in zip(record.study.subjects, each, strict=True)

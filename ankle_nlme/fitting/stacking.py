@@ -45,26 +45,31 @@ class Stacker:
     def __init__(self, study: Study, settings: Settings, model: AnkleModel) -> None:
         self.model = model
         free, design = settings.parameterisation.names, settings.design
-        self._real = self.structure = Structure(
-            study.subjects,
+        subjects, *below = (
+            zip(*settings.nesting.labels, strict=True) if settings.nesting else [study.subjects]
+        )
+        #: Without the subjects that stand for a prior.
+        self.real = self.structure = Structure(
+            subjects,
             study.counts,
             free,
             design.names,
             design.matrices(free),
-            settings.blocks,
+            settings.all_blocks,
             settings.method,
+            dict(zip(settings.levels[1:], below, strict=True)),
         )
         self.known = None
         if settings.prior is not None:
             moments = prior_moments(settings.prior.prior, settings.parameterisation)
             self.known = known_subjects(*moments, settings.blocks, settings.prior.weight)
             # At the study's mean covariates, they say nothing about the covariates' effects.
-            self.structure = self._real.extended("prior", settings.prior.weight, len(free))
+            self.structure = self.real.extended("prior", settings.prior.weight, len(free))
 
     def stack(self, at: Linearization, noise: Noise) -> LinearModel:
         """The model around `at`, whose cross products are whitened for `noise`."""
         linear = LinearModel(
-            self._real, at.point, at.gram, partial(self.model.rows, at.point, noise)
+            self.real, at.point, at.gram, partial(self.model.rows, at.point, noise)
         )
         if noise.known_sd is not None:
             linear = _with_sd(linear, noise.known_sd)

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..data.study import Study
 from ..engines import choose_engine
 from ..engines.protocol import Engine
 from ..errors import InputError, warn
@@ -17,6 +16,8 @@ from ..model.geometry import Array, Integers
 from ..results.fit import Fit
 from ..results.summary import covariance_words
 from ..results.text import Text, decimals, p_value, warning_lines
+
+_FEW = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,29 +53,47 @@ def _described(fit: Fit) -> str:
     held = [f"{name} held at {value:g}" for name, value in fit.hold.items()]
     errors = ["AR(1) errors"] * (fit.rho is not None)
     return "; ".join(
-        [fit.model, *held, *fit.record.settings.design.formulas, covariance_words(fit), *errors]
+        [
+            fit.model,
+            *held,
+            *fit.record.settings.design.formulas,
+            covariance_words(fit),
+            *(f"within {name}" for name in fit.within),
+            *errors,
+        ]
     )
 
 
-def _by_id(study: Study) -> tuple[Integers, Integers]:
-    """The order of the subjects, and of the frames, that does not depend on the file's."""
-    order = np.argsort(study.subjects)
-    return order, np.argsort(np.argsort(order)[study.owner], kind="stable")
+def _order(fit: Fit) -> Integers:
+    """An order of the frames that depends on neither the file's nor the fit's levels."""
+    return np.lexsort(fit.study.rotations.reshape(-1, 9).T[[5, 2, 1]].round(8))
 
 
-def _same_data(a: Study, b: Study) -> bool:
-    (subjects_a, frames_a), (subjects_b, frames_b) = _by_id(a), _by_id(b)
+def _groupings(fit: Fit) -> list[Integers]:
+    """Each frame's group at each level."""
+    record = fit.record
+    owner = record.study.owner[_order(fit)]
+    return list(record.nesting.groups[:, owner]) if record.nesting else [owner]
+
+
+def _alike(a: Integers, b: Integers) -> bool:
+    return bool(np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0]))
+
+
+def _same_data(a: Fit, b: Fit) -> bool:
     return (
-        sorted(a.subjects) == sorted(b.subjects)
-        and np.array_equal(a.counts[subjects_a], b.counts[subjects_b])
-        and np.allclose(a.rotations[frames_a], b.rotations[frames_b], rtol=0, atol=1e-9)
+        a.study.n_frames == b.study.n_frames
+        and np.allclose(
+            a.study.rotations[_order(a)], b.study.rotations[_order(b)], rtol=0, atol=1e-9
+        )
+        and (a.within != b.within or _alike(_groupings(a)[0], _groupings(b)[0]))
     )
 
 
 def _columns(fit: Fit, angle: str) -> Array:
-    """What the angle's mean is a combination of, with the subjects in order of id."""
+    """What the angle's mean is a combination of, for each frame."""
     design = fit.record.settings.design
-    return design.values[_by_id(fit.study)[0]][:, np.array(design.angles) == angle]
+    return design.values[:, np.array(design.angles) == angle][_groupings(fit)[-1]]
 
 
 def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
@@ -99,12 +118,14 @@ def _nested(small: Fit, large: Fit) -> bool:
     (small_kind, small_held), (large_kind, large_held) = _family(small), _family(large)
     if small_kind != large_kind or not large_held.items() <= small_held.items():
         return False
+    if not all(any(_alike(a, b) for b in _groupings(large)) for a in _groupings(small)):
+        return False
     if small.rho is not None:
-        gaps = [fit.study.gaps[_by_id(fit.study)[1]] for fit in (small, large)]
+        gaps = [fit.study.gaps[_order(fit)] for fit in (small, large)]
         if large.rho is None or not np.array_equal(gaps[0], gaps[1]):
             return False
     for angle in large.record.parameterisation.names:
-        held = np.full((small.study.n_subjects, 1), small_held.get(angle, 0.0))
+        held = np.full((small.study.n_frames, 1), small_held.get(angle, 0.0))
         if not _spans(
             _columns(large, angle), held if angle in small_held else _columns(small, angle)
         ):
@@ -117,6 +138,7 @@ def _nested(small: Fit, large: Fit) -> bool:
 
 def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
     freed = [name for name in large.record.parameterisation.names if name in _family(small)[1]]
+    freed += [f"the level {name}" for name in large.within if name not in small.within]
     if freed:
         yield (
             f"the smaller model puts the variance of {', '.join(freed)} on its boundary at zero, "
@@ -128,6 +150,13 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         at_zero
     ):
         yield "a correlated angle has its variance on the boundary, so the p-value is conservative."
+    if not _same_fixed_part(small, large) and (df := large.wald()["df"].min()) < _FEW:
+        caution = (
+            f"with only {df} degrees of freedom, a likelihood ratio's p-value is too small. "
+            "The larger model's own anova() has F tests that keep their size."
+        )
+        warn([caution[0].upper() + caution[1:]])
+        yield caution
     if statistic < -0.002:
         yield (
             "the larger model has the lower log-likelihood. Each is that of its own "
@@ -162,7 +191,7 @@ def anova(*fits: Fit) -> Anova:
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova needs two or more fits, each as an argument of its own.")
     for k, fit in enumerate(fits[1:], start=2):
-        if not _same_data(fits[0].study, fit.study):
+        if not _same_data(fits[0], fit):
             raise InputError(
                 f"Models 1 and {k} were fitted to different data ({fits[0].study!r}; "
                 f"{fit.study!r}), so their likelihoods cannot be compared. Fit them to one study, "
@@ -184,7 +213,7 @@ def anova(*fits: Fit) -> Anova:
             else Fit(
                 fit_population(
                     fit.study,
-                    replace(fit.record.settings, method="ML", drop_outliers=False),
+                    replace(fit.record.settings, method="ML", drop_outliers=False, incomplete=()),
                     _engine(fit),
                 )
             )

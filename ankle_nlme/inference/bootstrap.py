@@ -1,6 +1,6 @@
 """A parametric bootstrap, on each subject's own fitted motion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..fitting.population import fit_population
 from ..fitting.settings import Settings
 from ..model.geometry import Array
 from ..results.fit import Fit
-from ..results.text import Text, decimals, warning_lines
+from ..results.text import Text, decimals, effects, warning_lines
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -67,7 +67,7 @@ class Bootstrap:
             f"Parametric bootstrap: {len(self.draws) + len(self.failures)} draws, "
             f"{len(self.failures)} failed (seed {self.seed}, engine {self.engine}); "
             f"{100 * self.level:g}% intervals",
-            decimals(self.table),
+            decimals(effects(self.table, self.table.columns)),
             *warning_lines(self.warnings),
         ]
         return Text("\n".join(lines))
@@ -135,7 +135,7 @@ def bootstrap(
         raise InputError(f"bootstrap needs the result of fit(), not a {type(fit).__name__}.")
     check_resampling(fit.record.settings)
     draws, level = arguments.count("draws", draws, least=2), arguments.probability("level", level)
-    study, solution, engine = fit.study, fit.record.solution, choose_engine(engine).name
+    study, solution, engine = fit.record.study, fit.record.solution, choose_engine(engine).name
     alpha, _, phi = fit.record.cardan()
     source = Population(
         fit.record.parameterisation,
@@ -147,11 +147,16 @@ def bootstrap(
         study.subjects,
         study.counts,
         study.gaps,
-        study.columns.iloc[:, :0],
+        study.columns[list(fit.within)],
+        nesting=fit.record.nesting,
     )
     workers = Workers(jobs, scheduler, checkpoint, progress)
     done = replicate(
-        _Draw(source, fit.record.settings, engine), draws, seed, workers, label="Bootstrap"
+        _Draw(source, replace(fit.record.settings, incomplete=()), engine),
+        draws,
+        seed,
+        workers,
+        label="Bootstrap",
     )
     require_enough(done, max(2, draws // 2))
 
@@ -181,7 +186,7 @@ def bootstrap(
         notes.append(
             f"{len(done.failures)} of {draws} bootstrap fits failed and are left out, which can "
             f"make the intervals too narrow ({'; '.join(failure_counts(done.failures))}). "
-            "If that is many, hold more angles."
+            "If that is many, use a smaller model."
         )
     if len(values) + 1 < (needed := round(2 / (1 - level))):
         notes.append(

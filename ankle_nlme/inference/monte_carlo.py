@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from .. import arguments, files
 from ..data.simulate import Population, population
 from ..engines import choose_engine
 from ..errors import InputError, warn
+from ..fitting.freedom import degrees_of_freedom
 from ..fitting.options import Default
 from ..fitting.population import fit_population
 from ..fitting.settings import Settings, settings_for
@@ -36,23 +38,31 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
 
     # gamma0 and the offset are not linear in each other, so moments are integrated. The points
     # are made to have exactly the right first two moments, which makes the linear cases exact.
-    points = qmc.MultivariateNormalQMC(np.zeros(len(source.covariance)), seed=0).random(2**14)
+    q = source.means.shape[1]
+    points = qmc.MultivariateNormalQMC(np.zeros(q), seed=0).random(2**14)
     points -= points.mean(axis=0)
     points = points @ np.linalg.inv(symmetric_root(np.atleast_2d(np.cov(points.T, bias=True))))
     centres, which = np.unique(source.means, axis=0, return_inverse=True)
     which = which.ravel()  # NumPy 2.0.0 gives it a second axis
-    draws = _as_fitted(
-        centres[:, None] + points @ symmetric_root(source.covariance), source, settings
-    )
-    means = draws.mean(axis=1)[which]
+    root = symmetric_root(source.covariance)
+    levels = [
+        _as_fitted(centres[:, None] + points @ root[k : k + q, k : k + q], source, settings)
+        for k in range(0, len(root), q)
+    ]
+    means = levels[0].mean(axis=1)[which]
     design = settings.design.matrices(settings.parameterisation.names)
     fixed = np.linalg.lstsq(design.reshape(-1, design.shape[2]), means.ravel())[0]
-    within = np.array([np.atleast_2d(np.cov(own.T, bias=True)) for own in draws])[which].mean(
-        axis=0
-    )
-    left = means - design @ fixed
+    left, above, blocks = means - design @ fixed, 0.0, []
+    groups = source.nesting.groups if source.nesting else [np.arange(len(left))]
+    for draws, group in zip(levels, groups, strict=True):
+        own = pd.DataFrame(left).groupby(group).transform("mean").to_numpy()
+        random = np.array([np.atleast_2d(np.cov(x.T, bias=True)) for x in draws])[which].mean(
+            axis=0
+        )
+        blocks.append(random + (own - above).T @ (own - above) / len(left))
+        above = own
     noise = AR1(source.rho or 0.0) if settings.errors.coefficient_names else INDEPENDENT
-    spread = settings.spreads(within + left.T @ left / len(left), source.sigma, noise)
+    spread = settings.spreads(block_diag(*blocks), source.sigma, noise)
     return pd.Series([*np.degrees(fixed), *spread], settings.parameter_names).round(10) + 0.0
 
 
@@ -185,6 +195,8 @@ def monte_carlo(
     checkpoint: a file that keeps finished samples. Run the same call again to resume.
     progress: whether to show a bar; by default only on a terminal or in a notebook.
     """
+    from scipy import special
+
     arguments.known("The design", design, population)
     source = population(subjects, frames, **design)
     if not isinstance(fit or {}, Mapping):
@@ -196,11 +208,14 @@ def monte_carlo(
         "algorithm": algorithm,
         **(fit or {}),
     }
+    options.setdefault("within", source.nesting and source.nesting.names)
     engine = choose_engine(options.pop("engine", engine)).name
     arguments.known("fit", options, settings_for)
     thin, level = arguments.count("thin", thin), arguments.probability("level", level)
     # The settings depend on the design alone, so any draw serves to check them.
     settings = settings_for(source.draw(np.random.default_rng(0)).thin(thin), **options)
+    if settings.levels[1:] != (source.nesting.names if source.nesting else ()):
+        raise InputError("The fit must have the levels of within that are simulated. Leave it out.")
     done = replicate(
         _Sample(source, thin, settings, engine, level),
         arguments.count("samples", samples, least=2),
@@ -222,6 +237,13 @@ def monte_carlo(
     index = pd.Index(done.indices, name="sample")
     lower, estimates, upper, se, mse = (
         pd.DataFrame(part, index, names) for part, names in zip(parts, labels, strict=True)
+    )
+    # Made afresh: a checkpoint of release 0.1.0 has limits on lme's degrees of freedom.
+    df = degrees_of_freedom(settings.design, settings.nesting, np.eye(se.shape[1]))
+    half = se * special.stdtrit(df, (1 + level) / 2)
+    lower[se.columns], upper[se.columns] = (
+        estimates[se.columns] - half,
+        estimates[se.columns] + half,
     )
     truth = _truth(source, settings)
     return MonteCarlo(

@@ -35,6 +35,10 @@ class Noise:
         """The same errors for the `chosen` subjects alone."""
         return self
 
+    def shared_by(self, repeats: Integers) -> "Noise":
+        """For recordings that each are one of this many trials of an ankle."""
+        return self
+
     def whiten(self, rows: Array, batch: Batch) -> Array:
         """Series of shape (subjects, series, frames), with independent errors of one variance."""
         return rows

@@ -5,7 +5,7 @@ correlation at a distance d is K = exp(-d^2 / (2 reach^2)). K is a product over 
 in each it is F F' for a row of Gaussian bumps F. So nothing here builds an n x n matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -114,12 +114,15 @@ class PoseNoise(Noise):
     variances: Array  # (subjects, 3): of those parts. The rest's allows for its autocorrelation
     sd: float
     _each: tuple[_Whitening, ...]
+    repeats: Integers  # how many recordings have each one's errors, and so share its weight
 
     @classmethod
     def of(cls, poses: Array, counts: Integers, variances: Array, sd: float) -> "PoseNoise":
         """For frames with these poses."""
         own = np.split(poses[:2], np.cumsum(counts)[:-1], axis=1)
-        return cls(variances, sd, tuple(map(_whitening, own, variances / sd**2)))
+        return cls(
+            variances, sd, tuple(map(_whitening, own, variances / sd**2)), np.ones_like(counts)
+        )
 
     @property
     def known_sd(self) -> float:
@@ -131,11 +134,15 @@ class PoseNoise(Noise):
         return [own.poses for own in self._each]
 
     def of_subjects(self, chosen: Mask, counts: Integers) -> "PoseNoise":
-        return PoseNoise(self.variances[chosen], self.sd, tuple(compress(self._each, chosen)))
+        each = tuple(compress(self._each, chosen))
+        return PoseNoise(self.variances[chosen], self.sd, each, self.repeats[chosen])
+
+    def shared_by(self, repeats: Integers) -> "PoseNoise":
+        return replace(self, repeats=repeats)
 
     def whiten(self, rows: Array, batch: Batch) -> Array:
         white = np.zeros(rows.shape)
         for k, subject in enumerate(np.arange(len(self._each))[batch.subjects]):
             n = len((own := self._each[subject]).scale)
-            white[k, :, :n] = own(rows[k, :, :n])
+            white[k, :, :n] = own(rows[k, :, :n]) / np.sqrt(self.repeats[subject])
         return white

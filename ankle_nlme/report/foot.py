@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..data.labels import key
+from ..errors import warn
 from ..model import geometry
 from ..model.geometry import Array
+from ..model.linalg import symmetric_root
 from ..results.fit import Fit
+from ..results.means import covariates
+from ..results.wald import contrast_df
 from . import style
 
 # Centimetres in RFU. The model knows the axes' directions, not their places: these are schematic.
@@ -76,48 +81,81 @@ def _mark_angle(
     panel.text(*(rim[15] + np.eye(2)[start] * 1.1), label, bbox=box, zorder=5, **align)
 
 
-def draw(fit: Fit) -> Any:
-    """The population's mean axes over each subject's."""
-    from matplotlib.collections import LineCollection
+def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
+    """The mean angles of these subjects; and for each axis, five angles at each point around the
+    95% confidence region of its inclination and deviation."""
+    from scipy import special
 
+    record, names = fit.record, fit.record.parameterisation.names
+    rows = record.stacker.real.design[members].mean(axis=0)
+    centre, turn = rows @ record.solution.fixed, np.linspace(0, 2 * np.pi, 60)
+    radius = np.sqrt(2 * special.fdtri(2, contrast_df(record, rows).min(), 0.95))
+    rims = []
+    for pair in (geometry.ANGLES[:2], geometry.ANGLES[2:4]):
+        own = np.array([[name == angle for name in names] for angle in pair], dtype=float)
+        root = symmetric_root(own @ rows @ record.solution.vcov @ rows.T @ own.T)
+        moves = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ root @ own
+        rims.append(record.parameterisation.angles(centre + moves))
+    return record.parameterisation.angles(centre), np.array(rims)
+
+
+def _draw_group(panel: Any, plane: list[int], fit: Fit, group: style.Group, alone: bool) -> None:
+    from matplotlib.collections import LineCollection, PolyCollection
+
+    mean, rims = _region(fit, group.members)
+    opacity = float(np.clip(4 / len(fit.record.free) ** 0.75, 0.03, 0.3))
+    ends = np.array([[-_REACH], [_REACH]])
+    for k, each in enumerate(geometry.axes(fit.record.angles[group.members])):
+        colour = _COLOURS[k] if alone else group.colour
+        lines = (_THROUGH[k] + ends * each[:, None])[..., plane]
+        panel.add_collection(
+            LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
+        )
+        tips = (_THROUGH[k] + _REACH * geometry.axes(rims[k])[k])[:, plane]
+        look: dict[str, Any] = {
+            "facecolors": colour,
+            "edgecolors": style.INK,
+            "alpha": 0.55,
+            "zorder": 6,
+        }
+        panel.add_collection(PolyCollection([tips], linewidths=0.8, **look))
+        line = (_THROUGH[k] + ends * geometry.axes(mean)[k])[:, plane].T
+        label = f"{group.label or 'mean'}, {_NAMES[k]}" if plane == [1, 2] else None
+        panel.plot(*line, color="white", linewidth=5, zorder=3)
+        panel.plot(*line, _DASHES[k], color=colour, linewidth=3, zorder=4, label=label)
+
+
+def draw(fit: Fit, by: str | None) -> Any:
+    """The mean axes of each group, with their confidence regions, over each subject's."""
     mean = fit.record.parameterisation.angles(fit.record.means.mean(axis=0))
     degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
-    figure = style.figure(11, 4.9)
+    figure, groups = style.figure(11, 4.9), style.groups(fit, by)
+    if by is not None and key(by) not in map(key, covariates(fit.record)):
+        warn([f"{by} is in no formula, so its groups have one mean. Only their subjects differ."])
     panels = figure.subplots(1, 3)
-    opacity = float(np.clip(4 / fit.study.n_subjects**0.75, 0.03, 0.4))
-    ends = np.array([[-_REACH], [_REACH]])
     for panel, view in zip(panels, _VIEWS, strict=True):
         plane, outline = list(view.plane), _smooth(view.outline)
         panel.fill(*outline.T, color="#EFEFEF")
         panel.plot(*outline.T, color=style.GREY, linewidth=1)
-        for k, (own, each) in enumerate(
-            zip(geometry.axes(mean), geometry.axes(fit.record.angles), strict=True)
-        ):
-            lines = (_THROUGH[k] + ends * each[:, None])[..., plane]
-            panel.add_collection(
-                LineCollection(list(lines), colors=_COLOURS[k], alpha=opacity, linewidths=0.8)
-            )
-            line = (_THROUGH[k] + ends * own)[:, plane].T
-            panel.plot(*line, color="white", linewidth=5, zorder=3)
-            label = f"mean {_NAMES[k]} axis" if panel is panels[0] else None
-            panel.plot(*line, _DASHES[k], color=_COLOURS[k], linewidth=3, zorder=4, label=label)
+        for group in groups:
+            _draw_group(panel, plane, fit, group, len(groups) == 1)
         for name, k, start in view.angles:
             text = f"{name}\n{degrees[name]:.1f}°" + " (held)" * (name in fit.hold)
+            colour = _COLOURS[k] if len(groups) == 1 else style.GREY
             _mark_angle(
-                panel, _THROUGH[k, plane], geometry.axes(mean)[k][plane], start, text, _COLOURS[k]
+                panel, _THROUGH[k, plane], geometry.axes(mean)[k][plane], start, text, colour
             )
         low = -12.5 if view.plane[1] == 1 else -16
         panel.set(xlim=(-11, 20), ylim=(low, low + 32), aspect="equal", title=view.title)
         for x, word in zip((-10, 13), view.ends, strict=True):
             panel.text(x, low + 1, word, color="#555555", fontsize=9)
         panel.axis("off")
-    panels[0].plot(
-        [], [], color=style.GREY, linewidth=0.8, label=f"each of {fit.study.n_subjects} subjects"
-    )
     figure.legend(
         loc="outside lower center",
-        ncols=3,
+        ncols=min(2 * len(groups), 4),
         frameon=False,
-        title="As right ankles. Only the axes' directions are estimated, not their places.",
+        title="As right ankles. Thin lines are the subjects, and the patch at a mean's tip is "
+        "its 95% confidence region.\nThe labels are of the mean over all. The axes' places are "
+        "schematic.",
     )
     return figure

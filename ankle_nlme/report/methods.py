@@ -16,8 +16,9 @@ _MODELS = {
 def _sentences(fit: Fit) -> Iterator[str]:
     study, settings = fit.study, fit.record.settings
     simulated = "simulated " * (study.truth is not None)
+    kind = "people" if fit.within else "ankles"
     yield (
-        f"The tibiotarsal and subtalar axes of {study.n_subjects} {simulated}ankles were estimated "
+        f"The tibiotarsal and subtalar axes of {study.n_subjects} {simulated}{kind} were estimated "
         f"from {study.n_frames} frames with the nonlinear mixed effects directional model of "
         "Haddou, Rivest and Pierrynowski (2010, Annals of Applied Statistics 4, 1892-1912)."
     )
@@ -38,6 +39,10 @@ def _sentences(fit: Fit) -> Iterator[str]:
         f"The random effects ({', '.join(fit.coef())}) were normal and "
         + (f"correlated among {blocks}." if blocks else "independent.")
     )
+    if fit.within:
+        yield f"They were nested as {'/'.join(settings.levels)}, with {len(fit.coef())} recordings."
+    if settings.incomplete:
+        yield f"{len(settings.incomplete)} more were left out for a missing covariate."
     if settings.design.formulas:
         yield f"Their means followed {' and '.join(settings.design.formulas)}."
     if words := prior_words(fit):
@@ -64,7 +69,7 @@ def _sentences(fit: Fit) -> Iterator[str]:
         f"The model was fitted by {fit.method} with the {fit.algorithm.upper()} algorithm of "
         f"ankle-nlme {__version__}, in {fit.iterations} iterations; {engine} "
         f"({fit.engine_version}) fitted {which}. Intervals are approximate, from the last of "
-        "those models."
+        "those models, and their degrees of freedom count people or their recordings, not frames."
     )
 
 

@@ -18,7 +18,7 @@ def _some(n: int, most: int = _MOST_POINTS) -> Any:
 
 def subjects(fit: Fit, by: str | None) -> Any:
     """Each subject's angles with 95% intervals, in order of stinc within each group."""
-    angles, limits, m = fit.coef(), fit.subject_intervals(), fit.study.n_subjects
+    angles, limits, m = fit.coef(), fit.subject_intervals(), fit.record.study.n_subjects
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
     key = angles["stinc" if "stinc" in angles else angles.columns[0]].to_numpy()
     figure = style.figure(1.5 + 2 * angles.shape[1], float(np.clip(1.6 + 0.14 * m, 3.8, 16)))
@@ -28,7 +28,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
         order = group.members[np.argsort(key[group.members])]
         y = len(rows) + k + np.arange(len(order))
         rows += list(y)
-        labels += [style.plain(name) for name in angles.index[order]]
+        labels += [style.name_of(fit, k) for k in order]
         for j, (panel, name) in enumerate(zip(panels, angles, strict=True)):
             panel.errorbar(
                 angles[name].iloc[order],
@@ -59,7 +59,7 @@ def residuals(fit: Fit) -> Any:
     """The series, each subject's autocorrelation function, and normal quantiles."""
     from scipy import special
 
-    study, kind = fit.study, "raw" if fit.rho is None else "whitened"
+    study, kind = fit.record.study, "raw" if fit.rho is None else "whitened"
     values, label = fit.residuals(kind).to_numpy(), f"{kind} residual (degrees)"
     figure = style.figure(11, 6.5)
     panels = figure.subplot_mosaic([["series", "series"], ["lags", "normal"]])
@@ -104,7 +104,7 @@ def residuals(fit: Fit) -> Any:
 def motion(fit: Fit, by: str | None) -> Any:
     """A small panel for each subject, all on one scale. A large study shows 120 of them."""
     angles = fit.motion()[["alpha", "phi"]].to_numpy()
-    each = np.split(angles, np.cumsum(fit.study.counts)[:-1])
+    each = np.split(angles, np.cumsum(fit.record.study.counts)[:-1])
     shown = [(k, group) for group in style.groups(fit, by) for k in group.members]
     shown = [shown[k] for k in _some(len(shown), 120)]
     columns = min(len(shown), 6 if len(shown) <= 36 else 10)
@@ -129,7 +129,7 @@ def motion(fit: Fit, by: str | None) -> Any:
         panel.text(
             corner[0],
             corner[1] + size[1],
-            style.plain(fit.study.subjects[k], 14),
+            style.name_of(fit, k, 14 + 6 * len(fit.within)),
             fontsize=8,
             va="bottom",
         )
@@ -156,7 +156,7 @@ def history(fit: Fit) -> Any:
     panels = figure.subplots(1, 3)
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)
     panels[0].set(title="Largest change", ylabel="degrees")
-    sds = [f"sd({name})" for name in fit.coef()]
+    sds = [f"sd({name})" for name in fit.record.settings.random_names]
     for panel, title, names in (
         (panels[1], "Fixed effects", fit.fixef().index),
         (panels[2], "SDs", sds),
@@ -167,7 +167,7 @@ def history(fit: Fit) -> Any:
                 table[name] - table[name].iloc[-1], markersize=4, label=style.plain(name), **look
             )
         panel.set(title=title, ylabel="degrees from the last value")
-        panel.legend(frameon=False, fontsize=8)
+        panel.legend(frameon=False, fontsize=8, ncols=1 + len(names) // 11)
     for panel in panels:
         panel.set_xlabel("iteration")
         panel.xaxis.get_major_locator().set_params(integer=True)

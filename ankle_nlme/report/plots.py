@@ -4,15 +4,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import arguments, files
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..paper.reproduction import Reproduction
 from ..results.fit import Fit
-from . import foot, panels, tables
+from . import foot, paired, panels, tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("axes", "subjects", "residuals", "motion", "history")
+KINDS = ("axes", "subjects", "residuals", "motion", "history", "paired")
 
 
 def plot(result: Fit | Reproduction, kind: str = "axes", *, by: str | None = None) -> "Figure":
@@ -23,8 +23,10 @@ def plot(result: Fit | Reproduction, kind: str = "axes", *, by: str | None = Non
         "subjects": each subject's angles with 95% intervals;
         "residuals": their series, autocorrelation and normal quantiles;
         "motion": each subject's alpha and phi;
-        "history": the iterations.
-    by: the covariate that groups "subjects" and "motion"; by default the model's first factor.
+        "history": the iterations;
+        "paired": each person's sides or visits, joined by a line.
+    by: the covariate that groups "axes", "subjects", "motion" and "paired";
+        by default the model's first factor.
 
     Tables 1 and 2 are drawn against the published values, and Figure 2 as boxplots.
     """
@@ -34,15 +36,20 @@ def plot(result: Fit | Reproduction, kind: str = "axes", *, by: str | None = Non
         raise InputError(
             f"plot draws a result of fit() or reproduce(), not a {type(result).__name__}."
         )
-    match arguments.choice("kind", kind, KINDS):
+    kind = arguments.choice("kind", kind, KINDS)
+    if by is not None and kind in ("residuals", "history"):
+        warn([f"The {kind} are not drawn by group, so by has no effect."])
+    match kind:
         case "axes":
-            return foot.draw(result)
+            return foot.draw(result, by)
         case "subjects":
             return panels.subjects(result, by)
         case "residuals":
             return panels.residuals(result)
         case "motion":
             return panels.motion(result, by)
+        case "paired":
+            return paired.draw(result, by)
     return panels.history(result)
 
 

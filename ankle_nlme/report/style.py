@@ -54,18 +54,23 @@ def _factors_in_model(fit: Fit) -> Iterator[str]:
     for term in dict.fromkeys(filter(None, fit.record.settings.design.terms)):
         name = term.removeprefix("C(").split(",")[0].rstrip(")").strip("`")
         try:
-            if subject_values(fit.study, name).nunique() <= len(COLOURS):
+            if subject_values(fit.record.study, name).nunique() <= len(COLOURS):
                 yield name
         except InputError:  # the term is an interaction or a transformation
             continue
 
 
+def name_of(fit: Fit, k: int, most: int = 24) -> str:
+    """Of a subject or a recording."""
+    return plain(fit.record.study.subjects[k], most)
+
+
 def groups(fit: Fit, by: str | None) -> list[Group]:
     """The subjects by the covariate `by`; by default the model's first factor, if it has one."""
-    by = by or next(_factors_in_model(fit), None)
+    by = by or min(_factors_in_model(fit), key=fit.within.__contains__, default=None)
     if by is None:
-        return [Group("", np.arange(fit.study.n_subjects), BLUE, "o")]
-    values = as_text(subject_values(fit.study, by))
+        return [Group("", np.arange(fit.record.study.n_subjects), BLUE, "o")]
+    values = as_text(subject_values(fit.record.study, by))
     if len(values.categories) > len(COLOURS):
         raise InputError(f"{by} has too many values to draw as groups; the most is {len(COLOURS)}.")
     return [

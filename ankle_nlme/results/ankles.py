@@ -56,7 +56,7 @@ class AnkleEstimates(SubjectEstimates):
         ankles_with: dict[str, list[str]] = {}
         for name, why in self.failed.items():
             ankles_with.setdefault(f"Not fitted: {why}", []).append(name)
-        for name, own in zip(self.study.subjects, self.record.warnings, strict=True):
+        for name, own in zip(self.record.study.subjects, self.record.warnings, strict=True):
             for text in own:
                 ankles_with.setdefault(text, []).append(name)
         return (
@@ -72,7 +72,7 @@ class AnkleEstimates(SubjectEstimates):
 
     def vcov(self, subject: str | None = None) -> pd.DataFrame:
         """One ankle's covariance matrix, in square degrees. Name the ankle if there are several."""
-        subjects = self.study.subjects
+        subjects = self.record.study.subjects
         if subject not in subjects and (subject is not None or len(subjects) > 1):
             raise InputError(f"vcov needs one of the ankles {listed(subjects)}; not {subject!r}.")
         matrix = self.record.covariance[0 if subject is None else subjects.index(subject)]
@@ -93,7 +93,7 @@ class AnkleEstimates(SubjectEstimates):
         if record.prior is not None:
             errors = np.where(errors < CERTAIN * record.sigma[:, None], usual, errors)
             return uncertainty.subject_intervals(record, errors, np.inf, level)
-        n = self.study.counts[:, None]  # section 3's sigma divides by n
+        n = self.record.study.counts[:, None]  # section 3's sigma divides by n
         df = n - errors.shape[1]
         return uncertainty.subject_intervals(record, errors * np.sqrt(n / df), df, level)
 

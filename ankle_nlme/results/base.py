@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from .. import arguments
 from ..data import conventions
+from ..data.labels import index_of
+from ..data.nesting import by_person
 from ..data.study import Study
 from ..fitting import outliers
 from ..fitting.records import Record
@@ -34,6 +37,12 @@ def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFra
     return (posterior_sd**2 / np.where(prior > 1e-12, prior, np.nan)).fillna(1.0).clip(upper=1)
 
 
+def crossed(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    """Every row of `inner` under each of `outer`."""
+    table = outer.repeat(len(inner)).to_frame(index=False)
+    return index_of(table.assign(**{str(inner.name): np.tile(inner, len(outer))}))
+
+
 def axes_table(
     angles: Array, subjects: pd.Index | None, convention: str | Sequence[str], side: str
 ) -> pd.DataFrame:
@@ -41,13 +50,15 @@ def axes_table(
     vectors = conventions.express(np.stack(geometry.axes(angles), axis=-2), convention, side)
     index = pd.Index(["tibiotarsal", "subtalar"], name="axis")
     if subjects is not None:
-        index = pd.MultiIndex.from_product([subjects, index])
+        index = crossed(subjects, index)
     return pd.DataFrame(vectors.reshape(-1, 3), index, ["x", "y", "z"])
 
 
 def subject_index(record: Record) -> pd.Index:
-    """The rows of a table of subjects."""
-    return pd.Index(record.study.subjects, name="subject")
+    """The rows of a table of subjects or, with levels below them, of recordings."""
+    return (
+        record.nesting.index if record.nesting else pd.Index(record.study.subjects, name="subject")
+    )
 
 
 def by_subject(record: Record, values: Array) -> pd.DataFrame:
@@ -61,10 +72,15 @@ class SubjectEstimates:
 
     record: Record  #: what is presented, in radians. It is internal, and may change in any release
 
-    @property
+    @cached_property
     def study(self) -> Study:
         """The data that were fitted."""
-        return self.record.study
+        return by_person(self.record.study, self.record.nesting)
+
+    @property
+    def within(self) -> tuple[str, ...]:
+        """The levels below the subject. With any, subjects' tables have a row a recording."""
+        return self.record.nesting.names if self.record.nesting else ()
 
     @property
     def model(self) -> str:
@@ -87,7 +103,7 @@ class SubjectEstimates:
         that follow the pose it gives the weighted residuals that are minimised.
         """
         whitened = arguments.choice("kind", kind, ("raw", "whitened")) == "whitened"
-        index = subject_index(self.record).repeat(self.study.counts)
+        index = subject_index(self.record).repeat(self.record.study.counts)
         record = self.record
         values = record.model.residuals(record.free, record.noise if whitened else INDEPENDENT)
         return pd.Series(np.degrees(values), index, name="residual")
@@ -96,14 +112,14 @@ class SubjectEstimates:
         """Each frame's angles in degrees: `alpha` about the tibiotarsal axis, `phi` about the
         subtalar axis, and the residual angle `theta_z`, which the model takes to be gamma0."""
         alpha, theta_z, phi = np.degrees(self.record.cardan())
-        table = self.study.columns.filter(["trial", "time"])
+        table = self.study.columns.filter(list(dict.fromkeys([*self.within, "trial", "time"])))
         table = table.assign(alpha=alpha, phi=phi, theta_z=theta_z)
-        table.insert(0, "subject", subject_index(self.record).repeat(self.study.counts))
+        table.insert(0, "subject", pd.Index(self.study.subjects).repeat(self.study.counts))
         return table
 
     def autocorrelation(self, kind: str = "raw") -> pd.Series:
         """Each subject's lag-1 autocorrelation of `residuals(kind)`, within trials."""
-        values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.study)
+        values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.record.study)
         return pd.Series(values, subject_index(self.record), name="autocorrelation")
 
     def outliers(self) -> pd.DataFrame:
@@ -112,9 +128,9 @@ class SubjectEstimates:
         degrees from what the subject's other frames show."""
         record = self.record
         if record.left_out is not None:
-            return record.left_out.copy()
+            return record.left_out.reset_index(drop=True)
         frames, departures = outliers.bad_frames(
-            self.study, about_inmans_axes(self.study.rotations)
+            record.study, about_inmans_axes(self.study.rotations)
         )
         shown = slice(0 if record.drops_outliers else None)  # what a drop leaves was judged sound
         return outliers.table(self.study, frames[shown], departures[shown])
@@ -132,6 +148,7 @@ class SubjectEstimates:
         """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0."""
         values = np.degrees(geometry.offset(self.record.angles))
         series = pd.Series(values, subject_index(self.record), name="offset")
+        people = series.groupby(level=0).mean() if self.within else series
         return Offsets(
-            series, float(series.mean()), float(series.sem()) if len(series) > 1 else None
+            series, float(people.mean()), float(people.sem()) if len(people) > 1 else None
         )

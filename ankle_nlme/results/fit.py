@@ -33,9 +33,8 @@ class Fit(PopulationEstimates):
         return nlme.lme_call(self.record.linear_model(), self.record.solution.start)
 
     def _stacked(self, call: LmeCall) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"subject": pd.Index(call.subjects).repeat(call.counts), **call.columns}
-        )
+        groups = {name: pd.Index(own).repeat(call.counts) for name, own in call.groups.items()}
+        return pd.DataFrame({**groups, **call.columns})
 
     @cached_property
     def lme(self) -> Any:

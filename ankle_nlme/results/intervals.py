@@ -10,13 +10,14 @@ import pandas as pd
 from .. import arguments
 from ..engines import native
 from ..engines.likelihood import Likelihood
+from ..engines.nested import likelihood_of
 from ..engines.protocol import LinearModel
 from ..fitting.diagnostics import ZERO_SD
 from ..fitting.records import PopulationRecord
 from ..model.geometry import Array
 from ..model.linalg import symmetric_root
 from ..model.noise import Noise
-from .wald import denominator_df
+from .wald import effect_df
 
 _STEP = 1e-3  # for differences in atanh of the errors' coefficient
 _AT_ONE = 1 - 1e-6
@@ -26,16 +27,16 @@ def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array)
     """Of `spreads` on their normal scales: the delta method, from the entries of the covariance's
     root (in which even a boundary is a regular optimum), atanh of the errors' coefficient and
     log(sigma^2)."""
-    directions = native.free_directions(record.settings.blocks)
+    directions = native.free_directions(record.settings.all_blocks)
     root, k = symmetric_root(record.solution.relative_covariance), len(directions)
     z = np.arctanh(record.noise.coefficients)
 
     def at(change: Array) -> tuple[Likelihood, Array, Noise]:
         moved = root + np.tensordot(change[:k], directions, 1)
         if not change[k:].any():
-            return Likelihood(model, moved @ moved), moved, record.noise
+            return likelihood_of(model, moved @ moved), moved, record.noise
         noise = record.noise.with_coefficient(*np.tanh(z + change[k:]))
-        return Likelihood(record.linear_model(noise), moved @ moved), moved, noise
+        return likelihood_of(record.linear_model(noise), moved @ moved), moved, noise
 
     def normal_scales(change: Array) -> Array:
         likelihood, _, noise = at(change)
@@ -66,23 +67,27 @@ def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array)
 
 
 def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, rise: float) -> float:
-    """The SD, in degrees, at which the profile deviance has risen by `rise` from zero."""
+    """The SD, in degrees, at which the profile deviance has risen by `rise`."""
     from scipy.optimize import brentq
 
-    directions = native.free_directions(record.settings.blocks)
+    directions = native.free_directions(record.settings.all_blocks)
     others = directions[~directions[:, angle].any(axis=1)]
 
     def profile(relative_sd: float) -> Likelihood:
         start = record.solution.relative_covariance
         start[angle, angle] = relative_sd**2
         return (
-            native.maximise(model, start, others, 1e-6) if len(others) else Likelihood(model, start)
+            native.maximise(model, start, others, 1e-6)
+            if len(others)
+            else likelihood_of(model, start)
         )
 
-    target, top = profile(0).deviance + rise, np.radians(90) / record.solution.sigma
+    sd = np.sqrt(record.solution.relative_covariance[angle, angle])
+    sd *= np.degrees(sd * record.solution.sigma) >= ZERO_SD
+    target, top = profile(sd).deviance + rise, np.radians(90) / record.solution.sigma
     if profile(top).deviance <= target:
         return 90.0
-    limit = brentq(lambda sd: profile(sd).deviance - target, 0, top, xtol=1e-6)
+    limit = brentq(lambda own: profile(own).deviance - target, sd, top, xtol=1e-6)
     return float(np.degrees(limit * np.sqrt(profile(limit).variance)))
 
 
@@ -95,7 +100,7 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
     solution = record.solution
     p, q = len(solution.fixed), len(solution.covariance)
     signs = np.array([[-1], [1]])
-    half = special.stdtrit(denominator_df(record), upper_tail) * np.sqrt(np.diag(solution.vcov))
+    half = special.stdtrit(effect_df(record), upper_tail) * np.sqrt(np.diag(solution.vcov))
     fixed = np.degrees(solution.fixed + signs * half)
 
     values, z, pairs = parameters.to_numpy()[p:], special.ndtri(upper_tail), record.settings.pairs
@@ -107,7 +112,8 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
     fisher = np.arctanh(np.clip(values, -_AT_ONE, _AT_ONE))
     rest = np.where(is_sd, values * np.exp(reach), np.tanh(fisher + reach))
     zero = values[:q] < ZERO_SD
-    for angle in np.flatnonzero(zero):
+    # Close to zero the log scale fails: it would allow an SD that no angle can have.
+    for angle in np.flatnonzero(zero | (rest[1, :q] > 90)):
         rest[:, angle] = 0, _profile_limit(record, model, int(angle), z * z)
     for k, (i, j) in enumerate(pairs, start=q):
         if zero[i] or zero[j] or abs(values[k]) > 0.9999:

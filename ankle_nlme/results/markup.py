@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 
 from .population import PopulationEstimates
-from .text import p_value
+from .text import effects, p_value
 
 
 def html_table(table: pd.DataFrame) -> str:
@@ -26,7 +26,7 @@ def headline(fit: PopulationEstimates) -> str:
     rho = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
     rho += ", errors that follow the pose" * fit.record.settings.errors.follows_pose
     text = (
-        f"{fit.study.n_subjects} ankles, {fit.study.n_frames} frames; {fit.model} model by "
+        f"{fit.study.n_subjects} subjects, {fit.study.n_frames} frames; {fit.model} model by "
         f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {fit.sigma:.2f}"
         f"{rho}, log-likelihood {fit.loglik:.2f}."
     )
@@ -34,23 +34,40 @@ def headline(fit: PopulationEstimates) -> str:
 
 
 def overview(fit: PopulationEstimates) -> pd.DataFrame:
-    """The fixed effects and the SDs with their intervals, and then the angles that were held."""
+    """The fixed effects with their intervals, and then the angles that were held."""
     wald, limits, design = fit.wald(), fit.intervals(), fit.record.settings.design
-    ranges = limits["lower"].map("{:.2f} to ".format) + limits["upper"].map("{:.2f}".format)
-    table = pd.DataFrame(index=list(dict.fromkeys([*wald.index, *fit.coef(), *fit.hold])))
-    table["estimate"] = pd.Series({**wald["estimate"], **fit.hold})
-    table["s.e."] = wald["se"]
+    shown = effects(limits.assign(se=wald["se"]), ["lower", "estimate", "upper", "se"], 2)
+    ranges = shown["lower"] + " to " + shown["upper"]
+    table = pd.DataFrame(index=list(dict.fromkeys([*wald.index, *fit.hold])))
+    held = {name: f"{value:.2f}" for name, value in fit.hold.items()}
+    table["estimate"] = pd.Series({**shown["estimate"][wald.index], **held})
+    table["s.e."] = shown["se"][wald.index]
     table["95% interval"] = pd.Series({**ranges[wald.index], **dict.fromkeys(fit.hold, "held")})
+    table["df"] = wald["df"].astype(str)
     if any(design.terms):
         table["p"] = wald["p"][[bool(term) for term in design.terms]].map(p_value)
-    table["between-subject SD"] = fit.varcorr()["sd"]
-    table["its 95% interval"] = pd.Series({name: ranges[f"sd({name})"] for name in fit.coef()})
-    if fit.record.settings.prior is not None:
+    return table
+
+
+def spreads(fit: PopulationEstimates) -> pd.DataFrame:
+    """Each angle's SD at each level with its interval, and what a prior has supplied."""
+    limits, settings = fit.intervals(), fit.record.settings
+    text = limits.apply("{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format, axis=1)
+    table = pd.DataFrame(index=settings.parameterisation.names)
+    for level in settings.levels:
+        names = [f"sd({name})" for name in settings.random_names[settings.span(level)]]
+        table[f"SD by {level} (95% interval)"] = text[names].to_numpy()
+    if settings.prior is not None:
         shares = (100 * fit.from_data()).map("{:.0f}%".format)
-        table["from the data (mean, SD)"] = shares["mean"] + ", " + shares["sd"]
+        table["mean from the data"], table["SD from the data"] = shares["mean"], shares["sd"]
     return table
 
 
 def notebook(fit: PopulationEstimates) -> str:
     """What a notebook shows."""
-    return html_warnings(fit.warnings) + headline(fit) + html_table(overview(fit))
+    return (
+        html_warnings(fit.warnings)
+        + headline(fit)
+        + html_table(overview(fit))
+        + html_table(spreads(fit))
+    )

@@ -22,14 +22,23 @@ def rows_of(table: pd.DataFrame) -> list[dict[str, Any]]:
     return pd.DataFrame(columns_of(table), dtype=object).to_dict("records")
 
 
+def by_id(table: pd.DataFrame | pd.Series) -> dict[str, Any]:
+    """A table of subjects by their ids; a recording's is like "S01/left"."""
+    if table.index.nlevels > 1:
+        table = table.set_axis(table.index.map("/".join))
+    return table.to_dict("index") if isinstance(table, pd.DataFrame) else table.to_dict()
+
+
 def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
     limits: dict[str, Any] = {}
-    for (subject, angle), row in result.subject_intervals().to_dict("index").items():
-        limits.setdefault(subject, {})[angle] = {end: row[end] for end in ("lower", "upper")}
+    for (*subject, angle), row in result.subject_intervals().to_dict("index").items():
+        own = limits.setdefault("/".join(subject), {})
+        own[angle] = {end: row[end] for end in ("lower", "upper")}
     misfit, outliers = result.misfit(), result.outliers()
     return {
+        "within": list(result.within),
         "subject_intervals": limits,
-        "misfit": None if misfit is None else misfit.to_dict("index"),
+        "misfit": None if misfit is None else by_id(misfit),
         "outliers": rows_of(outliers),
         "n_outliers_dropped": len(outliers) * result.record.drops_outliers,
     }
@@ -62,20 +71,27 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "n_frames": fit.study.n_frames,
         "n_dropped": fit.study.dropped,
         "thin": fit.study.thinned,
-        **{column: wald[column].to_dict() for column in ("estimate", "se", "t", "p")},
+        **{column: wald[column].to_dict() for column in ("estimate", "se", "df", "t", "p")},
         "sd": fit.varcorr()["sd"].to_dict(),
+        **(
+            {"sd_within": {k: fit.varcorr(k)["sd"].to_dict() for k in fit.within}}
+            if fit.within
+            else {}
+        ),
+        "anova": rows_of(fit.anova().reset_index()),
+        "incomplete": list(settings.incomplete),
         "covariance": fit.covariance().to_dict(),
         "sigma": fit.sigma,
         "rho": fit.rho,
         "loglik": fit.loglik,
         "aic": fit.aic,
         "bic": fit.bic,
-        "subjects": fit.coef().to_dict("index"),
-        "conditional_sd": fit.conditional_sd().to_dict("index"),
-        "shrinkage": fit.shrinkage().to_dict("index"),
-        "diagnostics": fit.diagnostics().to_dict("index"),
+        "subjects": by_id(fit.coef()),
+        "conditional_sd": by_id(fit.conditional_sd()),
+        "shrinkage": by_id(fit.shrinkage()),
+        "diagnostics": by_id(fit.diagnostics()),
         "intervals": fit.intervals()[["lower", "upper"]].to_dict("index"),
-        "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": offsets.subjects.to_dict()},
+        "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": by_id(offsets.subjects)},
         "prior": _prior(fit),
         **_shared(fit),
         "warnings": list(fit.warnings),
@@ -84,10 +100,9 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
 
 def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
     """The JSON of single ankles."""
-    estimates, errors, shrinkage = (
-        t.to_dict("index") for t in (fits.coef(), fits.se(), fits.shrinkage())
-    )
-    condition, offsets, sigma, rho = fits.condition, fits.offsets().subjects, fits.sigma, fits.rho
+    estimates, errors, shrinkage = (by_id(t) for t in (fits.coef(), fits.se(), fits.shrinkage()))
+    condition, offsets, sigma = map(by_id, (fits.condition, fits.offsets().subjects, fits.sigma))
+    rho = None if fits.rho is None else by_id(fits.rho)
     return {
         "format": FORMAT,
         "version": __version__,
@@ -106,7 +121,10 @@ def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
                 "warnings": list(own),
             }
             for name, count, own in zip(
-                fits.study.subjects, fits.study.counts, fits.record.warnings, strict=True
+                fits.record.study.subjects,
+                fits.record.study.counts,
+                fits.record.warnings,
+                strict=True,
             )
         },
         **_shared(fits),

@@ -1,6 +1,6 @@
 """A population model's estimates, as tables in degrees."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fitting.design import new_subject
-from ..fitting.penalized import Penalty
+from .. import arguments
+from ..errors import warn
+from ..fitting.design import check_known, rows_at
 from ..fitting.records import PopulationRecord
 from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.priors import Prior
-from . import intervals, subjects, uncertainty, wald
+from . import influence, intervals, means, repeatability, subjects, uncertainty, wald
 from .base import Offsets, SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
 from .wald import WaldTest
 
@@ -95,7 +96,7 @@ class PopulationEstimates(SubjectEstimates):
         """For each iteration, the log-likelihood and, in degrees, the largest change in any
         angle, the residual SD, the fixed effects and the between-subject SDs."""
         values = self.record.history
-        sds = [f"sd({name})" for name in self.record.parameterisation.names]
+        sds = [f"sd({name})" for name in self.record.settings.random_names]
         return pd.DataFrame(
             np.column_stack([values[:, 0], np.degrees(values[:, 1:])]),
             pd.RangeIndex(1, len(values) + 1, name="iteration"),
@@ -112,17 +113,83 @@ class PopulationEstimates(SubjectEstimates):
         names = self.record.settings.design.names
         return pd.DataFrame(self.record.solution.vcov * SQUARE_DEGREES, names, names)
 
-    def wald(self) -> pd.DataFrame:
+    def wald(self, df: str = "subjects") -> pd.DataFrame:
         """Each fixed effect's `estimate` and `se` in degrees, and its Wald test: `df`, `t`, `p`.
 
-        The degrees of freedom are lme's, which count frames, so this is all but the paper's z test.
+        The degrees of freedom count the people, or the units between which the effect varies.
+        df="lme" gives lme's, which count frames and make a small study's p-values too small.
         """
-        return wald.table(self.record)
+        return wald.table(self.record, df)
+
+    def anova(self) -> pd.DataFrame:
+        """An F test of each term on each angle: `num_df`, `den_df`, `F` and `p`.
+
+        A term is tested after all others that do not contain it (type II), so the tests do not
+        depend on how factors are coded or where a covariate has its zero.
+        """
+        return wald.term_tests(self.record)
+
+    def means(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each angle's mean at each level of `by`: `estimate`, `se`, `df`, `lower` and `upper`.
+
+        Other factors are averaged with equal weights, and numbers are at their mean, unless `at`
+        gives them values.
+        """
+        return means.means(self.record, by, at, level)
+
+    def contrasts(
+        self,
+        by: str | Sequence[str],
+        *,
+        at: Mapping[str, Any] | None = None,
+        adjust: str = "tukey",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The differences between each two of those means, on the angles that depend on `by`.
+
+        `p`, `lower` and `upper` are adjusted for the number of an angle's differences: by
+        "tukey", "bonferroni" or "none".
+        """
+        return means.contrasts(self.record, by, at, adjust, level)
+
+    def predict(
+        self, covariates: Any = None, *, interval: str = "confidence", level: float = 0.95
+    ) -> pd.DataFrame:
+        """The mean angles at each row of `covariates`, a table or values by name.
+
+        interval="prediction" gives the limits of a new recording's true angles, not of the mean.
+        """
+        return means.predict(self.record, covariates, interval, level)
+
+    def influence(self) -> pd.DataFrame:
+        """How far each person moves each fixed effect and SD: with, less without, in degrees.
+
+        `standard_errors` is the largest move of a fixed effect. `decides` names those that the
+        person decides, and it is a warning if there are any.
+        """
+        table = influence.table(self.record)
+        warn(influence.concerns(table))
+        return table
+
+    def repeatability(self, level: float = 0.95) -> pd.DataFrame:
+        """For each level of `within` and each angle: the intraclass correlation `icc`, standard
+        error of measurement `sem` and smallest detectable change `sdc`, with their limits.
+
+        Where `estimation_error` is "included", they are of angles as one recording measures them,
+        which is what a clinician needs. Where it is "excluded", they are of the true angles.
+        """
+        return repeatability.table(self.record, level)
 
     def wald_test(
         self, terms: str | Sequence[str], angles: str | Sequence[str] | None = None
     ) -> WaldTest:
-        """A joint Wald test that several fixed effects are all zero.
+        """An F test that several fixed effects are all zero, as they are coded.
 
         `terms` names terms of the formulas ("group") or single effects ("stinc:group[T.knee]").
         A term is tested on every angle that has it, or on `angles` only.
@@ -132,24 +199,45 @@ class PopulationEstimates(SubjectEstimates):
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """The `lower` limit, `estimate` and `upper` limit of each parameter, as nlme's intervals().
 
-        Fixed effects, SDs and sigma are in degrees. An SD at zero gets the upper limit of its
-        profile likelihood, and a correlation at its boundary the whole range from -1 to 1.
+        Fixed effects, SDs and sigma are in degrees. An SD at or near zero gets the upper limit of
+        its profile likelihood, and a correlation at its boundary the range from -1 to 1.
         """
         return intervals.table(self.record, level)
 
-    def ranef(self) -> pd.DataFrame:
-        """Each subject's departure from its population mean, in degrees."""
-        return by_subject(self.record, np.degrees(self.record.solution.ranef))
+    def _at_level(self, values: Array, level: str) -> pd.DataFrame:
+        """The mean of the recordings' `values` over each group of a level."""
+        levels, table = self.record.settings.levels, by_subject(self.record, np.degrees(values))
+        depth = levels.index(arguments.choice("level", level, levels)) + 1
+        if depth == len(levels):
+            return table
+        return table.groupby(level=list(range(depth)) if depth > 1 else 0, sort=False).mean()
 
-    def covariance(self) -> pd.DataFrame:
-        """The between-subject covariance matrix of the angles, in square degrees."""
-        names = self.record.parameterisation.names
-        return pd.DataFrame(self.record.solution.covariance * SQUARE_DEGREES, names, names)
+    def coef(self, level: str | None = None) -> pd.DataFrame:
+        """Each subject's angles in degrees; with `within`, each recording's, or a `level`'s."""
+        record, settings = self.record, self.record.settings
+        level = level or settings.levels[-1]
+        effects = record.solution.ranef.copy()
+        effects[:, settings.span(level).stop :] = 0
+        return self._at_level(record.means + settings.total(effects), level)
 
-    def varcorr(self) -> pd.DataFrame:
-        """Each angle's between-subject `variance` (square degrees) and `sd` (degrees), and then
-        its correlation with each angle, if any are estimated."""
-        covariance = self.covariance()
+    def ranef(self, level: str = "subject") -> pd.DataFrame:
+        """Each subject's departure from its population mean, in degrees; or for a `level` of
+        `within`, each unit's from the level above."""
+        return self._at_level(
+            self.record.solution.ranef[:, self.record.settings.span(level)], level
+        )
+
+    def covariance(self, level: str = "subject") -> pd.DataFrame:
+        """The angles' covariance matrix between subjects, or at a `level`, in square degrees."""
+        names, own = self.record.parameterisation.names, self.record.settings.span(level)
+        return pd.DataFrame(
+            self.record.solution.covariance[own, own] * SQUARE_DEGREES, names, names
+        )
+
+    def varcorr(self, level: str = "subject") -> pd.DataFrame:
+        """Each angle's `variance` (square degrees) and `sd` (degrees) between subjects, or at a
+        `level`; and then its correlation with each angle, if any are estimated."""
+        covariance = self.covariance(level)
         sd = np.sqrt(np.diag(covariance))
         table = pd.DataFrame({"variance": np.diag(covariance), "sd": sd}, covariance.index)
         if not self.record.settings.pairs:
@@ -162,9 +250,8 @@ class PopulationEstimates(SubjectEstimates):
 
         It takes the population's means and variances as known.
         """
-        solution = self.record.solution
         at = self.record.model.linearize(self.record.point, self.record.noise)
-        unscaled = Penalty(self.record.means, solution.relative_covariance).unscaled_covariance(at)
+        unscaled = self.record.penalty().unscaled_covariance(at)
         return by_subject(
             self.record, self.sigma * np.sqrt(np.diagonal(unscaled, axis1=1, axis2=2))
         )
@@ -189,7 +276,10 @@ class PopulationEstimates(SubjectEstimates):
     def shrinkage(self) -> pd.DataFrame:
         """For each subject and angle, conditional over population variance: 1 where the estimate
         is only the population's mean, 0 where it comes from the subject's own data alone."""
-        return shrinkage(self.conditional_sd(), self.record.solution.covariance)
+        return shrinkage(
+            self.conditional_sd(),
+            self.record.settings.total_covariance(self.record.solution.covariance),
+        )
 
     def diagnostics(self) -> pd.DataFrame:
         """For each subject: `frames`; in degrees, `alpha_range`, `phi_range` (the central 95% of
@@ -234,6 +324,10 @@ class PopulationEstimates(SubjectEstimates):
     def prior(self, /, **covariates: Any) -> Prior:
         """This population, as the prior for a new ankle that has these covariates."""
         design, names = self.record.settings.design, self.record.parameterisation.names
-        effects = new_subject(self.study, design, covariates) * self.fixef()
-        mean = effects.groupby(list(design.angles)).sum()[list(names)]
-        return Prior(mean.to_dict(), covariance=self.covariance(), model=self.model, hold=self.hold)
+        check_known(design, covariates)
+        [row] = rows_at(self.record.study, design, pd.DataFrame(covariates, index=[0]))
+        mean = (row * self.fixef()).groupby(list(design.angles)).sum()[list(names)]
+        total = self.record.settings.total_covariance(self.record.solution.covariance)
+        return Prior(
+            mean.to_dict(), covariance=total * SQUARE_DEGREES, model=self.model, hold=self.hold
+        )

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..data.nesting import Nesting
 from ..data.packing import pack, unpack
 from ..data.study import Study, decode_study, encode_study
 from ..engines.protocol import Solution, Start
@@ -26,14 +28,19 @@ _SOLUTION_ARRAYS = ("fixed", "vcov", "covariance", "ranef")
 
 def _encode_noise(noise: Noise) -> dict[str, Any]:
     if isinstance(noise, PoseNoise):
-        return {"variances": pack(noise.variances), "sd": noise.sd}
+        return {
+            "variances": pack(noise.variances),
+            "sd": noise.sd,
+            "repeats": noise.repeats.tolist(),
+        }
     return {"rho": pack(noise.rho)} if isinstance(noise, AR1) else {}
 
 
 def _decode_noise(saved: dict[str, Any], study: Study, *shape: int) -> Noise:
     if "variances" in saved:
         poses, variances = about_inmans_axes(study.rotations), unpack(saved["variances"], -1, 3)
-        return PoseNoise.of(poses, study.counts, variances, float(saved["sd"]))
+        noise = PoseNoise.of(poses, study.counts, variances, float(saved["sd"]))
+        return noise.shared_by(np.array(saved["repeats"], dtype=np.int64))
     return AR1(unpack(saved["rho"], *shape)[()]) if "rho" in saved else INDEPENDENT
 
 
@@ -44,6 +51,14 @@ def _encode_left_out(record: Record) -> dict[str, Any]:
 
 def _decode_left_out(saved: dict[str, Any]) -> pd.DataFrame | None:
     return saved["table"] and pd.DataFrame(saved["table"])
+
+
+def _encode_nesting(nesting: Nesting | None) -> list[Any] | None:
+    return None if nesting is None else [nesting.names, nesting.labels]
+
+
+def _decode_nesting(saved: Any) -> Nesting | None:
+    return saved and Nesting(tuple(saved[0]), tuple(map(tuple, saved[1])))
 
 
 def _encode_prior(prior: Prior | None) -> dict[str, Any] | None:
@@ -81,6 +96,8 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "head_start": record.head_start,
         "prior": settings.prior and [_encode_prior(settings.prior.prior), settings.prior.weight],
         "outliers": _encode_left_out(record),
+        "nesting": _encode_nesting(record.nesting),
+        "incomplete": settings.incomplete,
     }
     return {
         "format": FORMAT,
@@ -106,6 +123,8 @@ def _completed(saved: dict[str, Any]) -> dict[str, Any]:
         "noise": noise,
         "head_start": 0,
         "prior": None,
+        "nesting": None,
+        "incomplete": (),
         "outliers": {"drop": False, "table": None},
     }
 
@@ -136,11 +155,14 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         saved["method"],
         prior=prior,
         drop_outliers=bool(state["outliers"]["drop"]),
+        nesting=_decode_nesting(state["nesting"]),
+        incomplete=tuple(state["incomplete"]),
     )
-    shapes = ((p,), (p, p), (q, q), (m, q))
+    k = len(settings.random_names)
+    shapes = ((p,), (p, p), (k, k), (m, k))
     solution = Solution(
-        **{k: unpack(state[k], *s) for k, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
-        start=Start(unpack(state["start"], q, q), bool(state["start_at_maximum"])),
+        **{n: unpack(state[n], *s) for n, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
+        start=Start(unpack(state["start"], k, k), bool(state["start_at_maximum"])),
         sigma=float(state["sigma"]),
         loglik=float(saved["loglik"]),
         warnings=tuple(state["lme_warnings"]),
@@ -151,7 +173,7 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         solution,
         noise=_decode_noise(state["noise"], study),
         point=unpack(state["point"], m, q),
-        history=unpack(state["history"], -1, 3 + p + q),
+        history=unpack(state["history"], -1, 3 + p + k),
         engine=saved["engine"],
         engine_version=saved["engine_version"],
         warnings=tuple(saved["warnings"]),
@@ -171,6 +193,7 @@ def encode_ankles(record: AnkleRecord) -> dict[str, Any]:
         "prior": _encode_prior(record.prior),
         **{name: pack(getattr(record, name)) for name in ("free", "covariance", "sigma")},
         "outliers": _encode_left_out(record),
+        "nesting": _encode_nesting(record.nesting),
         "failed": record.failed,
         "warnings": record.warnings,
     }
@@ -193,6 +216,7 @@ def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
         tuple(map(tuple, saved["warnings"])),
         left_out=_decode_left_out(saved["outliers"]),
         drops_outliers=saved["outliers"]["drop"],
+        nesting=_decode_nesting(saved["nesting"]),
     )
 
 

@@ -5,27 +5,22 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..engines.likelihood import Likelihood
 from ..fitting.records import PopulationRecord
 from ..fitting.residuals import autocorrelations, residual_sds
 from .base import subject_index
+from .influence import outlying
 
-_FALSE_ALARM = 0.05  # the chance that any angle of any subject of a sound study is flagged
 _NOISY = 2.0  # times the median subject's residual SD
 
 
 def diagnostics(record: PopulationRecord) -> pd.DataFrame:
     """See `Fit.diagnostics`."""
-    from scipy import special
-
     study, residuals = record.study, np.degrees(record.model.residuals(record.free))
     motion = pd.DataFrame(np.degrees(record.cardan()[::2]).T).groupby(study.owner)
     ranges = (motion.quantile(0.975) - motion.quantile(0.025)).to_numpy()
     spread = residual_sds(residuals, study)
 
-    relative = record.solution.relative_covariance
-    z = Likelihood(record.linear_model(), relative).standardised_ranef()[: study.n_subjects]
-    far = np.abs(z) > -special.ndtri(_FALSE_ALARM / (2 * z.size))
+    far = outlying(record)[record.stacker.real.layout.subject]
     flags = np.column_stack([far, spread > _NOISY * np.median(spread)])
     reasons = (*record.parameterisation.names, "residual_sd")
     return pd.DataFrame(

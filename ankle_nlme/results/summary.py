@@ -7,17 +7,20 @@ import pandas as pd
 
 from ..fitting.options import is_inmans
 from .ankles import AnkleEstimates
-from .base import SubjectEstimates
+from .base import SubjectEstimates, subject_index
 from .population import PopulationEstimates
-from .text import Text, decimals, p_value, warning_lines
+from .text import Text, decimals, effects, p_value, warning_lines
 
 
 def _model_line(result: SubjectEstimates) -> str:
     held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
-    study, sides = result.study, "none stated, so all are taken as right ankles"
+    study, sides = result.record.study, "none stated, so all are taken as right ankles"
     if "side" in study.columns:
-        left = int((study.columns["side"].iloc[np.cumsum(study.counts) - 1] == "left").sum())
-        sides = f"{study.n_subjects - left} right, {left} left" + " (mirrored)" * bool(left)
+        firsts = study.columns["side"].iloc[np.cumsum(study.counts) - 1].to_numpy()
+        people = subject_index(result.record).get_level_values(0)
+        ankles = pd.DataFrame({"person": people, "side": firsts}).drop_duplicates()
+        left = int((ankles["side"] == "left").sum())
+        sides = f"{len(ankles) - left} right, {left} left" + " (mirrored)" * bool(left)
     model = f"{result.model}{f', holding {held}' if held else ''}"
     return f"  Model: {model}. Angles are in degrees.\n  Sides: {sides}"
 
@@ -51,12 +54,28 @@ def _lower_triangle(correlation: pd.DataFrame) -> pd.DataFrame:
     return correlation.where(np.tri(len(correlation), k=-1, dtype=bool)).iloc[1:, :-1]
 
 
+def tests_text(table: pd.DataFrame) -> str:
+    """A table that has p-values."""
+    return decimals(table.assign(p=table["p"].map(p_value)), index_names=False)
+
+
+def repeatability_text(table: pd.DataFrame) -> str:
+    """`Fit.repeatability`, and how to read it."""
+    return (
+        "Repeatability, with 95% limits. Where the error of estimating one recording's angles is "
+        "included,\nthe figures are of measured angles; where it is excluded, of true ones.\n"
+        + decimals(table, 2)
+    )
+
+
 def of_fit(fit: PopulationEstimates) -> Text:
     """A population fit, in the order of nlme's summary."""
     study, varcorr, wald = fit.study, fit.varcorr(), fit.wald()
     criteria = pd.DataFrame({"AIC": [fit.aic], "BIC": [fit.bic], "logLik": [fit.loglik]})
     spread = varcorr[["sd"]].T.assign(Residual=fit.sigma).set_axis(["StdDev:"])
-    tests = wald.assign(p=wald["p"].map(p_value))
+    for level in fit.within:
+        spread.loc[f" {level}:"] = fit.varcorr(level)["sd"]
+    tests = effects(wald, ["estimate", "se"]).assign(p=wald["p"].map(p_value))
     tests.columns = pd.Index(["Value", "Std.Error", "DF", "t-value", "p-value"])
     lines = [
         f"Directional mixed-effects ankle model fit by {fit.method}",
@@ -68,11 +87,12 @@ def of_fit(fit: PopulationEstimates) -> Text:
         + "  (of weighted data: not for comparing fits)" * fit.record.settings.errors.follows_pose,
         "",
         "Random effects:",
-        f" Structure: {covariance_words(fit)}, by subject",
+        f" Structure: {covariance_words(fit)}, by {'/'.join(fit.record.settings.levels)}",
         decimals(spread),
     ]
-    if fit.record.settings.pairs:
-        lines += [" Corr:", decimals(_lower_triangle(varcorr.iloc[:, 2:]))]
+    for level in fit.record.settings.levels if fit.record.settings.pairs else ():
+        title = f" Corr, by {level}:" if fit.within else " Corr:"
+        lines += [title, decimals(_lower_triangle(fit.varcorr(level).iloc[:, 2:]))]
     if fit.rho is not None:
         lines += ["", f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"]
     if words := misfit_words(fit):
@@ -89,6 +109,8 @@ def of_fit(fit: PopulationEstimates) -> Text:
         correlation = _lower_triangle(fit.vcov() / np.outer(wald["se"], wald["se"]))
         short = [name if len(name) < 9 else name[:7] + "." for name in correlation.columns]
         lines += [" Correlation:", decimals(correlation, header=short)]
+    if len(terms := fit.anova()):
+        lines += ["", "Tests of the terms (type II):", tests_text(terms)]
     serial = fit.autocorrelation()
     lines += [
         "",
@@ -104,7 +126,8 @@ def of_fit(fit: PopulationEstimates) -> Text:
     dropped += f", thinned by {study.thinned}" if study.thinned > 1 else ""
     lines += [
         f"Number of Observations: {study.n_frames}{dropped}",
-        f"Number of Groups: {study.n_subjects}",
+        f"Number of Groups: {study.n_subjects}"
+        + "".join(f"; {len(fit.ranef(level))} by {level}" for level in fit.within),
         *warning_lines(fit.warnings),
     ]
     return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
@@ -113,7 +136,7 @@ def of_fit(fit: PopulationEstimates) -> Text:
 def details(fit: PopulationEstimates) -> Text:
     """The intervals, and what the data tell about each subject."""
     sections = {
-        "95% intervals:": decimals(fit.intervals()),
+        "95% intervals:": decimals(effects(fit.intervals(), ["lower", "estimate", "upper"])),
         "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
         "Their 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),
         "Their conditional SDs:": decimals(fit.conditional_sd(), 2, index_names=False),
@@ -122,6 +145,9 @@ def details(fit: PopulationEstimates) -> Text:
         ),
         "Diagnostics:": decimals(fit.diagnostics(), 2, index_names=False),
     }
+    sections["How far each person moves each estimate:"] = decimals(
+        fit.influence(), 2, index_names=False
+    )
     if len(bad := fit.outliers()):
         sections["Bad frames:"] = decimals(bad, index=False)
     return Text("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
@@ -130,7 +156,7 @@ def details(fit: PopulationEstimates) -> Text:
 def of_ankles(fits: AnkleEstimates) -> Text:
     """Ankles that were fitted one by one."""
     bayesian = fits.prior is not None
-    estimates = fits.coef().assign(sigma=fits.sigma, frames=fits.study.counts)
+    estimates = fits.coef().assign(sigma=fits.sigma, frames=fits.record.study.counts)
     estimates = estimates.assign(condition=fits.condition.map("{:.0f}".format))
     if fits.rho is not None:
         estimates = estimates.assign(rho=fits.rho)
@@ -150,3 +176,13 @@ def of_ankles(fits: AnkleEstimates) -> Text:
         lines += ["", "Shrinkage (0: the ankle's own data; 1: only the prior's mean):"]
         lines.append(decimals(fits.shrinkage(), 2, index_names=False))
     return Text("\n".join(lines + warning_lines(fits.warnings)))
+
+
+#: How the command line prints the tables that it is asked for.
+TABLES = {
+    "means": lambda table: f"Means, with 95% limits:\n{decimals(table)}",
+    "contrasts": lambda table: (
+        f"Their differences, adjusted by Tukey's method:\n{tests_text(table)}"
+    ),
+    "repeatability": repeatability_text,
+}

@@ -14,6 +14,15 @@ class Text(str):
         return str(self)
 
 
+def effects(table: pd.DataFrame, columns: Iterable[str], places: int = 3) -> pd.DataFrame:
+    """With these columns as text. A covariate's effect that is too small for so many decimals,
+    as one in grams would be, keeps three digits."""
+    values = table[list(columns)]
+    small = values.abs().max(axis=1).lt(10.0 ** (1 - places)) & table.index.str.contains(":")
+    shown = values.map(f"{{:.{places}f}}".format).mask(small, values.map("{:.2e}".format), axis=0)
+    return table.assign(**shown)
+
+
 def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> str:
     """A table as text, with this many decimals in each float."""
     return table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options)

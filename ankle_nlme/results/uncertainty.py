@@ -8,19 +8,20 @@ import pandas as pd
 from .. import arguments
 from ..engines import posterior
 from ..engines.likelihood import Likelihood
-from ..fitting.penalized import Penalty
 from ..fitting.records import PopulationRecord, Record
 from ..model.geometry import Array
-from .base import by_subject
+from .base import crossed, subject_index
 
 _WIDEST = np.radians(20.0)  # the SD of the prior on each between-subject SD
 _STEP = 1e-6
 
 
-def variances(record: PopulationRecord, n: int = 0) -> Iterator[tuple[float, Likelihood]]:
+def variances(
+    record: PopulationRecord, n: int = 0, *, flat_in_sd: bool = False
+) -> Iterator[tuple[float, Likelihood]]:
     """A weighted sample, of `n` or more, from their posterior."""
     relative, widest = record.solution.relative_covariance, _WIDEST / record.solution.sigma
-    return posterior.sample(record.linear_model(), relative, widest, n)
+    return posterior.sample(record.linear_model(), relative, widest, n, flat_in_sd)
 
 
 def _bending(record: PopulationRecord) -> Array:
@@ -31,7 +32,7 @@ def _bending(record: PopulationRecord) -> Array:
     follow from both, as a sandwich.
     """
     model, noise, q = record.model, record.noise, record.free.shape[1]
-    penalty = Penalty(record.means, record.solution.relative_covariance)
+    penalty = record.penalty()
     at = model.linearize(record.point, noise)
     slopes = [model.linearize(record.point + h, noise).gram[:, q, :q] for h in _STEP * np.eye(q)]
     excess = at.gram[:, :q, :q] - (np.stack(slopes, axis=1) - at.gram[:, None, q, :q]) / _STEP
@@ -64,13 +65,8 @@ def subject_intervals(
 
     half = special.stdtrit(df, (1 + arguments.probability("level", level)) / 2) * errors
     columns = {"lower": record.free - half, "estimate": record.free, "upper": record.free + half}
-    tables = {name: by_subject(record, np.degrees(values)) for name, values in columns.items()}
-    return pd.DataFrame(
-        {
-            name: t.rename_axis(columns="angle").stack(future_stack=True)
-            for name, t in tables.items()
-        }
-    )
+    index = crossed(subject_index(record), pd.Index(record.parameterisation.names, name="angle"))
+    return pd.DataFrame({name: np.degrees(own).ravel() for name, own in columns.items()}, index)
 
 
 def from_data(record: PopulationRecord) -> pd.DataFrame:
@@ -78,8 +74,8 @@ def from_data(record: PopulationRecord) -> pd.DataFrame:
     names, prior = record.parameterisation.names, record.settings.prior
     if prior is None:
         return pd.DataFrame(1.0, names, ["mean", "sd"])
-    likelihood = Likelihood(record.linear_model(), record.solution.relative_covariance)
-    w, average = likelihood.subject_terms()[0], record.stacker.structure.design[-1]
+    likelihood = record.likelihood()
+    w, average = likelihood.of_subjects()[0], record.stacker.structure.design[-1]
     alone = w[-prior.weight :]
 
     def diagonal(information: Array) -> Array:

@@ -1,6 +1,7 @@
 """`read`: one or many tables or arrays, as a study."""
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ...data import representations
-from ...data.assemble import SIDE_WORDS, assemble
+from ...data.assemble import BOTH_ANKLES, SIDE_WORDS, assemble
 from ...data.checks import Locate, check_rotations, relative_rotations
 from ...data.labels import as_text, key
+from ...data.nesting import check_levels
 from ...data.reference import poses
 from ...data.study import Study
 from ...errors import InputError, warn
@@ -275,7 +277,7 @@ def read(
         "rotation" (foot relative to shank) or "shank" and "foot" (each in the lab), as a list of
         9, 4 or 3 names.
     side: "left" or "right" says which ankle this is or, with a side column, which to keep.
-        "both" keeps a subject's two ankles as if they were two people's.
+        "both" keeps a subject's two ankles apart; a fit with within="side" pairs them again.
     convention: where x, y and z point: "RFU", "ISB", "OpenSim", or as in "forward,left,up".
     reference: the foot's rotation in standing, where that is not the identity. A matrix, a
         mapping from subjects to matrices, or a table in the same form as `source`.
@@ -305,6 +307,16 @@ def read(
     return study
 
 
-def as_study(data: Any) -> Study:
+def read_within(within: Any, source: Any, **options: Any) -> Study:
+    """`read`, for a fit with these levels: with "side" among them, a person may have both."""
+    if "side" not in map(key, check_levels(within)):
+        return read(source, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", BOTH_ANKLES)
+        options["side"] = options.get("side") or "both"
+        return read(source, **options)
+
+
+def as_study(data: Any, within: Any = None) -> Study:
     """A study as it is; anything else through `read`."""
-    return data if isinstance(data, Study) else read(data)
+    return data if isinstance(data, Study) else read_within(within, data)

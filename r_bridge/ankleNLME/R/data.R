@@ -10,7 +10,7 @@ check_options <- function(given, array) {
 }
 
 # A Python Study of a data frame, paths or an array.
-python_study <- function(data, subject = NULL, thin = 1, ...) {
+python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
   if (inherits(data, "formula")) refuse("The data come first: ankle_nlme(data, stinc ~ group).")
   if (is.matrix(data)) data <- as.data.frame(data)
   check_options(...names(), length(dim(data)) == 3)
@@ -22,7 +22,8 @@ python_study <- function(data, subject = NULL, thin = 1, ...) {
     class <- reticulate::py_get_attr(python_module(), "Study")
     study <- do.call(ask, c(list(class, "from_matrices", data), options))
   } else if (is.null(subject)) {
-    study <- run("read", if (is.character(data)) unname(data) else data, ...)
+    reader <- python_module("ankle_nlme.readers.tables.read")
+    study <- ask(reader, "read_within", within, if (is.character(data)) unname(data) else data, ...)
   } else {
     refuse("subject is for an array. For a table, write columns = c(subject = \"ID\").")
   }

@@ -48,7 +48,7 @@ python_fit <- function(object) {
 ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
                        correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
                        thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
-                       prior_weight = NULL, outliers = "warn") {
+                       prior_weight = NULL, outliers = "warn", within = NULL, missing = "error") {
   if (inherits(correlation, "corStruct")) refuse("For AR(1) errors, write correlation = \"ar1\".")
   if (is.list(covariance)) covariance <- unname(lapply(covariance, as.list))
   settable <- list(
@@ -56,9 +56,10 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
   )
   fit <- do.call(run, c(
     list(
-      "fit", python_study(data, subject, thin, ...),
+      "fit", python_study(data, subject, thin, ..., within = within),
       fixed = formula_texts(fixed), hold = hold, covariance = covariance, algorithm = algorithm,
-      method = method, engine = engine, robust = robust, prior_weight = prior_weight
+      method = method, engine = engine, robust = robust, prior_weight = prior_weight,
+      within = within, missing = missing
     ),
     given(settable)
   ))
@@ -93,11 +94,11 @@ python_prior <- function(prior) {
 
 ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
                            correlation = NULL, thin = 1, subject = NULL, axes = list(), ...,
-                           robust = FALSE, outliers = "warn") {
+                           robust = FALSE, outliers = "warn", within = NULL) {
   fits <- do.call(run, c(
     list(
-      "fit_ankle", python_study(data, subject, thin, ...),
-      prior = python_prior(prior), sigma = sigma, hold = hold, robust = robust
+      "fit_ankle", python_study(data, subject, thin, ..., within = within),
+      prior = python_prior(prior), sigma = sigma, hold = hold, robust = robust, within = within
     ),
     given(list(model = model, correlation = correlation, outliers = outliers))
   ))

@@ -1,0 +1,136 @@
+"""Recordings within people: sides, visits or trials.
+
+A study's subjects are people. A nested fit works on the same frames with a "subject" for each
+recording, the innermost unit, and a `Nesting` that says whose it is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..errors import InputError, listed
+from ..model.geometry import Integers
+from .assemble import BOTH_ANKLES
+from .labels import as_text, index_of, key
+from .study import Study, column_named
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """The levels below the person, and each recording's label at every level, the person first."""
+
+    names: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]  # one person's recordings stand together
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """With "subject" first."""
+        return ("subject", *self.names)
+
+    @cached_property
+    def index(self) -> pd.MultiIndex:
+        """A row for each recording."""
+        return index_of(pd.DataFrame(self.labels, columns=self.levels))
+
+    @cached_property
+    def groups(self) -> Integers:
+        """Shape (levels, recordings): the number of each recording's group at each level."""
+        codes = np.array(self.index.codes)
+        return np.cumsum(np.logical_or.accumulate(np.diff(codes, prepend=-1) != 0), axis=1) - 1
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """A name for each recording."""
+        return tuple("/".join(own) for own in self.labels)
+
+    def only(self, ids: Sequence[str]) -> "Nesting":
+        """Of these recordings."""
+        by_id = dict(zip(self.ids, self.labels, strict=True))
+        return Nesting(self.names, tuple(by_id[name] for name in ids))
+
+    def sharing(self, apart: Sequence[str]) -> Integers:
+        """A number for each recording, shared by those that differ only in the levels `apart`."""
+        kept = [name for name in self.levels if key(name) not in apart]
+        return self.index.to_frame(index=False).groupby(kept, sort=False).ngroup().to_numpy()
+
+    def repeats(self) -> Integers:
+        """For each recording, how many trials of that ankle were made with the same markers."""
+        session = self.sharing(["trial"])
+        return np.bincount(session)[session]
+
+
+def check_levels(within: object) -> tuple[str, ...]:
+    """The option `within`, as names. "side/visit" is two of them."""
+    names = tuple(
+        n.strip() for text in arguments.strings("within", within) for n in text.split("/")
+    )
+    if len(names) > 2 or len({"", "subject", *map(key, names)}) < len(names) + 2:
+        raise InputError(
+            "within takes one or two different columns below the subject, such as side and visit; "
+            f"not {listed(names)}."
+        )
+    return names
+
+
+def _people(study: Study, by_side: bool) -> pd.Categorical:
+    """Each frame's person. Read with side="both", an id ends in its side."""
+    ids = study.subjects
+    if by_side:
+        sides = study.columns["side"].iloc[np.cumsum(study.counts) - 1]
+        ids = tuple(name.removesuffix(f":{side}") for name, side in zip(ids, sides, strict=True))
+    codes, people = pd.factorize(np.array(ids, dtype=object))
+    return pd.Categorical.from_codes(codes[study.owner], people)
+
+
+def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
+    """The study with a subject for each recording, and how they nest; as it is with no levels."""
+    names = tuple(column_named(study, name, "column") for name in within)
+    if "side" in study.columns and "side" not in names:
+        turns = np.diff(np.asarray(study.columns["side"] == "left"), prepend=False)
+        turns[np.cumsum(study.counts) - study.counts] = False
+        if turns.any():
+            both = listed(study.subjects[k] for k in np.unique(study.owner[turns]))
+            raise InputError(
+                f'Both ankles were recorded for {both}. Use within="side" (--within side).'
+            )
+    if not names:
+        return study, None
+    levels = [_people(study, "side" in names), *(as_text(study.columns[name]) for name in names)]
+    for name, level in zip(names, levels[1:], strict=True):
+        if (empty := level.isna()).any():
+            raise InputError(
+                f"{name} is empty for {listed(levels[0][empty].unique())}. Fill it in."
+            )
+    codes = np.array([level.codes for level in levels])
+    order = np.lexsort(codes[::-1])
+    begins = (np.diff(codes[:, order], prepend=-1) != 0).any(axis=0)
+    # A slash parts the levels in an id, as it does in lme's.
+    texts = [
+        levels[0],
+        *(own.rename_categories(lambda t: t.replace("/", "\u2215")) for own in levels[1:]),
+    ]
+    nesting = Nesting(names, tuple(zip(*(own[order[begins]] for own in texts), strict=True)))
+    same_trial = ~begins & (np.diff(np.cumsum(study.gaps == 0)[order], prepend=0) == 0)
+    recordings = replace(
+        study,
+        rotations=study.rotations[order],
+        subjects=nesting.ids,
+        counts=np.diff(np.flatnonzero(begins), append=len(order)),
+        gaps=np.diff(np.cumsum(study.gaps)[order], prepend=0) * same_trial,
+        columns=study.columns.iloc[order].reset_index(drop=True),
+        notes=tuple(n for n in study.notes if not ("side" in names and n.startswith(BOTH_ANKLES))),
+        origin=study.rows[order],
+    )
+    return recordings, nesting
+
+
+def by_person(recordings: Study, nesting: Nesting | None) -> Study:
+    """Undo `nest`, but for the order of the frames."""
+    if nesting is None:
+        return recordings
+    counts = np.bincount(nesting.groups[0], recordings.counts).astype(np.int64)
+    return replace(recordings, subjects=tuple(nesting.index.unique(0)), counts=counts)

@@ -1,0 +1,67 @@
+"""Nested recordings as one padded block a subject, so that time is linear in the subjects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.geometry import Array
+
+
+class Layout:
+    """From each recording's label at each level. A group's recordings must stand together."""
+
+    def __init__(self, labels: Sequence[Sequence[str]]) -> None:
+        texts = np.array(labels, dtype=object)
+        changes = np.c_[np.ones(len(texts), dtype=bool), texts[:, 1:] != texts[:, :-1]]
+        groups = np.cumsum(np.logical_or.accumulate(changes), axis=1) - 1
+        #: Each recording's subject, as a number.
+        self.subject = groups[0]
+        local = groups - groups[:, np.flatnonzero(changes[0])][:, self.subject]
+        self._place = (self.subject, local[-1])
+        widths = local.max(axis=1) + 1
+        self._shape = (self.subject[-1] + 1, widths[-1])
+        #: The groups of all levels are numbered on within a subject. These are each level's.
+        self.spans = [slice(end - n, end) for n, end in zip(widths, np.cumsum(widths), strict=True)]
+        #: Shape (levels, recordings): those numbers.
+        self.groups = local + np.array([span.start for span in self.spans])[:, None]
+        #: Shape (subjects, recordings, groups): 1 where a recording is in a group.
+        self.members = self.gather(np.eye(widths.sum())[self.groups].sum(axis=0))
+        self._shared = [self.members[..., span] @ self.members[..., span].mT for span in self.spans]
+
+    def gather(self, values: Array) -> Array:
+        """From (recordings, ...) to (subjects, recordings, ...)."""
+        padded = np.zeros((*self._shape, *values.shape[1:]))
+        padded[self._place] = values
+        return padded
+
+    def joined(self, values: Array) -> Array:
+        """From (recordings, q, ...) to (subjects, recordings x q, ...)."""
+        return self.gather(values).reshape(self._shape[0], -1, *values.shape[2:])
+
+    def parted(self, values: Array) -> Array:
+        """Undo `joined`."""
+        return values.reshape(*self._shape, -1, *values.shape[2:])[self._place]
+
+    def diagonal(self, blocks: Array) -> Array:
+        """Each subject's block-diagonal matrix, from its recordings' (q, q) blocks."""
+        size = self._shape[1] * blocks.shape[1]
+        spread = self.gather(blocks)[:, :, :, None] * np.eye(self._shape[1])[:, None, :, None]
+        return spread.reshape(-1, size, size)
+
+    def blocks(self, matrices: Array) -> Array:
+        """Each recording's block on the diagonal of its subject's matrix."""
+        (subject, place), q = self._place, matrices.shape[1] // self._shape[1]
+        return matrices.reshape(*self._shape, q, -1, q)[subject, place, :, place]
+
+    def covariance(self, levels: Array) -> Array:
+        """Of each subject's joined effects, from a covariance with a block for each level."""
+        q = len(levels) // len(self.spans)
+        total = sum(
+            shared[:, :, None, :, None] * levels[k * q : (k + 1) * q, None, k * q : (k + 1) * q]
+            for k, shared in enumerate(self._shared)
+        )
+        return np.reshape(total, (self._shape[0], self._shape[1] * q, -1))
+
+    def pooled(self, values: Array) -> Array:
+        """For each recording, the sum of `values` over its subject's."""
+        return np.bincount(self.subject, values)[self.subject]

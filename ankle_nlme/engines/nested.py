@@ -1,0 +1,87 @@
+"""The likelihood with levels below the subject.
+
+A subject's recordings are joined into one, whose D is the sum of what each level shares. The
+formulas of `Likelihood` then hold as they are.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..model.geometry import Array
+from .likelihood import Likelihood
+from .protocol import LinearModel
+
+
+class NestedLikelihood(Likelihood):
+    """`relative` has a block for each level."""
+
+    def __init__(self, model: LinearModel, relative: Array) -> None:
+        self.layout = model.structure.layout
+        self._d = self.layout.covariance(relative)
+        super().__init__(model, relative)
+
+    def _by_subject(self) -> tuple[Array, Array, Array, Array]:
+        design, point, c, g = super()._by_subject()
+        joined = self.layout.joined
+        return joined(design), joined(point), self.layout.diagonal(c), joined(g)
+
+    def _solved(self, c: Array, g: Array) -> tuple[Array, float]:
+        matrices = c @ self._d + np.eye(c.shape[1])
+        solved = np.linalg.solve(matrices, np.concatenate([c, g[..., None]], axis=2))
+        return solved, float(np.linalg.slogdet(matrices)[1].sum())
+
+    def _effects(self) -> Array:
+        return np.vecdot(self._d, self.t[:, None])
+
+    def _summed(self, values: Array) -> Array:
+        """From (subjects, recordings x q, ...) to (subjects, groups x q, ...)."""
+        members = self.layout.members
+        sums = members.mT @ values.reshape(*members.shape[:2], -1)
+        return sums.reshape(len(values), -1, *values.shape[2:])
+
+    @cached_property
+    def _of_groups(self) -> tuple[Array, Array, Array]:
+        return self._summed(self._summed(self.w).mT), self._summed(self.t), self._summed(self.wk)
+
+    @property
+    def ranef(self) -> Array:
+        t = self._summed(self.t).reshape(len(self.t), -1, self.model.point.shape[1])
+        return np.hstack(list(t[self.layout.subject, self.layout.groups])) @ self.relative
+
+    def nudged(self, relative: Array, gain: float) -> Likelihood:
+        return NestedLikelihood(self.model, relative)
+
+    def _derivatives_given_the_rest(self) -> tuple[Array, Array, Array, Array]:
+        w, t, wk = self._of_groups
+        spans, q, m, p = self.layout.spans, self.model.point.shape[1], len(t), len(self.fixed)
+        n, size = len(spans), len(spans) * q
+        # As (subjects, groups, groups, q, q).
+        w, pull = (
+            x.reshape(m, -1, q, x.shape[1] // q, q).swapaxes(2, 3) for x in (w, self._pull(t, wk))
+        )
+        gradient, hessian = np.zeros((n, q, n, q)), np.zeros((n, q) * 4)
+        for j, first in enumerate(spans):
+            gradient[j, :, j] = np.einsum("iggab->ab", (w - pull)[:, first, first])
+            for k, second in enumerate(spans):
+                left, right = (x[:, first, second].reshape(-1, q * q) for x in (2 * pull - w, w))
+                traces = (left.T @ right).reshape(q, q, q, q)
+                hessian[j, :, j, :, k, :, k] = traces.transpose(0, 2, 3, 1)
+        # Each group's t and W K, in the place of its level's effects.
+        level = np.eye(n).repeat([span.stop - span.start for span in spans], axis=0)[..., None]
+        t = (t.reshape(m, -1, 1, q) * level).reshape(-1, size)
+        wk = (wk.reshape(m, -1, 1, q * p) * level).reshape(-1, size, p)
+        return gradient.reshape(size, size), hessian.reshape(size**2, size**2), t, wk
+
+    def of_subjects(self) -> tuple[Array, Array, Array]:
+        (w, t, wk), q = self._of_groups, self.model.point.shape[1]
+        return w[:, :q, :q], t[:, :q], wk[:, :q]
+
+    def predictions(self) -> tuple[Array, Array]:
+        predicted, variances = self._predictions(self._d)
+        return self.layout.parted(predicted), self.layout.parted(variances)
+
+
+def likelihood_of(model: LinearModel, relative: Array) -> Likelihood:
+    """The model at one relative covariance, with or without levels."""
+    return (NestedLikelihood if model.structure.levels else Likelihood)(model, relative)

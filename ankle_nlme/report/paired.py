@@ -1,0 +1,49 @@
+"""Each person's recordings, joined by a line."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..results.fit import Fit
+from . import style
+
+
+def draw(fit: Fit, by: str | None) -> Any:
+    """A row of panels for each level. Levels below it are averaged."""
+    if not fit.within:
+        raise InputError(
+            "A paired plot needs repeated recordings. Fit them with within (--within)."
+        )
+    angles, groups = fit.coef(), style.groups(fit, by)
+    figure = style.figure(11, 0.8 + 3 * len(fit.within))
+    rows = figure.subplots(len(fit.within), angles.shape[1], squeeze=False)
+    labels = angles.index.to_frame(index=False)
+    for depth, (level, panels) in enumerate(zip(fit.within, rows, strict=True), start=1):
+        above = labels.groupby(list(labels)[:depth], sort=False).ngroup()
+        place, ticks = pd.factorize(labels[level])
+        if by is None and len(ticks) > len(style.COLOURS):  # labels that people do not share
+            place = pd.Series(place).groupby(above).transform(lambda own: pd.factorize(own)[0])
+            ticks = pd.Index(range(1, place.max() + 2))
+        owner = np.zeros(len(angles), dtype=int)
+        for k, group in enumerate(groups):
+            owner[group.members] = k
+        keys = [above.to_numpy(), np.asarray(place)]
+        points = angles.reset_index(drop=True).assign(_group=owner).groupby(keys).mean()
+        for panel, name in zip(panels, angles, strict=True):
+            panel.plot(points[name].unstack(0), color=style.GREY, linewidth=0.6, zorder=1)
+            for k, group in enumerate(groups):
+                own = points[name][points["_group"].round() == k]
+                label = group.label if panel is rows[0, 0] and group.label else None
+                look = {"color": group.colour, "markersize": 4, "label": label}
+                panel.plot(own.index.get_level_values(1), own, group.marker, **look)
+            panel.set_xticks(
+                range(len(ticks)), [style.plain(tick, 10) for tick in ticks], fontsize=8
+            )
+            panel.set(title=name, xlabel=style.plain(level), xlim=(-0.4, len(ticks) - 0.6))
+        panels[0].set_ylabel("degrees")
+    style.tidy(rows)
+    if len(groups) > 1:
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,125 @@
+"""The tables of the HTML page. Users' text is always escaped."""
+
+from collections.abc import Iterator
+from html import escape
+
+import pandas as pd
+
+from ..fitting.design import covariates_of
+from ..model.priors import INMAN
+from ..results import influence, markup, means
+from ..results.fit import Fit
+from ..results.text import p_value
+from . import words
+
+_MOST_ROWS = 200
+
+
+def table(rows: pd.DataFrame) -> str:
+    """A table that scrolls if it must."""
+    return f'<div class="scroll">{markup.html_table(rows)}</div>'
+
+
+def note(text: str) -> str:
+    """Small print."""
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _interval(rows: pd.DataFrame, value: str = "estimate", prefix: str = "") -> pd.Series:
+    parts = (
+        rows[name].map("{:.2f}".format) for name in (value, f"{prefix}lower", f"{prefix}upper")
+    )
+    return next(parts) + " (" + next(parts) + " to " + next(parts) + ")"
+
+
+def estimates(fit: Fit) -> Iterator[str]:
+    """The fixed effects, and the SDs."""
+    design = fit.record.settings.design
+    yield f"<h2>Estimates</h2>{markup.headline(fit)}"
+    yield table(markup.overview(fit).rename(lambda name: words.effect(design, name)))
+    inman = pd.DataFrame([INMAN.mean, INMAN.sd]).T[:4]  # gamma0 is the paper's own
+    cadavers = inman.apply("{0[mean]:g} ({0[sd]:g})".format, axis=1)
+    yield table(markup.spreads(fit).assign(**{"Inman's mean (SD)": cadavers}).rename(words.angle))
+    yield note(
+        "Inman (1976) measured cadavers. A fit that is sound statistically is not thereby right "
+        "anatomically: on the very few ankles whose axes are known, estimates have been 10 degrees "
+        "off and more."
+    )
+
+
+def groups(fit: Fit) -> Iterator[str]:
+    """The tests of the terms; and for each factor, its groups' sizes and means."""
+    if (tests := fit.anova()).empty:
+        return
+    yield "<h2>Groups and tests</h2>"
+    shown = pd.DataFrame(
+        {
+            "degrees of freedom": tests["num_df"].astype(str)
+            + " and "
+            + tests["den_df"].astype(str),
+            "F": tests["F"],
+            "p": tests["p"].map(p_value),
+        }
+    )
+    yield table(shown.set_axis([f"{words.angle(a)}: {words.term(t)}" for a, t in tests.index]))
+    yield note(
+        "Wald F tests of each term, after all others that do not contain it (type II). The degrees "
+        "of freedom count people, or the units between which the term varies."
+    )
+    record = fit.record
+    uses = covariates_of(record.settings.design.formulas, record.parameterisation.names)
+    for name, values in means.covariates(record).items():
+        if not isinstance(values.dtype, pd.CategoricalDtype):
+            continue
+        people = pd.Series(record.stacker.real.subjects).groupby(values, observed=True).nunique()
+        found = _interval(fit.means(name))
+        own = {words.angle(a): found[a].to_numpy() for a in uses if name in uses[a]}
+        yield f"<h3>Means by {escape(name)}, with 95% intervals</h3>"
+        yield table(pd.DataFrame({"people": people, **own}).rename(str))
+
+
+def repeatability(fit: Fit) -> Iterator[str]:
+    """For each level below the subject."""
+    if not fit.within:
+        return
+    rows = fit.repeatability().xs("included", level="estimation_error")
+    shown = pd.DataFrame({k.upper(): _interval(rows, k, f"{k}_") for k in ("icc", "sem", "sdc")})
+    yield "<h2>Repeatability</h2>"
+    for level in fit.within:
+        yield f"<h3>From one {escape(level)} to another</h3>"
+        yield table(shown.xs(level).rename(words.angle))
+    yield note(
+        "The intraclass correlation, standard error of measurement and smallest detectable change "
+        "(degrees), with 95% intervals. They include the error of estimating one recording's "
+        "angles."
+    )
+
+
+def subjects(fit: Fit) -> Iterator[str]:
+    """Each subject's angles and diagnostics, and any bad frames."""
+    shown, limits = "{:.1f}".format, fit.subject_intervals()
+    half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(fit.coef().shape)
+    angles = fit.coef().map(shown) + " ± " + (0 * fit.coef() + half).map(shown)
+    yield "<h2>Subjects</h2>"
+    yield note(
+        "In degrees: the estimate ± half of its 95% interval. In brackets is the shrinkage: at "
+        "100% the estimate is only the population's mean."
+    )
+    yield table(angles + fit.shrinkage().map(lambda share: f" ({100 * share:.0f}%)"))
+    yield "<h2>Diagnostics</h2>"
+    yield note(
+        "In degrees. A range is the central 95% of the motion about an axis; the last column names "
+        "what stands out from the population."
+    )
+    yield table(fit.diagnostics().rename(columns=lambda name: name.replace("_", " ")))
+    if len(bad := fit.outliers()):
+        fate = "left out" if fit.record.drops_outliers else "kept in the fit"
+        first = f" These are the first {_MOST_ROWS}." * (len(bad) > _MOST_ROWS)
+        yield f"<h2>Bad frames</h2><p>{len(bad)} were found, and {fate}.{first}</p>"
+        bad = bad.drop(columns="row") if "line" in bad else bad.assign(row=bad["row"] + 1)
+        yield table(bad.set_index("subject")[:_MOST_ROWS])
+
+
+def cautions(fit: Fit) -> list[str]:
+    """The fit's warnings, and whether one person decides a result."""
+    return [*fit.warnings, *influence.concerns(influence.table(fit.record))]

@@ -1,0 +1,41 @@
+"""Plain words for the angles and the effects."""
+
+import re
+
+from ..fitting.design import Design
+
+ANGLES = {
+    "ttinc": "Tibiotarsal inclination",
+    "ttdev": "Tibiotarsal deviation",
+    "stinc": "Subtalar inclination",
+    "stdev": "Subtalar deviation",
+    "gamma0": "Angle between the axes, less 90",
+    "offset": "Offset from the standing pose",
+}
+
+
+def angle(name: str) -> str:
+    """Such as "Subtalar inclination (stinc)"."""
+    return f"{ANGLES[name]} ({name})"
+
+
+def term(text: str) -> str:
+    """A formula's term, without its coding."""
+    return re.sub(r"C\((`[^`]*`|\w+)(?:,(?:[^()]|\([^()]*\))*)?\)", r"\1", text).replace("`", "")
+
+
+def effect(design: Design, name: str) -> str:
+    """Such as "Subtalar inclination (stinc): change for group knee"."""
+    if name not in design.names:
+        return angle(name)
+    own, text = design.angles[design.names.index(name)], term(name.partition(":")[2])
+    if not text:
+        return angle(own) + ": at the reference levels" * (design.angles.count(own) > 1)
+    parts = re.findall(r"([^:\[]+)(?:\[(T\.)?(.*?)\](?=:|$))?", text)
+    named = [
+        f"{variable} {level}" if level else f"each unit of {variable}"
+        for variable, _, level in parts
+    ]
+    changes = sum(bool(coding or not level) for _, coding, level in parts)
+    kind = ("mean", "change", "further change")[min(changes, 2)]
+    return f"{angle(own)}: {kind} for {' with '.join(named)}"

@@ -1,0 +1,165 @@
+"""Means, their differences, and predictions, at covariates in the user's own words."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..data.labels import index_of, key
+from ..errors import InputError
+from ..fitting.design import check_known, covariates_of, rows_at, subject_values
+from ..fitting.records import PopulationRecord
+from ..model.geometry import Array
+from . import wald
+from .base import crossed
+
+ADJUSTMENTS = ("tukey", "bonferroni", "none")
+_MOST_LEVELS = 12
+
+
+def covariates(record: PopulationRecord) -> dict[str, pd.Series]:
+    """Each covariate of the formulas, with a value for each recording. Factors are categorical."""
+    found: dict[str, pd.Series] = {}
+    for uses in covariates_of(
+        record.settings.design.formulas, record.parameterisation.names
+    ).values():
+        for name, use in uses.items():
+            name = next((own for own in found if key(own) == key(name)), name)
+            values = found.get(name, subject_values(record.study, name))
+            found[name] = (
+                values.astype("category") if use == "factor" or values.nunique() == 2 else values
+            )
+    return found
+
+
+def _by_angle(record: PopulationRecord, rows: Array) -> Array:
+    """From rows of the design to (angles, rows, effects)."""
+    design = record.settings.design
+    return np.array([rows * (np.array(design.angles) == a) for a in record.parameterisation.names])
+
+
+def _cells(
+    record: PopulationRecord, by: Any, at: Mapping[str, Any] | None
+) -> tuple[pd.DataFrame, Array]:
+    """Each combination of `by`, and its row of the design, averaged over the other factors."""
+    names, known = arguments.strings("by", by), covariates(record)
+    if not isinstance(at or {}, Mapping):
+        raise InputError(f"at must give covariates their values; not {at!r}.")
+    check_known(record.settings.design, [*names, *(at or {})])
+    chosen, levels = {key(name): np.atleast_1d(own) for name, own in (at or {}).items()}, {}
+    for name, values in known.items():
+        if key(name) in chosen:
+            levels[name] = list(dict.fromkeys(chosen[key(name)].tolist()))
+        elif isinstance(values.dtype, pd.CategoricalDtype):
+            levels[name] = list(values.cat.categories)
+        elif key(name) not in map(key, names):
+            levels[name] = [values.mean()]
+        elif values.nunique() <= _MOST_LEVELS:
+            levels[name] = sorted(set(values))
+        else:
+            raise InputError(f"{name} has {values.nunique()} values. Choose some of them with at.")
+    grid = pd.DataFrame(index=[0])
+    for name, own in levels.items():
+        grid = grid.merge(pd.DataFrame({name: own}), how="cross")
+    rows = pd.DataFrame(rows_at(record.study, record.settings.design, grid))
+    spelt = list(dict.fromkeys(own for name in names for own in known if key(own) == key(name)))
+    if not spelt:
+        return pd.DataFrame(index=[0]), rows.mean().to_numpy()[None]
+    places = [grid[name].map({level: k for k, level in enumerate(levels[name])}) for name in spelt]
+    return grid[spelt].groupby(places).first().reset_index(drop=True), rows.groupby(
+        places
+    ).mean().to_numpy()
+
+
+def _with_limits(table: pd.DataFrame, half: Any) -> pd.DataFrame:
+    return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+
+
+def _t(table: pd.DataFrame, level: float) -> Array:
+    from scipy import special
+
+    return special.stdtrit(
+        table["df"].to_numpy(float), (1 + arguments.probability("level", level)) / 2
+    )
+
+
+def means(
+    record: PopulationRecord, by: Any, at: Mapping[str, Any] | None, level: float
+) -> pd.DataFrame:
+    """See `Fit.means`."""
+    cells, rows = _cells(record, by, at)
+    table = wald.estimates(record, np.vstack(list(_by_angle(record, rows))))
+    labels = pd.DataFrame({"angle": record.parameterisation.names}).merge(cells, how="cross")
+    return _with_limits(table, _t(table, level) * table["se"]).set_axis(
+        index_of(labels) if by else pd.Index(labels["angle"])
+    )
+
+
+def _adjusted(table: pd.DataFrame, cells: int, adjust: str, level: float) -> pd.DataFrame:
+    """One angle's differences among `cells` means, as a family."""
+    from scipy.stats import studentized_range
+
+    family = 1 if adjust == "none" else len(table)
+    critical = _t(table, 1 - (1 - arguments.probability("level", level)) / family)
+    p = np.minimum(family * table["p"], 1)
+    if adjust == "tukey" and family > 1:
+        p = studentized_range.sf(table["t"].abs() * 2**0.5, cells, table["df"])
+        each = {df: studentized_range.ppf(level, cells, df) / 2**0.5 for df in set(table["df"])}
+        critical = table["df"].map(each).to_numpy()
+    return _with_limits(table.assign(p=p), critical * table["se"])
+
+
+def contrasts(
+    record: PopulationRecord, by: Any, at: Mapping[str, Any] | None, adjust: str, level: float
+) -> pd.DataFrame:
+    """See `Fit.contrasts`."""
+    adjust = arguments.choice("adjust", adjust, ADJUSTMENTS)
+    cells, rows = _cells(record, by, at)
+    labels = [
+        " ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row)
+        for row in cells.to_numpy()
+    ]
+    tables = {}
+    for angle, own in zip(record.parameterisation.names, _by_angle(record, rows), strict=True):
+        pairs = [
+            (i, j)
+            for i, j in combinations(range(len(own)), 2)
+            if not np.allclose(own[i], own[j], 1e-12, 0)
+        ]
+        if pairs:
+            table = wald.tested(
+                wald.estimates(record, np.array([own[i] - own[j] for i, j in pairs]))
+            )
+            table.index = pd.Index([f"{labels[i]} - {labels[j]}" for i, j in pairs])
+            tables[angle] = _adjusted(table, len(cells), adjust, level)
+    if not tables:
+        raise InputError("There is nothing to compare. Name a covariate of the formulas with by.")
+    return pd.concat(tables, names=["angle", "contrast"])
+
+
+def predict(record: PopulationRecord, given: Any, interval: str, level: float) -> pd.DataFrame:
+    """See `Fit.predict`."""
+    if isinstance(given, pd.DataFrame):
+        new = given
+    elif isinstance(given or {}, Mapping):
+        check_known(record.settings.design, given or {})
+        try:
+            new = pd.DataFrame(
+                given or {}, None if any(map(np.ndim, (given or {}).values())) else [0]
+            )
+        except ValueError as error:
+            raise InputError("Give each covariate one value, or as many as the others.") from error
+    else:
+        raise InputError("predict needs a table of covariates, or their values by name.")
+    rows = _by_angle(record, rows_at(record.study, record.settings.design, new))
+    table = wald.estimates(record, np.vstack(list(rows.swapaxes(0, 1))))
+    spread = table["se"].to_numpy()
+    if arguments.choice("interval", interval, ("confidence", "prediction")) == "prediction":
+        variances = record.settings.total(np.diag(record.solution.covariance))
+        spread = np.hypot(spread, np.tile(np.degrees(np.sqrt(variances)), len(new)))
+    angles = pd.Index(record.parameterisation.names, name="angle")
+    index = crossed(new.index.rename("row") if new.index.names == [None] else new.index, angles)
+    return _with_limits(table, _t(table, level) * spread).set_axis(index)

@@ -1,0 +1,97 @@
+"""How well a person's angles repeat from one side, visit or trial to another.
+
+The true angles' variances are the fit's own. Those of the measured angles are found by measuring
+each recording alone and parting the results among the levels. So an error that comes back at every
+visit, as much of a real ankle's does, does not count against repeatability.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from .. import arguments
+from ..data.labels import index_of
+from ..engines import posterior
+from ..engines.likelihood import Likelihood
+from ..engines.native import NativeEngine
+from ..engines.protocol import LinearModel
+from ..errors import InputError
+from ..fitting.records import PopulationRecord
+from ..model.geometry import Array
+from . import uncertainty
+
+_DRAWS = 400
+_ROWS = 10_000  # that hold an engine's residual SD at 1, beside which the values are exact
+_SPREAD = 100.0  # of the values, in that unit
+
+
+def measured(record: PopulationRecord) -> Array:
+    """Each recording's angles from its own frames, with the population as the prior. The shrinkage
+    is undone, so that a change in an angle shows at its full size."""
+    total = record.settings.total_covariance(record.solution.relative_covariance)
+    noise = record.noise.shared_by(np.ones_like(record.study.counts))
+    gram = record.model.linearize(record.point, noise).gram[:, :-1]
+    solved = np.linalg.solve(np.eye(len(total)) + gram[..., :-1] @ total, gram)
+    w = solved[..., :-1]
+    t = np.vecdot(w, (record.point - record.means)[:, None]) - solved[..., -1]
+    return record.means + t / np.maximum(np.einsum("ijj->ij", w), 1e-300)
+
+
+def _measures(variances: Array) -> Array:
+    """From the variances at each level, first, to the ICC, SEM and SDC below the subject, last."""
+    shared, own = np.cumsum(variances, axis=0)[:-1], np.cumsum(variances[::-1], axis=0)[-2::-1]
+    sem = np.degrees(np.sqrt(own))
+    return np.stack([shared / np.maximum(shared + own, 1e-300), sem, 1.96 * 2**0.5 * sem], axis=-1)
+
+
+def _with_limits(
+    variances: Array, sample: Iterable[tuple[float, Likelihood]], unit: float, tails: Array
+) -> Array:
+    """Shape (levels below the subject, ..., 9): each measure with its two limits."""
+    weighted = [(w, unit**2 * own.variance * np.diag(own.relative)) for w, own in sample]
+    draws = [_measures(own.reshape(variances.shape)) for _, own in weighted]
+    weights = np.array([weight for weight, _ in weighted])
+    lower, upper = np.quantile(draws, tails, axis=0, weights=weights, method="inverted_cdf")
+    # An estimate on the boundary lies outside the central part of any posterior.
+    estimate = _measures(variances)
+    limits = np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)
+    return limits.reshape(*estimate.shape[:-1], 9)
+
+
+def _of_measured(record: PopulationRecord, angle: int, values: Array, tails: Array) -> Array:
+    """By REML on one value a recording, with that angle's fixed effects."""
+    whole, levels, unit = record.stacker.real, len(record.settings.levels), values.std() / _SPREAD
+    own = np.array(record.settings.design.angles) == whole.random_names[angle]
+    structure = replace(
+        whole,
+        counts=np.full(len(values), 1 + _ROWS),
+        design=whole.design[:, [angle]][..., own],
+        blocks=tuple((k,) for k in range(levels)),
+        method="REML",
+    )
+    gram = np.tile(np.diag([1.0, _ROWS]), (len(values), 1, 1))
+    model = LinearModel(structure, values[:, None] / unit, gram, lambda: np.empty((0, 2)))
+    fitted = NativeEngine().fit(model, np.eye(levels) * _SPREAD**2 / levels, 1e-5)
+    sample = posterior.sample(model, fitted.relative_covariance, 3 * _SPREAD, _DRAWS, True)
+    return _with_limits(unit**2 * np.diag(fitted.covariance), sample, unit, tails)
+
+
+def table(record: PopulationRecord, level: float) -> pd.DataFrame:
+    """See `Fit.repeatability`."""
+    levels, angles = record.settings.levels, record.parameterisation.names
+    if len(levels) == 1:
+        raise InputError(
+            "Repeatability needs repeated recordings. Fit them with within (--within)."
+        )
+    tails = (1 + arguments.probability("level", level) * np.array([-1, 1])) / 2
+    true = np.diag(record.solution.covariance).reshape(len(levels), -1)
+    excluded = _with_limits(true, uncertainty.variances(record, _DRAWS, flat_in_sd=True), 1, tails)
+    included = [_of_measured(record, k, own, tails) for k, own in enumerate(measured(record).T)]
+    values = np.stack([np.stack(included, axis=1), excluded], axis=2)
+    rows = product(levels[1:], angles, ["included", "excluded"])
+    index = index_of(pd.DataFrame(rows, columns=["level", "angle", "estimation_error"]))
+    names = [name + end for name in ("icc", "sem", "sdc") for end in ("", "_lower", "_upper")]
+    return pd.DataFrame(values.reshape(len(index), -1), index, names)
