@@ -16,6 +16,7 @@ from .model.priors import INMAN, Prior
 from .paper.reproduce import reproduce
 from .paper.reproduction import Reproduction
 from .readers.capture.convert import Conversion, convert
+from .readers.capture.draft import draft_study
 from .readers.tables.read import read
 from .report.page import write_report
 from .report.plots import plot
@@ -44,6 +45,7 @@ __all__ = [
     "anova",
     "bootstrap",
     "convert",
+    "draft_study",
     "fit",
     "fit_ankle",
     "load",

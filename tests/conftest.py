@@ -1,6 +1,7 @@
 import os
 import sys
 from functools import cache
+from importlib.util import find_spec
 
 import hypothesis
 import pytest
@@ -19,6 +20,8 @@ hypothesis.settings.load_profile("seeded")
 def missing(marker):
     if marker == "shared":
         return None if (SHARED / "cases").is_dir() else f"no reference data in {SHARED}"
+    if marker == "opensim":
+        return None if find_spec("opensim") else "OpenSim is missing: pip install opensim"
     if marker == "r_package":
         found = run("bash", ROOT / "scripts/setup-r-package.sh", "--check", check=False)
         return "the R package's tools are missing; `make test` installs them" * found.returncode
@@ -31,7 +34,9 @@ def missing(marker):
 
 def pytest_runtest_setup(item):
     for marker in item.iter_markers():
-        if marker.name in ("r", "r_package", "shared") and (reason := missing(marker.name)):
+        if marker.name in ("r", "r_package", "shared", "opensim") and (
+            reason := missing(marker.name)
+        ):
             (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 

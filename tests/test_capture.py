@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 from support import ENTRIES, SHARED, cli
 
 import ankle_nlme as an
+from ankle_nlme.data.gaps import held_rotations
+from ankle_nlme.readers.capture import plausibility
 
 REAL = SHARED / "real"
 
@@ -28,9 +30,11 @@ def convert(folder, text):
 
 
 def same_rows(ours, theirs):
+    """`theirs` have only the frames with every marker; three are enough for ours."""
+    ours, theirs = (own.assign(time=own["time"].round(3)) for own in (ours, theirs))
+    ours = theirs[["subject", "time"]].merge(ours, how="left")
     assert len(ours) == len(theirs) > 100
     assert_allclose(ours[ENTRIES], theirs[ENTRIES], atol=1e-5)
-    assert_allclose(ours["time"], theirs["time"], atol=1e-4)
 
 
 @pytest.mark.shared
@@ -47,7 +51,9 @@ def test_walking(tmp_path):
         text += subject(
             name, *(next(REAL.glob(f"walking/{name}*_{k}.c3d")) for k in ("Static", "Straight"))
         )
-    table = convert(tmp_path, text).table
+    result = convert(tmp_path, text)
+    table = result.table
+    assert not result.trials["impossible"].any()
     for side in ("right", "left"):
         theirs = pd.read_csv(REAL / f"walking/{side}.csv")
         same_rows(
@@ -65,6 +71,37 @@ def test_running(tmp_path):
     )
     theirs = pd.read_csv(REAL / "running/right.csv").query("subject == 'RBDS001'")
     same_rows(convert(tmp_path, text).table.query("time < 9.999"), theirs)
+
+
+@pytest.mark.shared
+def test_the_real_trial_with_exchanged_labels(tmp_path):
+    shank, foot = ["RHFB", "RTUB", "RSHN", "RANK"], ["RHEE", "RLCA", "RSTL"]
+    text = 'up = "z"\n' + markers("right", shank, foot, "RHEE", ["RTOE"])
+    text += subject("a", *sorted(REAL.glob("walking/HC040A*.c3d")))
+    with pytest.warns(an.AnkleWarning) as said:
+        result = convert(tmp_path, text)
+    assert any("RLCA and RSTL seem to be exchanged" in str(own.message) for own in said)
+    assert result.trials["impossible"][0] >= 257
+    assert (result.table["r33"] > 0.7).all()
+
+
+@pytest.mark.shared
+def test_no_sound_real_frame_is_called_impossible():
+    for file in [
+        *REAL.glob("*ing/*.csv"),
+        *REAL.glob("k*/*ing.csv"),
+        REAL / "circumduction/both.csv",
+    ]:
+        table = pd.read_csv(file).assign(all=0)
+        for name, own in table.groupby(list(table.filter(["all", "subject", "trial", "side"]))):
+            rotations = own[ENTRIES].to_numpy().reshape(-1, 3, 3)
+            if "time" in own and len(own) > 50:
+                frames = ((own["time"] - own["time"].min()) / own["time"].diff().median()).round()
+                spread = np.full((int(frames.max()) + 1, 3, 3), np.nan)
+                spread[frames.astype(int)] = rotations
+                assert not plausibility.jumped_to(spread).any(), (file, name)
+                assert not held_rotations(spread).any(), (file, name)
+            assert not plausibility.too_far(rotations).any(), (file, name)
 
 
 def theia(path):
@@ -158,7 +195,8 @@ def test_known_rotations_come_back(study, lab, suffix, up, units, prefix, paddin
     entry = lab(suffix, up, units, prefix, padding, spoil)
     (tmp_path / "study.toml").write_text(f"up = '{up}'\n{SETUP}{entry}")
     result = cli("convert", tmp_path / "study.toml", "-o", tmp_path / "out.csv")
-    assert " ".join(result.stdout.splitlines()[1].split()) == "007 walk right 20 17 2 1 0.00 0.00"
+    line = " ".join(result.stdout.splitlines()[1].split())
+    assert line == "007 walk right 20 17 2 1 0.00 0.00 0"
     found = an.read(tmp_path / "out.csv")
     assert_allclose(found.rotations, np.delete(study.rotations[:20], [2, 5, 9], axis=0), atol=1e-5)
     assert (found.subjects, found.gaps[2], found.columns["group"][0]) == (("007",), 2, "=knee")

@@ -1,19 +1,27 @@
 """The `convert` command."""
 
+from pathlib import Path
+
 import click
 
 from .. import files
+from ..errors import InputError
 from ..readers.capture import convert as capture
+from ..readers.capture import formats
+from ..readers.capture.draft import draft_study
 
 
 @click.command()
-@click.argument("path", metavar="STUDY.toml")
-@click.option("-o", "--output", metavar="FILE.csv", required=True, help="The table of rotations.")
-def convert(path: str, output: str) -> None:
-    """Turn C3D or TRC trials into a table of rotations.
+@click.argument("paths", metavar="STUDY.toml", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="FILE", help="The table of rotations; or the TOML file.")
+@click.option(
+    "--init", is_flag=True, help="Take a lab's files instead, and write study.toml for them."
+)
+def convert(paths: tuple[str, ...], output: str | None, init: bool) -> None:
+    """Turn motion-capture trials into a table of rotations.
 
-    Prints, for each trial, the frames kept and the rigid fits' median RMS error in mm.
-    STUDY.toml names the markers and the files:
+    Prints, for each trial, the frames kept and the rigid fits' median RMS error in mm. Start with
+    `convert --init FILES...`, which drafts STUDY.toml. That names the markers and the files:
 
     \b
       up = "z"
@@ -27,6 +35,15 @@ def convert(path: str, output: str) -> None:
       static = "S01_static.c3d"
       trials = ["S01_walk.c3d"]
     """
+    if init:
+        written = draft_study(paths, output or "study.toml")
+        click.echo(f"Wrote {written}. Check each GUESS in it, and then convert it.", err=True)
+        return
+    path = paths[0]
+    if len(paths) > 1 or formats.recognise(Path(path).expanduser()):
+        raise InputError("convert takes one TOML file. To draft it from a lab's files, add --init.")
+    if output is None:
+        raise click.UsageError("Missing option '-o' / '--output'.")
     files.check_output(output, [path])
     result = capture.convert(path)
     result.save(output)

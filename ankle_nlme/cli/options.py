@@ -148,10 +148,12 @@ reading = stack(
     ),
     click.option("--reference", metavar="FILE", help="Each subject's rotation in standing."),
     choice("--order", ORDERS, None, "Of quaternions whose columns do not say."),
-    click.option("--sequence", help="Of Cardan angles: XYZ (moving axes) or 'extrinsic xyz'."),
+    click.option(
+        "--sequence", help="Of Cardan angles: XYZ (moving axes) or 'extrinsic xyz'. Or rotvec."
+    ),
     click.option("--unit", metavar="[degrees|radians]", help="Of Cardan angles."),
     choice("--layout", LAYOUTS, None, "Of a 3 x 3 x 3 array."),
-    click.option("--variable", help="Which array of a .mat file."),
+    click.option("--variable", help="Which array of a .mat file, or signal of a Visual3D export."),
     click.option("--sheet", help="Which sheet of a workbook."),
     click.option("--encoding", help="Code page of text that is not Unicode, such as cp1250."),
 )

@@ -13,7 +13,9 @@ from ..errors import InputError, listed
 from ..model.geometry import Array, Integers
 from . import conventions
 from .checks import Locate, check_rotations
-from .labels import as_covariate, as_text
+from .gaps import placeholders
+from .labels import as_covariate, as_text, key
+from .representations import TRANSLATION_COLUMNS
 
 SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
 BOTH_ANKLES = "Both ankles of"  # how the note on them begins
@@ -123,6 +125,17 @@ def _tidy(columns: pd.DataFrame, usable: NDArray[np.bool_], locate: Locate) -> p
     return pd.DataFrame(tidy, index=pd.RangeIndex(len(usable)), copy=False)
 
 
+def _translations(columns: pd.DataFrame) -> tuple[Array | None, pd.DataFrame]:
+    """tx, ty and tz, if all three are there as numbers; and the other columns."""
+    names = {key(name).removesuffix("mm"): name for name in columns.select_dtypes("number")}
+    if not set(TRANSLATION_COLUMNS) <= set(names):
+        return None, columns
+    own = [names[name] for name in TRANSLATION_COLUMNS]
+    values = columns[own].to_numpy(dtype=float, copy=True)
+    values[~np.isfinite(values).all(axis=1) | (placeholders(values) & values.any(axis=1))] = np.nan
+    return values, columns.drop(columns=own)
+
+
 def assemble(
     matrices: Array,
     subject: Any,
@@ -185,11 +198,15 @@ def assemble(
     rotations, columns = _take(matrices, rows), _take(columns, rows)
     if reference is not None:
         rotations = rotations @ reference(people[rows], columns.get("side")).mT
+    translations, columns = _translations(columns)
     if not np.array_equal(basis, np.eye(3)):
         rotations = basis @ rotations @ basis.T
+        translations = None if translations is None else translations @ basis.T
     if "side" in columns:
         left = np.asarray(columns["side"] == "left")
         rotations[left] = conventions.mirrored(rotations[left])
+        if translations is not None:
+            translations[left] *= conventions.MIRROR
     return {
         "rotations": rotations,
         "subjects": tuple(names[counts > 0]),
@@ -199,4 +216,5 @@ def assemble(
         "dropped": dropped,
         "notes": tuple(notes),
         "origin": rows,
+        "translations": translations,
     }

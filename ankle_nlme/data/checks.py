@@ -51,14 +51,18 @@ def check_rotations(matrices: Array, locate: Locate) -> NDArray[np.bool_]:
     raise InputError(f"{locate(row)}: the matrix is not a rotation: {cause}.{others}")
 
 
+def orthonormalised(matrices: Array) -> Array:
+    """A step towards R'R = I. Two roundings can add up to more than one matrix is allowed."""
+    return matrices @ (3 * np.eye(3) - matrices.mT @ matrices) / 2
+
+
 def relative_rotations(shank: Array, foot: Array, locate: Locate) -> Array:
     """R_shank' R_foot from each segment's rotation in the lab; NaN where either is missing."""
     usable = check_rotations(shank, lambda row: f"{locate(row)}, shank")
     usable &= check_rotations(foot, lambda row: f"{locate(row)}, foot")
     product = np.full(shank.shape, np.nan)
     product[usable] = shank[usable].mT @ foot[usable]
-    # Two roundings can add up to more than one matrix is allowed: take a step towards R'R = I.
-    return product @ (3 * np.eye(3) - product.mT @ product) / 2
+    return orthonormalised(product)
 
 
 def motion_spread(rotations: Array, counts: Integers) -> Array:

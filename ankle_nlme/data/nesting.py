@@ -124,6 +124,7 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
         columns=study.columns.iloc[order].reset_index(drop=True),
         notes=tuple(n for n in study.notes if not ("side" in names and n.startswith(BOTH_ANKLES))),
         origin=study.rows[order],
+        translations=None if study.translations is None else study.translations[order],
     )
     return recordings, nesting
 

@@ -42,7 +42,7 @@ def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
         "truth": None if truth is None else truth.to_dict("list"),
         "truth_rows": None if truth is None else truth.index.to_frame().to_dict("list"),
         "columns": {name: _pack_column(values) for name, values in fields["columns"].items()},
-        "origin": None if fields["origin"] is None else pack(fields["origin"]),
+        **{k: None if fields[k] is None else pack(fields[k]) for k in ("origin", "translations")},
         "sources": fields["sources"],
         "gaps": pack(fields["gaps"]),
         "rotations": pack(fields["rotations"]),
@@ -69,5 +69,6 @@ def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
         "truth": truth,
         "thinned": int(saved["thinned"]),
         "origin": saved.get("origin") and unpack(saved["origin"], n).astype(np.int64),
+        "translations": saved.get("translations") and unpack(saved["translations"], n, 3),
         "sources": tuple((str(a), int(b), int(c)) for a, b, c in saved.get("sources", ())),
     }

@@ -12,8 +12,10 @@ from .. import arguments
 from ..errors import InputError
 from ..model.geometry import Array, turn
 from .checks import ROUNDING, Locate, present
+from .labels import key
 
 MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
+TRANSLATION_COLUMNS = ("tx", "ty", "tz")
 LAYOUTS = ("Nx3x3", "3x3xN")
 ORDERS = ("wxyz", "xyzw")
 UNITS = ("degrees", "radians")
@@ -82,7 +84,8 @@ def parse_sequence(sequence: str | None) -> tuple[str, bool]:
     """The three axes of a Cardan sequence, and whether they move with the body (intrinsic)."""
     advice = (
         "State it (--sequence) in capitals for rotations about the moving axes, as Visual3D and "
-        "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx."
+        "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx. "
+        "If they are rotation vectors, as Vicon's RX, RY and RZ are, write 'rotvec'."
     )
     text = re.sub(r"[\s,:'-]", "", str(sequence))
     found = re.fullmatch(r"(intrinsic|extrinsic)?([xyz]{3})", text, re.IGNORECASE)
@@ -96,17 +99,34 @@ def parse_sequence(sequence: str | None) -> tuple[str, bool]:
     return found[2].lower(), (found[1] or "intrinsic").lower() == "intrinsic"
 
 
-def from_cardan(angles: Array, sequence: str | None, unit: str | None, locate: Locate) -> Array:
-    """Three angles a frame, in the order of `sequence`."""
-    axes, intrinsic = parse_sequence(sequence)
+def from_rotation_vectors(vectors: Array) -> Array:
+    """In radians: each one's direction is the axis, and its length the angle."""
+    from scipy.spatial.transform import Rotation
+
+    matrices, seen = np.full((len(vectors), 3, 3), np.nan), (np.abs(vectors) < 1e3).all(axis=1)
+    if seen.any():
+        matrices[seen] = Rotation.from_rotvec(vectors[seen]).as_matrix()
+    return matrices
+
+
+def from_cardan(
+    angles: Array, sequence: str | None, unit: str | None, locate: Locate, *, by_axis: bool = False
+) -> Array:
+    """Three angles a frame: in the order of `sequence`, or `by_axis` as x, y and z."""
+    vectors = re.fullmatch(r"rot(ation)?vec(tor)?s?", key(sequence)) is not None
+    axes, intrinsic = ("xyz", True) if vectors else parse_sequence(sequence)
+    angles = angles[:, ["xyz".index(axis) for axis in axes]] if by_axis else angles
     if unit is None:
         raise InputError(
             "The Cardan angles' unit cannot be known. State unit='degrees' or 'radians' (--unit)."
         )
     unit = arguments.choice("unit", {"deg": "degrees", "rad": "radians"}.get(unit, unit), UNITS)
     radians = np.radians(angles) if unit == "degrees" else angles
-    # The outer angles may have been unwrapped; the middle one lies within a right angle.
-    wild = (np.abs(radians[:, 1]) > np.pi) | np.isinf(radians).any(axis=1)
+    # The outer angles may have been unwrapped. The middle one lies within a right angle of 0, or
+    # of a full turn where angles run from 0 to 360.
+    middle = np.abs(radians[:, 1])
+    wild = (middle > 2 * np.pi + 1e-6) | np.isinf(radians).any(axis=1)
+    wild |= (middle > np.pi) & (middle < 1.5 * np.pi) & (not vectors)
     if wild.any():
         row = int(np.argmax(wild))
         raise InputError(
@@ -115,7 +135,7 @@ def from_cardan(angles: Array, sequence: str | None, unit: str | None, locate: L
         )
     turns = [turn(radians[:, k], axis) for k, axis in enumerate(axes)]
     first, second, third = turns if intrinsic else turns[::-1]
-    matrices = first @ second @ third
+    matrices = from_rotation_vectors(radians) if vectors else first @ second @ third
     # Exporters fill gaps with zeros, and a measured angle is never zero three times over.
     # Zeros throughout are no gap: they are a segment that is fixed, or a reference pose.
     if (measured := present(angles)).any():

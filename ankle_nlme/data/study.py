@@ -51,6 +51,8 @@ class Study:
     origin: Integers | None = None
     #: For each input: its name, its first row, and that row's line (0 if it has no lines).
     sources: tuple[tuple[str, int, int], ...] = ()
+    #: Shape (frames, 3), if they were recorded: the foot's origin in shank coordinates, in mm.
+    translations: Array | None = None
 
     def __post_init__(self) -> None:
         for array in (self.rotations, self.counts, self.gaps):
@@ -69,16 +71,20 @@ class Study:
         convention: str | Sequence[str] = "RFU",
         reference: Any = None,
         layout: str | None = None,
+        translations: Any = None,
     ) -> "Study":
         """From rotation matrices of shape (N, 3, 3) or (3, 3, N); if N is 3, `layout` says which.
 
         `subject`, `trial`, `time` (seconds), `side` and each covariate are one value, or one for
         each frame. A subject's two sides become two ankles. `convention` and `reference` are
-        those of `read`.
+        those of `read`. `translations` has shape (N, 3), in mm.
         """
         rotations = representations.from_stack(matrices, layout, "The matrices")
         given = {"trial": trial, "time": time, "side": side}
         given |= {} if covariates is None else dict(covariates.items())
+        if translations is not None:
+            values = representations.numbers(translations, "The translations", 3).T
+            given |= dict(zip(representations.TRANSLATION_COLUMNS, values, strict=True))
         n = len(rotations)
         columns = {name: _per_frame(name, v, n) for name, v in given.items() if v is not None}
         study = cls(
@@ -152,12 +158,15 @@ class Study:
 
     def to_frame(self) -> pd.DataFrame:
         """The plain table, in RFU. Left ankles are as recorded, since `read` mirrors them."""
-        rotations = self.rotations
+        left = np.zeros((self.n_frames, 1), dtype=bool)
         if "side" in self.columns:
-            left = np.asarray(self.columns["side"] == "left")[:, None, None]
-            rotations = np.where(left, conventions.mirrored(rotations), rotations)
+            left = np.asarray(self.columns["side"] == "left")[:, None]
+        rotations = np.where(left[..., None], conventions.mirrored(self.rotations), self.rotations)
         subject = pd.Series(np.array(self.subjects, dtype=object)[self.owner], name="subject")
         entries = pd.DataFrame(rotations.reshape(-1, 9), columns=representations.MATRIX_COLUMNS)
+        if self.translations is not None:
+            recorded = self.translations * np.where(left, conventions.MIRROR, 1)
+            entries[list(representations.TRANSLATION_COLUMNS)] = recorded
         return pd.concat([subject, self.columns, entries], axis=1)
 
     def save(self, path: files.PathLike) -> None:
@@ -205,6 +214,7 @@ def frames_of(study: Study, kept: Mask) -> Study:
         columns=study.columns[kept].reset_index(drop=True),
         truth=truth,
         origin=study.rows[kept],
+        translations=None if study.translations is None else study.translations[kept],
     )
 
 

@@ -5,8 +5,12 @@ Their parsers are compiled code, which a corrupt file can crash, hang or send af
 
 import io
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,10 +22,16 @@ import r_bridge
 from ..errors import InputError
 from . import sources
 
-_ADVICE = {
-    "c3d": "Export it again as C3D.",
-    "mat": "Save it again in MATLAB with save(..., '-v7'); version 7.3 cannot be read.",
-}
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """The file, or a copy, under a name in ASCII. The child runs in its folder and is given that
+    name alone, because on Windows ezc3d cannot open any other path."""
+    if path.name.isascii():
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(shutil.copyfile(path, Path(folder, "copy")))
 
 
 def load_isolated(kind: str, path: Path) -> dict[str, Any]:
@@ -29,27 +39,32 @@ def load_isolated(kind: str, path: Path) -> dict[str, Any]:
     sources.check_file(path)
     if kind == "c3d" and find_spec("ezc3d") is None:
         raise InputError(f"Reading {path} needs ezc3d. Run: pip install ezc3d")
-    size = path.stat().st_size
-    child = Path(__file__).with_name("_child.py")
+    size, child = path.stat().st_size, Path(__file__).resolve().with_name("_child.py")
+    seconds, memory = 20 + size / 1e6, sources.MAX_BYTES + 40 * size
     try:
-        with r_bridge.starting_pythons():
+        with r_bridge.starting_pythons(), _plainly_named(path.resolve()) as own:
             done = subprocess.run(
-                [
-                    sys.executable,
-                    "-P",
-                    child,
-                    kind,
-                    path.resolve(),
-                    str(sources.MAX_BYTES + 40 * size),
-                ],
+                [sys.executable, "-P", child, kind, own.name, str(memory)],
                 capture_output=True,
                 stdin=subprocess.DEVNULL,
+                cwd=own.parent,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                timeout=20 + size / 1e6,
+                timeout=seconds,
             )
     except subprocess.TimeoutExpired:
-        done = None
-    if done is None or done.returncode != 0:
-        raise InputError(f"{path} is cut short, corrupt or no .{kind} file. {_ADVICE[kind]}")
+        raise InputError(
+            f"{path} was not read within {seconds:.0f} s: it is corrupt, or the machine is very "
+            "busy. Try again, or export it again."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if done.returncode != 0:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:120]
+        raise InputError(
+            f"{path} is cut short, corrupt or no .{kind} file: its parser "
+            f"{f'says {said!r}' if said else 'crashed'}. Export it again."
+        )
     with np.load(io.BytesIO(done.stdout), allow_pickle=False) as arrays:
+        if "refusal" in arrays:
+            raise InputError(f"{path} {arrays['refusal']}")
         return {name.removeprefix("_"): array for name, array in arrays.items()}

@@ -63,6 +63,21 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def head(path: Path) -> bytes:
+    """The start of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(_HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def preview(start: bytes) -> str:
+    """The first lines of a file as text, good enough to tell its format by."""
+    text = start.decode(_marked_encoding(start) or "utf-8-sig", errors="replace")
+    return "\n".join(line[:2000] for line in text.splitlines()[:200] if line.strip(' \t,;"'))
+
+
 def _odd_newlines(head: bytes) -> bool:
     return b"\r\r\n" in head or (b"\r" in head and b"\n" not in head)
 

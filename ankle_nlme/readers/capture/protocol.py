@@ -1,6 +1,7 @@
 """The TOML file that describes a motion-capture study."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from ...data.representations import MATRIX_COLUMNS
 from ...errors import InputError, listed
 from ...model.geometry import Array
 from .. import documents
-from .recording import MILLIMETRES
+from .recording import MILLIMETRES, Channels
 
 UP = {
     f"{sign}{axis}": float(f"{sign}1") * np.eye(3)[k]
@@ -22,20 +23,48 @@ UP = {
     for k, axis in enumerate("xyz")
 }
 
-_PARTS = {"markers": ("shank", "foot", "heel", "toe"), "segments": ("shank", "foot")}
-_OPTIONS = {"markers": ("up", "units", "max_error"), "segments": ("convention",)}
+# By section: the parts that it needs, and those that it may have.
+_PARTS = {
+    "markers": (("shank", "foot", "heel", "toe"), ("ankle",)),
+    "segments": (("foot",), ("shank",)),
+}
+_OPTIONS = {
+    "markers": ("up", "units", "max_error", "rate", "static_range", "ankle"),
+    "segments": (
+        "convention",
+        "up",
+        "forward",
+        "units",
+        "rate",
+        "static_range",
+        "sequence",
+        "unit",
+    ),
+}
+_RESERVED = ("subject", "trial", "time", "side", *MATRIX_COLUMNS)
+
+Files = tuple[Path, ...]  # of one trial: several where each sensor or bone has its own
+Forward = tuple[str, Array]  # a direction, in the lab ("") or in the body "shank" or "foot"
 
 
-@dataclass(frozen=True)
-class Subject:
-    """One [[subjects]] entry."""
+@dataclass(frozen=True, eq=False)
+class Session:
+    """A subject's trials that share one static trial: a [[subjects]] entry, or a visit."""
 
-    id: str
-    static: Path | None
-    trials: dict[str, Path]
+    subject: str
+    visit: str
+    static: Files
+    static_range: tuple[float, float] | None
+    trials: dict[str, Files]
     sides: tuple[str, ...]
-    prefix: str
+    prefix: tuple[str, bool]  # and whether it was stated
+    names: dict[str, str]  # this subject's own labels, by the study's
+    forward: Forward | None
     covariates: dict[str, Any]
+
+    def renamed(self, labels: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        """With this subject's own."""
+        return {part: tuple(self.names.get(n, n) for n in own) for part, own in labels.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +73,20 @@ class Protocol:
 
     kind: str  # "marker" or "segment"
     labels: dict[str, dict[str, tuple[str, ...]]]  # by side, then by part
-    subjects: list[Subject]
+    sessions: list[Session]
     up: str
     units: str | None
     max_error: float  # mm
     basis: Array  # of the segments' frames
+    rate: float | None
+    sequence: str | None
+    unit: str | None
+
+    def times(self, channels: Channels) -> Array:
+        """A file's own; or, where it has none, those of `rate`."""
+        if self.rate and np.isnan(channels.time).all():
+            return np.arange(len(channels.time)) / self.rate
+        return channels.time
 
 
 def _check_keys(
@@ -68,10 +106,10 @@ def _labels(section: str, sides: Any) -> dict[str, dict[str, tuple[str, ...]]]:
     found = {}
     for side, parts in sides.items():
         where = f"[{section}.{side}]"
-        _check_keys(where, parts, _PARTS[section])
+        _check_keys(where, parts, *_PARTS[section])
         found[side] = {part: arguments.strings(f"{where} {part}", v) for part, v in parts.items()}
         for part, names in found[side].items():
-            if section == "segments" and len(names) != 1:
+            if section == "segments" and (len(names) != 1 or not names[0]):
                 raise InputError(f"{where} {part} must be one label.")
             least = 3 if section == "markers" and part in ("shank", "foot") else 1
             if len(set(names)) < max(least, len(names)):
@@ -81,70 +119,163 @@ def _labels(section: str, sides: Any) -> dict[str, dict[str, tuple[str, ...]]]:
     return found
 
 
-def _subject(
-    entry: Any, number: int, folder: Path, sides: tuple[str, ...], static: bool
-) -> Subject:
-    _check_keys(f"subject number {number}", entry, ("id", "trials", *["static"] * static), None)
-    entry = dict(entry)
-    name, trials = str(entry.pop("id")).strip(), entry.pop("trials")
-
-    def path(value: Any) -> Path:
-        if not isinstance(value, str):
-            raise InputError(f"subject {name}: {value!r} is not a file name. Put it in quotes.")
-        return folder / Path(value.replace("\\", "/")).expanduser()
-
-    if isinstance(trials, dict):
-        names, paths = list(trials), [path(value) for value in trials.values()]
-    else:
-        paths = [path(value) for value in (trials if isinstance(trials, list) else [trials])]
-        names = [file.stem for file in paths]
-    if not name or not paths or min(len(set(names)), len(set(paths))) < len(paths):
+def _forward(value: Any) -> Forward | None:
+    if value is None:
+        return None
+    if isinstance(value, list) and len(value) == 3 and any(value):
+        return "", np.array([arguments.number("forward", own) for own in value])
+    *body, axis = str(value).lower().replace("+", "").split() or [""]
+    if axis not in UP or body not in ([], ["shank"], ["foot"]):
         raise InputError(
-            f"subject number {number} needs an id, and one or more trials with different names. "
-            'To name them, write trials = { walk = "a.c3d", run = "b.c3d" }.'
+            'forward must be an axis of the lab, such as "-y"; three numbers; or an axis of a '
+            "body, "
+            f'such as "foot x". Not {value!r}.'
         )
+    return "".join(body), UP[axis]
+
+
+def _span(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError(
+            f"static_range must be two times in seconds, such as [0, 1.5]; not {value!r}."
+        )
+    return arguments.number("static_range", value[0]), arguments.number("static_range", value[1])
+
+
+def _files(value: Any, folder: Path) -> Files:
+    names = value if isinstance(value, list) and value else [value]
+    if not all(isinstance(name, str) and name and "\0" not in name for name in names):
+        raise InputError(f"{value!r} is not a file name. Give one, in quotes.")
+    return tuple(folder / Path(name.replace("\\", "/")).expanduser() for name in names)
+
+
+def _trials(value: Any, folder: Path) -> dict[str, Files]:
+    if isinstance(value, dict):
+        names, paths = list(value), [_files(own, folder) for own in value.values()]
+    else:
+        paths = [_files(own, folder) for own in (value if isinstance(value, list) else [value])]
+        names = [own[0].stem for own in paths]
+    if not paths or min(len(set(names)), len(set(paths))) < len(paths):
+        raise InputError(
+            "it needs one or more trials with different names. To name them, write "
+            'trials = { walk = "a.c3d", run = "b.c3d" }.'
+        )
+    return dict(zip(names, paths, strict=True))
+
+
+def _session(
+    subject: str, visit: str, entry: dict[str, Any], settings: dict[str, Any], folder: Path
+) -> Session:
+    """From a subject's keys, over which a visit's have been laid."""
+    section = "segments" if "segments" in settings else "markers"
+    own = {
+        name: entry.pop(name, settings.get(name))
+        for name in ("static_range", "forward")
+        if name in _OPTIONS[section]
+    }
+    forward = _forward(own.get("forward"))
+    _check_keys(
+        "it", entry, ("trials", *["static"] * (section == "markers" or bool(forward))), None
+    )
+    if section == "segments" and (forward is None) != ("convention" in settings):
+        raise InputError("give either convention, or forward and up; and not both.")
+    if forward and (
+        "up" not in settings or any("shank" not in own for own in settings[section].values())
+    ):
+        raise InputError("forward needs up, and a shank as well as a foot.")
+    sides = tuple(settings[section])
     if "side" in entry:
-        sides = (arguments.choice(f"subject {name}: side", entry.pop("side"), sides),)
-    pose = path(entry.pop("static")) if "static" in entry else None
-    prefix = str(entry.pop("prefix", name))
-    for covariate, value in entry.items():
-        if isinstance(value, list | dict) or key(covariate) in (
-            "subject",
-            "trial",
-            "time",
-            "side",
-            *MATRIX_COLUMNS,
-        ):
+        sides = (arguments.choice("side", entry.pop("side"), sides),)
+    names = entry.pop("labels") if isinstance(entry.get("labels"), dict) else {}
+    used = {
+        n
+        for parts in settings[section].values()
+        for own in parts.values()
+        for n in arguments.strings("labels", own)
+    }
+    if set(names) - used or not all(isinstance(name, str) for name in names.values()):
+        raise InputError(
+            f'labels must rename some of {listed(sorted(used))}, as in {{ RHEE = "R.Heel" }}.'
+        )
+    static = _files(entry.pop("static"), folder) if "static" in entry else ()
+    if own["static_range"] and not static:
+        raise InputError("static_range needs a static trial. It can be one of the trials.")
+    trials, prefix = (
+        _trials(entry.pop("trials"), folder),
+        (str(entry.get("prefix", subject)), "prefix" in entry),
+    )
+    entry.pop("prefix", None)
+    for name, value in entry.items():
+        if isinstance(value, list | dict) or key(name) in (*_RESERVED, *["visit"] * bool(visit)):
             raise InputError(
-                f"subject {name}: {covariate} cannot be a covariate. Give it one value, and a name "
-                "that the table does not use."
+                f"{name} cannot be a covariate. Give it one value, and a name that the table does "
+                "not use."
             )
-    return Subject(name, pose, dict(zip(names, paths, strict=True)), sides, prefix, entry)
+    return Session(
+        subject,
+        visit,
+        static,
+        _span(own["static_range"]),
+        trials,
+        sides,
+        prefix,
+        names,
+        forward,
+        entry,
+    )
+
+
+def _sessions(entry: Any, number: int, settings: dict[str, Any], folder: Path) -> Iterator[Session]:
+    _check_keys(f"subject number {number}", entry, ("id",), None)
+    entry = dict(entry)
+    if not (name := str(entry.pop("id")).strip()):
+        raise InputError(f"subject number {number} needs an id.")
+    visits = entry.pop("visits") if isinstance(entry.get("visits"), list) else [{"id": ""}]
+    for visit in visits:
+        _check_keys(f"a visit of subject {name}", visit, ("id",), None)
+        own = entry | visit
+        try:
+            yield _session(name, str(own.pop("id")).strip(), own, settings, folder)
+        except InputError as error:
+            raise InputError(f"subject {name}: {error}") from None
 
 
 def _protocol(settings: dict[str, Any], folder: Path) -> Protocol:
     section = "segments" if "segments" in settings else "markers"
-    required, *optional = _OPTIONS[section]
-    _check_keys("the file", settings, (section, "subjects", required), (*optional, "up"))
+    required = (section, "subjects", *["up"] * (section == "markers"))
+    _check_keys(
+        "the file", settings, required, tuple(n for n in _OPTIONS[section] if n not in required)
+    )
+    if "ankle" in settings:
+        if not isinstance(settings[section], dict) or len(settings[section]) != 1:
+            raise InputError("ankle belongs under [markers.right] and [markers.left]. Move it.")
+        _labels(section, settings[section])
+        next(iter(settings[section].values())).setdefault("ankle", settings["ankle"])
     labels = _labels(section, settings[section])
     if not isinstance(entries := settings["subjects"], list) or not entries:
         raise InputError("there are no subjects. Start each with [[subjects]], in double brackets.")
-    subjects = [
-        _subject(entry, k, folder, tuple(labels), section == "markers")
-        for k, entry in enumerate(entries, start=1)
+    sessions = [
+        own for k, entry in enumerate(entries, 1) for own in _sessions(entry, k, settings, folder)
     ]
-    ankles = Counter((subject.id, side) for subject in subjects for side in subject.sides)
-    if twice := [name for (name, _), n in ankles.items() if n > 1]:
-        raise InputError(f"subject {twice[0]} is listed twice. Give each entry its own id.")
-    units = settings.get("units")
+    ankles = Counter((own.subject, own.visit, side) for own in sessions for side in own.sides)
+    if twice := [name for (name, _, _), n in ankles.items() if n > 1]:
+        raise InputError(
+            f"subject {twice[0]} is listed twice. Give each entry its own id; for visits, use "
+            "[[subjects.visits]] with an id each."
+        )
+    units, rate = settings.get("units"), settings.get("rate")
     return Protocol(
         section.removesuffix("s"),
         labels,
-        subjects,
+        sessions,
         arguments.choice("up", str(settings.get("up", "z")).lstrip("+"), tuple(UP)),
         None if units is None else arguments.choice("units", units, tuple(MILLIMETRES)),
         arguments.number("max_error", settings.get("max_error", 10), positive=True),
         conventions.basis(settings.get("convention", "RFU")),
+        None if rate is None else arguments.number("rate", rate, positive=True),
+        *(settings.get(name) and str(settings[name]) for name in ("sequence", "unit")),
     )
 
 

@@ -1,19 +1,16 @@
-"""One C3D or TRC file: its markers and segments, found by label."""
+"""What every motion-capture reader returns: named markers and named bodies over time."""
 
 import difflib
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ...data.labels import MISSING, key
+from ...data.gaps import placeholders
+from ...data.labels import key
 from ...errors import InputError, listed
-from ...model.geometry import Array
-from .. import sources
-from ..isolated import load_isolated
+from ...model.geometry import Array, Integers
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m"}
@@ -21,124 +18,143 @@ _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m"}
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Labelled series of one kind, with NaN in their gaps."""
+    """Labelled series of one kind, with NaN in their gaps.
 
-    path: Path
-    kind: str  # "marker" or "segment"
+    A marker has 3 values. A body has 3 x 4: its rotation into the lab, and then its origin, which
+    is NaN if the file has none.
+    """
+
     labels: list[str]
     values: Array  # (frames, labels, ...)
-    time: Array  # seconds from the first frame
+    time: Array  # seconds from the first frame; NaN if the file has no rate
+
+
+@dataclass(frozen=True, eq=False)
+class Counter:
+    """What the files of one trial's sensors are joined on."""
+
+    ticks: Integers
+    step: float = 1.0  # from one frame to the next
+    wrap: int = 0  # where the ticks start again
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One file, or the joined files of one trial."""
+
+    path: Path
+    markers: Channels | None = None
+    bodies: Channels | None = None
+    angles: Channels | None = None  # three a label, in a sequence that the file does not state
     units: str = ""
+    counter: Counter | None = None  # for a file of one body, which is named after it
+    mounted: bool = False  # whether the bodies are strapped on anyhow, and so not anatomical
+    notes: list[str] = field(default_factory=list)
 
-    def _find(self, name: str, prefix: str) -> int:
-        bare = [label.rpartition(":")[2] for label in self.labels]
-        ways = (
-            (self.labels, prefix + name),
-            (self.labels, f"{prefix}:{name}"),
-            (self.labels, name),
-            (bare, name),
-        )
-        for labels, wanted in ways:
+    def channels(self, kind: str) -> Channels:
+        """The "marker"s or the "segment"s."""
+        found = self.markers if kind == "marker" else self.bodies
+        if found is None or not found.labels:
+            other = "markers" if kind == "segment" else "segments"
+            raise InputError(f"{self.path} has no {kind}s. Does it need [{other}.right]?")
+        return found
+
+    def _find(self, kind: str, name: str, prefix: str, stated: bool) -> list[int]:
+        labels = self.channels(kind).labels
+        bare = [label.rpartition(":")[2] for label in labels]
+        ways = [(labels, prefix + name), (labels, f"{prefix}:{name}")]
+        if not stated or bare == labels:  # a stated prefix must be there, if the file has any
+            ways += [(labels, name), (bare, name)]
+        for own, wanted in ways:
             for same in (str, str.casefold):
-                found = [k for k, label in enumerate(labels) if same(label) == same(wanted)]
-                seen = [k for k in found if np.nan_to_num(self.values[:, k]).any()]
-                if len(seen) > 1:
-                    raise InputError(
-                        f"{self.path}: {name} could be {listed(self.labels[k] for k in seen)}. "
-                        'Give this subject a prefix, such as prefix = "S01", or relabel them.'
-                    )
-                if found:
-                    return (seen or found)[0]
-        if not self.labels:
-            other = "markers" if self.kind == "segment" else "segments"
-            raise InputError(f"{self.path} has no {self.kind}s. Does it need [{other}.right]?")
-        ranked = sorted(
-            range(len(bare)),
-            key=lambda k: -difflib.SequenceMatcher(None, key(name), key(bare[k])).ratio(),
-        )
-        nearest = ", ".join(self.labels[k] for k in ranked[:5])
-        raise InputError(f"{self.path} has no {self.kind} {name!r}. The nearest labels: {nearest}.")
+                if found := [k for k, label in enumerate(own) if same(label) == same(wanted)]:
+                    return found
+        if self.counter and (found := [k for k, own in enumerate(labels) if key(name) in key(own)]):
+            return found
+        if name.casefold() in map(str.casefold, bare):
+            others = dict.fromkeys(label.rpartition(":")[0] or "none" for label in labels)
+            raise InputError(
+                f"{self.path} has no {name} with the prefix {prefix!r}. Its prefixes: "
+                f"{listed(others)}. Correct the prefix, or check that it is this subject's file."
+            )
+        likeness = [difflib.SequenceMatcher(None, key(name), key(own)).ratio() for own in bare]
+        nearest = ", ".join(labels[k] for k in np.argsort(np.negative(likeness), kind="stable")[:5])
+        raise InputError(f"{self.path} has no {kind} {name!r}. The nearest labels: {nearest}.")
 
-    def pick(self, names: Sequence[str], prefix: str) -> Array:
-        """These channels, whatever their letter case or subject prefix ("S01:RHEE")."""
-        values = self.values[:, [self._find(name, prefix) for name in names]].astype(float)
-        each = tuple(range(2, values.ndim))
-        gap = ~np.isfinite(values).all(axis=each) | ~values.any(axis=each)
-        values[gap] = np.nan
-        return values
+    def _one(self, kind: str, name: str, prefix: str, stated: bool) -> Array:
+        found, channels = self._find(kind, name, prefix, stated), self.channels(kind)
+        values = channels.values[:, found].astype(float)
+        own = values if kind == "marker" else values[..., :3].reshape(len(values), len(found), 9)
+        seen = np.isfinite(own).all(axis=2) & ~placeholders(own)
+        used = [channels.labels[k] for k, ever in zip(found, seen.any(axis=0), strict=True) if ever]
+        # Tracking software can leave one marker as several trajectories, one after another.
+        if len(set(used)) > 1 or (seen.sum(axis=1) > 1).any():
+            raise InputError(
+                f"{self.path}: {name} could be {listed(used)}. Give this subject a prefix, such as "
+                'prefix = "S01", or relabel them.'
+            )
+        merged = values[np.arange(len(values)), seen.argmax(axis=1)]
+        merged[~seen.any(axis=1)] = np.nan
+        return merged
 
-    def millimetres(self, stated: str | None) -> float:
-        """Millimetres in the file's unit of length, or in the one stated."""
+    def pick(self, kind: str, names: Sequence[str], prefix: str, stated: bool) -> Array:
+        """These channels, whatever their letter case or subject prefix ("S01:RHEE"). The error
+        names every one that cannot be had."""
+        picked, problems = [], []
+        for name in names:
+            try:
+                picked.append(self._one(kind, name, prefix, stated))
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError(" ".join(dict.fromkeys(problems)))
+        return np.stack(picked, axis=1)
+
+    def millimetres(self, stated: str | None) -> float | None:
+        """Millimetres in the stated unit of length, or else in the file's; None if it has none."""
         units = key(stated or self.units)
         units = next((unit for word, unit in _UNIT_WORDS.items() if units.startswith(word)), units)
-        if units not in MILLIMETRES:
-            raise InputError(
-                f'{self.path} gives its unit of length as {self.units!r}. State it: units = "mm".'
-            )
-        return MILLIMETRES[units]
+        return MILLIMETRES.get(units)
 
 
-def _trc(path: Path) -> Channels:
-    lines = sources.read_utf8(path).text.lstrip().split("\n", 5)
-    remedy = "Export it again as TRC."
-    try:
-        tabs = "\t" in lines[3]
-        names, values, labels = (
-            [cell.strip(' "') for cell in line.split("\t" if tabs else None)] for line in lines[1:4]
+def poses(rotations: Array, origins: Array | None = None) -> Array:
+    """Bodies' values, from their rotations and any origins."""
+    origins = np.full(rotations.shape[:-1], np.nan) if origins is None else origins
+    return np.concatenate([rotations, origins[..., None]], axis=-1)
+
+
+def clock(frames: Array, rate: float | None) -> Array:
+    """Seconds from the first of these frame numbers."""
+    return (frames - frames[0]) / (rate if rate and 0 < rate < np.inf else np.nan)
+
+
+def joined(parts: Sequence[Recording]) -> Recording:
+    """The files of one trial's sensors or bones. A frame that one of them lacks is a gap in it."""
+    if len(parts) == 1:
+        return parts[0]
+    first, names = parts[0], listed(part.path for part in parts)
+    counters = [part.counter for part in parts if part.counter]
+    if len(counters) < len(parts) or len({own.wrap for own in counters}) > 1:
+        raise InputError(f"{names} are not one trial's sensors or bones. List them as trials.")
+    steps = [own.step for own in counters]
+    if max(steps) > 1.01 * min(steps):
+        raise InputError(f"{names} were recorded at different rates. Export them at one.")
+    start, wrap, places = counters[0].ticks[0], counters[0].wrap, []
+    for own in counters:
+        turns = round((own.ticks[0] - start) / wrap) if wrap else 0
+        offset = round((own.ticks[0] - start - turns * wrap) / steps[0])
+        places.append(
+            offset + np.cumsum(np.rint(np.diff(own.ticks, prepend=own.ticks[0]) / own.step))
         )
-        header = dict(zip(map(key, filter(None, names)), values, strict=False))
-        rate, frames = float(header["datarate"].replace(",", ".")), int(header["numframes"])
-        labels, body = [label for label in labels[2:] if label], lines[5].replace(",", ".")
-        width = 2 + 3 * len(labels)
-        if not rate > 0 or len(labels) != int(header["nummarkers"]):
-            raise ValueError("its header contradicts itself")
-        rows = [line.split("\t" if tabs else None) for line in body.split("\n") if line.strip()]
-        if len(rows) < frames or (not body.endswith("\n") and len(rows[-1]) < width):
-            raise InputError(f"{path} is cut short: its header says {frames} frames. {remedy}")
-        if any("".join(row[width:]).strip() or (not tabs and len(row) < width) for row in rows):
-            raise ValueError("a row does not match the markers")
-        text = "\n".join("\t".join(row[:width]) for row in rows)
-        table = pd.read_csv(
-            io.StringIO(text),
-            sep="\t",
-            names=range(width),
-            dtype=float,
-            na_values=MISSING,
-            skipinitialspace=True,
-        ).to_numpy()
-    except InputError:
-        raise
-    except (LookupError, ValueError) as error:
-        cause = " ".join(str(error).split())[:80]
-        raise InputError(f"{path} is corrupt or is no .trc file ({cause}). {remedy}") from error
-    # The Time column is often rounded to milliseconds; the frame numbers are exact.
-    time = (table[:, 0] - table[0, 0]) / rate
-    return Channels(
-        path,
-        "marker",
-        labels,
-        table[:, 2:].reshape(len(table), -1, 3),
-        time,
-        header.get("units", ""),
-    )
-
-
-def load(path: Path, kind: str) -> Channels:
-    """A file's markers or its segments."""
-    suffix = path.suffix.lower()
-    if suffix == ".trc" and kind == "marker":
-        return _trc(path)
-    if suffix != ".c3d":
-        formats = ".c3d or .trc" if kind == "marker" else ".c3d"
-        raise InputError(f"{path}: {kind}s are read from {formats} files. Export it as one.")
-    file = load_isolated("c3d", path)
-    values, labels, rate = (
-        file[name]
-        for name in (
-            ("points", "labels", "rate") if kind == "marker" else ("poses", "segments", "pose_rate")
+    if max(own[0] for own in places) > min(own[-1] for own in places):
+        raise InputError(
+            f"{names} have no moment in common. Synchronise the sensors when recording."
         )
-    )
-    if len(labels) and not (0 < rate < np.inf and len(values)):
-        raise InputError(f"{path} has no frames or no frame rate. Export it again as C3D.")
-    time = np.arange(len(values)) / (rate or 1)
-    return Channels(path, kind, labels.tolist(), values, time, str(file["units"]))
+    frames, each = np.unique(np.concatenate(places)), [part.channels("segment") for part in parts]
+    values = [np.full((len(frames), *own.values.shape[1:]), np.nan) for own in each]
+    for whole, body, place in zip(values, each, places, strict=True):
+        whole[np.searchsorted(frames, place)] = body.values
+    seconds = each[0].time[-1] / max(places[0][-1], 1)
+    labels = [label for own in each for label in own.labels]
+    bodies = Channels(labels, np.concatenate(values, axis=1), (frames - frames[0]) * seconds)
+    return replace(first, bodies=bodies, notes=[note for part in parts for note in part.notes])

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.labels import MISSING, as_text
+from ...data.labels import as_text
 from ...errors import InputError
 from ...model.geometry import Array
+from ..numerals import parse_cells
 from .roles import NotAHeader, Roles
 
 FindRoles = Callable[[Sequence[str]], Roles]
@@ -50,25 +51,6 @@ def find_header(
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     raise InputError(f"{source}: {nearest[1][:600]}")
-
-
-def parse_cells(cells: Sequence[object], decimal: str) -> tuple[Array, Any]:
-    """Cells as numbers, and which of them are neither a number nor missing.
-
-    `decimal` is ".", "," or "either".
-    """
-    mark = "," if decimal == "," else "."
-    swaps = {",": {",": ".", ".": "?"}, "either": {",": "."}}.get(decimal, {})
-    plain = str.maketrans(swaps | {"\N{MINUS SIGN}": "-", "_": "?"})
-    numbers, bad = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
-    for k, cell in enumerate(cells):
-        # A cell that is a number already has a point, whatever mark the text cells use.
-        text = cell.strip().lstrip("'") if isinstance(cell, str) else str(cell).replace(".", mark)
-        try:
-            numbers[k] = float(text.translate(plain))
-        except ValueError:
-            bad[k] = text not in MISSING
-    return numbers, bad
 
 
 def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:

@@ -12,7 +12,8 @@ import pandas as pd
 from ...data.labels import MISSING
 from ...errors import InputError
 from .. import sources
-from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, parse_cells, typed
+from ..numerals import parse_cells
+from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, typed
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
 

@@ -15,22 +15,18 @@ import pandas as pd
 from ...data import representations
 from ...data.assemble import BOTH_ANKLES, SIDE_WORDS, assemble
 from ...data.checks import Locate, check_rotations, relative_rotations
+from ...data.gaps import held_rotations, placeholders
 from ...data.labels import as_text, key
 from ...data.nesting import check_levels
 from ...data.reference import poses
 from ...data.study import Study
 from ...errors import InputError, warn
 from ...model.geometry import Array, Integers
-from .. import sources
-from . import arrays, delimited, workbook
+from .. import sources, stacks
+from . import delimited, foreign, workbook
 from .cells import Table, from_frame
-from .roles import axis_letters, check_mapping, find_roles
+from .roles import axis_letters, check_mapping, find_roles, index_order
 
-_OTHER_FORMATS = {
-    (".c3d", ".trc", ".toml"): "Marker data become rotations with `ankle-nlme convert study.toml`.",
-    (".json",): "A saved fit is opened with load(), or used as --prior.",
-    (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
-}
 _LIKE_A_SUBJECT = ("id", "subj", "participant", "patient", "person", "name", "volunteer", "athlete")
 
 
@@ -64,16 +60,20 @@ class _Rows:
 
 
 def _matrices(values: Array, names: list[str], stated: _Format, locate: Locate) -> Array:
+    """Names that state their index or axis are matched by it; others are taken in their order."""
+    if (np.abs(values[:, 0]) >= 99).any() or (np.abs(values[:, -1]) >= 99).any():
+        values = np.where((placeholders(values) & values.any(axis=1))[:, None], np.nan, values)
+    if order := index_order(names):
+        values = values[:, order]
     if len(names) == 9:
         return values.reshape(-1, 3, 3)
+    if letters := axis_letters(names, "wxyz" if len(names) == 4 else "xyz"):
+        values = values[:, np.argsort(list(letters))]
     if len(names) == 4:
-        if letters := axis_letters(names, "wxyz"):
-            values = values[:, [letters.index(letter) for letter in "wxyz"]]
         return representations.from_quaternions(values, "wxyz" if letters else stated.order, locate)
-    if letters := axis_letters(names, "xyz"):
-        axes, _ = representations.parse_sequence(stated.sequence)
-        values = values[:, [letters.index(letter) for letter in axes]]
-    return representations.from_cardan(values, stated.sequence, stated.unit, locate)
+    return representations.from_cardan(
+        values, stated.sequence, stated.unit, locate, by_axis=bool(letters)
+    )
 
 
 def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> list[str]:
@@ -125,6 +125,8 @@ def _from_table(table: Table, source: str, stem: str, stated: _Format) -> _Rows:
         except InputError as error:
             raise InputError(str(error) if source in str(error) else f"{source}: {error}") from None
     if "rotation" not in found:
+        for own in found.values():
+            own[held_rotations(own)] = np.nan
         found["rotation"] = relative_rotations(found["shank"], found["foot"], locate)
 
     used = {*roles.numeric, *roles.labels.values()}
@@ -160,25 +162,29 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
     path = Path(source).expanduser()
     sources.check_file(path)
     suffix = path.suffix.lower()
-    for suffixes, remedy in _OTHER_FORMATS.items():
-        if suffix in suffixes:
-            raise InputError(f"{path} is not a table of rotations that can be read. {remedy}")
-    if suffix in arrays.SUFFIXES:
+    foreign.refuse_others(path)
+
+    def locate(row: int) -> str:
+        return f"{path}, frame {row + 1}"
+
+    matrices = None
+    if suffix in stacks.SUFFIXES:
         matrices = representations.from_stack(
-            arrays.load(path, stated.variable), stated.layout, str(path)
+            foreign.stack(path, stated.variable), stated.layout, str(path)
         )
-        subject = as_text([path.stem]).repeat(len(matrices))
+    # Whoever names the rotations' columns knows what the file is.
+    elif (
+        not {"rotation", "shank", "foot", "r11", "qw", "rx"} & set(stated.columns)
+        and (angles := foreign.signal(path, stated.variable)) is not None
+    ):
+        matrices = representations.from_cardan(
+            angles, stated.sequence, stated.unit, locate, by_axis=True
+        )
+    if matrices is not None:
+        subject, rows = as_text([path.stem]).repeat(len(matrices)), np.arange(len(matrices))
         columns = pd.DataFrame(index=pd.RangeIndex(len(matrices)))
         return _Rows(
-            str(path),
-            matrices,
-            subject,
-            True,
-            columns,
-            lambda row: f"{path}, frame {row + 1}",
-            [],
-            np.arange(len(matrices)),
-            ((str(path), 0, 1),),
+            str(path), matrices, subject, True, columns, locate, [], rows, ((str(path), 0, 1),)
         )
     if suffix in (".xlsx", ".xlsm"):
         table = workbook.from_workbook(path, find, stated.sheet)
@@ -237,13 +243,19 @@ def _rows(source: Any, stated: _Format) -> _Rows:
     return parts[0] if len(parts) == 1 else _joined(parts)
 
 
-def _reference(reference: Any, stated: _Format) -> Any:
+def _reference(reference: Any, stated: _Format, people: int) -> Any:
     """A table of reference poses, as a mapping; anything else as it is."""
     first = reference[0] if isinstance(reference, list | tuple) and reference else reference
     if not isinstance(first, str | os.PathLike | pd.DataFrame):
         return reference
     rows = _rows(reference, stated)
     check_rotations(rows.matrices, rows.locate)
+    if (
+        rows.named_by_file
+        and people == len(rows.subject.categories) == 1
+        and "side" not in rows.columns
+    ):
+        return rows.matrices  # one person's, whatever the two files are called
     sides = as_text(rows.columns["side"]) if "side" in rows.columns else [""] * len(rows.matrices)
     groups = pd.DataFrame({"subject": rows.subject, "side": sides})
     return {
@@ -282,8 +294,10 @@ def read(
     reference: the foot's rotation in standing, where that is not the identity. A matrix, a
         mapping from subjects to matrices, or a table in the same form as `source`.
     order: "wxyz" or "xyzw", for quaternions whose columns do not say.
-    sequence, unit: of Cardan angles, such as "XYZ" and "degrees" (or "radians").
-    layout, variable: "Nx3x3" or "3x3xN" where N is 3; which array of a .mat file.
+    sequence, unit: of Cardan angles, such as "XYZ" and "degrees" (or "radians"). For rotation
+        vectors the sequence is "rotvec".
+    layout, variable: "Nx3x3" or "3x3xN" where N is 3; which array of a .mat file, or which
+        signal of a Visual3D export.
     sheet, encoding: which sheet of a workbook; the code page of text that is not Unicode.
     """
     stated = _Format(
@@ -297,7 +311,7 @@ def read(
         rows.locate,
         side=side,
         convention=convention,
-        reference=poses(_reference(reference, stated)),
+        reference=poses(_reference(reference, stated, len(rows.subject.categories))),
     )
     notes = [note for note in rows.notes if side is None or "not called side" not in note]
     fields["notes"] = (*notes, *fields["notes"])

@@ -1,9 +1,12 @@
 """Which of a table's columns hold the rotations, the subject, the trial, the time and the side."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ... import arguments
 from ...data.labels import key
@@ -18,6 +21,7 @@ _LABELS = {
 }
 _SETS = (
     MATRIX_COLUMNS,
+    *(tuple(word + name[1:] for name in MATRIX_COLUMNS) for word in ("mat", "rot")),
     ("qw", "qx", "qy", "qz"),
     ("quatw", "quatx", "quaty", "quatz"),
     ("q0", "q1", "q2", "q3"),
@@ -146,11 +150,32 @@ def find_roles(
     return Roles({group: sets[group][0] for group in groups}, labels)
 
 
+def _differing(names: Sequence[str]) -> list[str]:
+    """What is left of each name's key without the start and the end that all share."""
+    keys = [key(name) for name in names]
+    start, end = (len(os.path.commonprefix(own)) for own in (keys, [k[::-1] for k in keys]))
+    return [own[start : len(own) - end] for own in keys]
+
+
 def axis_letters(names: Sequence[str], letters: str) -> str | None:
-    """The axis that each name stands for, as in qx or "Angle Z (deg)"; None unless all differ."""
+    """The axis that each name stands for, as in qx, "Angle Z (deg)" or "Flexion X filtered";
+    None unless all differ."""
     bare = [re.sub(r"shank|foot|deg(rees)?$|rad(ians)?$", "", key(name)) for name in names]
-    for end in (-1, 0):
-        found = "".join(name[end] for name in bare if name)
+    word = rf"(?<![A-Za-z])[{letters}](?![A-Za-z])|(?<![A-Z])[{letters.upper()}](?![a-z])"
+    words = ["".join(re.findall(word, name)).lower() for name in names]
+    for found in (_differing(names), words, [n[-1:] for n in bare], [n[:1] for n in bare]):
         if sorted(found) == sorted(letters):
-            return found
+            return "".join(found)
+    return None
+
+
+def index_order(names: Sequence[str]) -> list[int] | None:
+    """The order that puts names such as Mat[2][1] row by row, or q0 to q3 in turn; None unless
+    they differ in nothing but such indices, from 0 or from 1."""
+    found = [re.sub(r"\D", "", own) for own in _differing(names)]
+    for digits in ("0123456789", "123456789"):
+        pairs = [row + column for row in digits[:3] for column in digits[:3]]
+        if sorted(found) in (list(digits[: len(names)]), pairs):
+            # Nine single indices do not say whether they run by row, so the user's order stands.
+            return None if len(names) == 9 and len(found[0]) == 1 else np.argsort(found).tolist()
     return None

@@ -1,0 +1,41 @@
+"""Gaps that an exporter has filled in, and so hidden."""
+
+import numpy as np
+
+from ..model.geometry import Array, Mask
+
+_NINES = np.array([9999, 9999.999, 99999, 99999.999, 999999, 9999999])
+
+
+def placeholders(values: Array) -> Mask:
+    """Over the last axis: all zeros, one large number throughout, or one such as -9999 anywhere."""
+    size = np.abs(values)
+    first = size[..., 0]
+    found = (values == values[..., :1]).all(axis=-1) & ((first == 0) | (first >= 99))
+    if (large := size > 9998).any():
+        marked = np.zeros(size.shape, dtype=bool)
+        marked[large] = (size[large] > 1e7) | np.isclose(
+            size[large][:, None], _NINES, 1e-7, 1e-3
+        ).any(axis=1)
+        found |= marked.any(axis=-1)
+    return found
+
+
+def held(series: Array, least: float) -> Mask:
+    """The frames of a (frames, values) series that only repeat the one before.
+
+    Something at rest can repeat too, once it is rounded. But it stops and starts by steps
+    shorter than `least`; or it never moves, as a simulated shank may not.
+    """
+    steps = np.r_[np.nan, np.linalg.norm(np.diff(series, axis=0), axis=1), np.nan]
+    repeats = steps[:-1] == 0
+    if repeats.mean() > 0.9:
+        return repeats & False
+    run = np.cumsum(~repeats) - 1
+    edges = np.nan_to_num(steps[np.r_[~repeats, True]])
+    return repeats & (np.maximum(edges[:-1], edges[1:]) > least)[run]
+
+
+def held_rotations(rotations: Array) -> Mask:
+    """The same for a body, with a step of about half a degree."""
+    return held(rotations.reshape(len(rotations), 9), 0.012)

@@ -1,0 +1,61 @@
+"""OptiTrack Motive's CSV export."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ....data.labels import key
+from ....errors import InputError
+from ..recording import Channels, Recording, poses
+from .sheet import Sheet, keys
+
+
+def read(path: Path) -> Recording:
+    """Its rigid bodies and bones, and its markers."""
+    sheet = Sheet(path)
+    at = sheet.find(r"^\W*Frame\W+Time", "line that starts with Frame and Time")
+    *above, quantities = [0, *sheet.filled(0, at)]
+    first = sheet.cells(sheet.find(r"^\W*Format Version", "Format Version"))
+    header = dict(zip(keys(first[::2]), keys(first[1::2]), strict=False))
+    types = [k for k in above if {"rigidbody", "marker", "bone"} & set(keys(sheet.cells(k)))]
+    if not types:
+        raise InputError(f"{path} has no rigid bodies or markers. Export it again with them.")
+    names = sheet.cells(sheet.filled(types[0] + 1)[0])
+    axes, rows = keys(sheet.cells(at)), sheet.filled(at + 1)
+    columns: dict[tuple[str, str, str], dict[str, int]] = {}
+    described = zip(
+        keys(sheet.cells(types[0])), names, keys(sheet.cells(quantities)), axes, strict=False
+    )
+    for k, (kind, name, quantity, axis) in enumerate(described):
+        columns.setdefault((kind, name, quantity), {})[axis] = k
+    table = sheet.numbers(rows, len(axes))
+    time = sheet.rising(table[:, 1] - table[0, 1], rows, "time")
+
+    def values(kind: str, name: str, quantity: str, parts: str) -> np.ndarray | None:
+        own = columns.get((kind, name, quantity), {})
+        return table[:, [own[part] for part in parts]] if set(parts) <= set(own) else None
+
+    markers, bodies = {}, {}
+    for kind, name in dict.fromkeys(own[:2] for own in columns):
+        place = values(kind, name, "position", "xyz")
+        # A "rigid body marker" is where the fitted body expects one: it was not measured.
+        if key(kind) == "marker" and place is not None:
+            markers[name] = place
+        elif (kind, name, "rotation") in columns:
+            if (turns := values(kind, name, "rotation", "xyzw")) is None:
+                raise InputError(f"{path} has Euler angles. Export it with quaternions instead.")
+            if kind == "bone" and header.get("coordinatespace") == "local":
+                raise InputError(f"{path} has local coordinates. Export it with global ones.")
+            bodies[name] = poses(sheet.quaternions(turns, rows, "xyzw"), place)
+    found = (
+        Channels(list(own), np.stack(list(own.values()), axis=1), time) if own else None
+        for own in (markers, bodies)
+    )
+    return Recording(
+        path,
+        next(found),
+        next(found),
+        units=header.get("lengthunits", ""),
+        mounted=True,
+        notes=sheet.notes,
+    )

@@ -1,0 +1,44 @@
+"""OpenSim's tables: OpenSense's quaternions in a .sto file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import InputError
+from ..recording import Channels, Recording, poses
+from .sheet import Sheet
+
+
+def read(path: Path) -> Recording:
+    """Its sensors. Each cell is w,x,y,z, so commas part values here and are no decimal marks."""
+    sheet = Sheet(path)
+    end = sheet.find(r"^\W*endheader", "endheader line")
+    if not any(
+        re.search(r"DataType\W+Quaternion", line, re.IGNORECASE) for line in sheet.lines[:end]
+    ):
+        raise InputError(
+            f"{path} is an OpenSim table of joint angles or other numbers. Joint angles can only "
+            "give back the axes of the model that they came from. Use the markers or sensors."
+        )
+    names, *rows = sheet.filled(end + 1) or [end]
+    sheet.separate_as(sheet.lines[names])
+    labels = [label for label in sheet.cells(names)[1:] if label]
+    for line in rows:
+        cells = (re.sub(r"[\s~\[\]()]", "", cell) for cell in sheet.cells(line))
+        seconds, *own = cells
+        if any(cell.count(",") != 3 for cell in own if cell):
+            raise sheet.error(line, "a cell is not four numbers parted by commas")
+        sheet.lines[line] = ",".join([seconds.replace(",", "."), *(cell or ",,," for cell in own)])
+    sheet.separator = ","
+    table = sheet.numbers(rows, 1 + 4 * len(labels))
+    if not labels:
+        raise sheet.error(names, "it names no sensor")
+    turns = [sheet.quaternions(own, rows, "wxyz") for own in np.hsplit(table[:, 1:], len(labels))]
+    time = sheet.rising(table[:, 0] - table[0, 0], rows, "time")
+    return Recording(
+        path,
+        bodies=Channels(labels, poses(np.stack(turns, axis=1)), time),
+        mounted=True,
+        notes=sheet.notes,
+    )

@@ -1,0 +1,57 @@
+"""Xsens MT Manager's and Movella DOT's exports: a file for each sensor."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ....data.representations import from_cardan
+from ....model.geometry import Array
+from ..recording import Channels, Counter, Recording, clock, poses
+from .sheet import Sheet, keys, number
+
+_MATRIX = [f"mat{row}{column}" for row in "123" for column in "123"]
+_QUATERNIONS = ([f"quat{k}" for k in "wxyz"], [f"quatq{k}" for k in "0123"])
+_EULER = (["eulerx", "eulery", "eulerz"], ["roll", "pitch", "yaw"])
+
+
+def _rotations(sheet: Sheet, at: int, rows: list[int]) -> Array:
+    """Sensor to lab."""
+    names = keys(sheet.cells(at))
+    wanted = next(
+        (own for own in (*_QUATERNIONS, _MATRIX, *_EULER) if set(own) <= set(names)), None
+    )
+    if wanted is None:
+        raise sheet.error(at, "there is no orientation", "Export it again with quaternions.")
+    values = sheet.numbers(rows, len(names), [names.index(name) for name in wanted])
+    if wanted in _EULER:
+        return from_cardan(
+            values, "extrinsic xyz", "degrees", lambda k: f"{sheet.path}, line {rows[k] + 1}"
+        )
+    return (
+        values.reshape(-1, 3, 3) if wanted == _MATRIX else sheet.quaternions(values, rows, "wxyz")
+    )
+
+
+def read(path: Path) -> Recording:
+    """One body, which is named after the file."""
+    sheet = Sheet(path)
+    at = sheet.find(r"^\W*(Packet)?Counter\W", "PacketCounter column")
+    names, rows = keys(sheet.cells(at)), sheet.filled(at + 1)
+    rotations = _rotations(sheet, at, rows)
+    # DOTs share a clock, and each counts its own packets. MT sensors share the counter.
+    dot = "sampletimefine" in names and bool({"quatw", "eulerx"} & set(names))
+    wrap = 2**32 if dot else 2**16
+    ticks = sheet.numbers(rows, len(names), [names.index("sampletimefine") if dot else 0])[:, 0]
+    with np.errstate(invalid="ignore"):
+        ticks = ticks + wrap * np.cumsum(np.diff(ticks, prepend=ticks[0]) < -wrap / 2)
+    ticks = sheet.rising(ticks, rows, "clock" if dot else "counter")
+    stated = (
+        re.search(r"(?:Update|Sample) Rate\W+(.*)", line, re.IGNORECASE)
+        for line in sheet.lines[:at]
+    )
+    rate = 1e6 if dot else next((number(found[1]) for found in stated if found), None)
+    step = float(np.median(np.diff(ticks))) if dot and len(ticks) > 1 else 1.0
+    bodies = Channels([path.stem], poses(rotations[:, None]), clock(ticks, rate))
+    counter = Counter(ticks.astype(np.int64), step, wrap)
+    return Recording(path, bodies=bodies, counter=counter, mounted=True, notes=sheet.notes)

@@ -1,0 +1,59 @@
+"""Rigid motions as 3 x 4 arrays: a rotation, and then a translation."""
+
+import numpy as np
+
+from ...model.geometry import Array
+
+_LEAST_WIDTH = 8.0  # mm that what is left of a cluster must stand out from a straight line
+
+
+def width(markers: Array) -> float:
+    """How far they stand out from a straight line."""
+    return float(np.linalg.svd(markers - markers.mean(axis=0), compute_uv=False)[1])
+
+
+def _fit(template: Array, markers: Array) -> tuple[Array, Array]:
+    centre, centres = template.mean(axis=0), markers.mean(axis=1)
+    template, centred = template - centre, markers - centres[:, None]
+    u, _, vt = np.linalg.svd(centred.mT @ template)
+    u[:, :, 2] *= np.linalg.det(u @ vt)[:, None]  # a rotation, never a reflection
+    turns = u @ vt
+    errors = np.sqrt(np.square(centred - template @ turns.mT).sum(axis=2).mean(axis=1))
+    return np.concatenate([turns, (centres - turns @ centre)[..., None]], axis=2), errors
+
+
+def fit(template: Array, markers: Array) -> tuple[Array, Array]:
+    """Each frame's motion that best carries `template` to the markers, and the RMS that is left.
+
+    Any three that are seen will do. With fewer, both are NaN.
+    """
+    motions, errors = np.full((len(markers), 3, 4), np.nan), np.full(len(markers), np.nan)
+    seen = np.asarray(np.isfinite(markers).all(axis=2))
+    for own in np.unique(seen, axis=0):
+        if own.all() or (own.sum() >= 3 and width(template[own]) >= _LEAST_WIDTH):
+            frames = (seen == own).all(axis=1)
+            motions[frames], errors[frames] = _fit(template[own], markers[frames][:, own])
+    return motions, errors
+
+
+def inverse(motion: Array) -> Array:
+    """The motion back."""
+    turn = motion[..., :3].mT
+    return np.concatenate([turn, -turn @ motion[..., 3:]], axis=-1)
+
+
+def composed(second: Array, first: Array) -> Array:
+    """`first`, and then `second`. An unknown translation leaves the rotation known."""
+    moved = second[..., :3] @ first
+    moved[..., 3] += second[..., 3]
+    return moved
+
+
+def turn_vectors(rotations: Array) -> Array:
+    """Rotation vectors in degrees; NaN where a rotation is."""
+    from scipy.spatial.transform import Rotation
+
+    vectors, seen = np.full((len(rotations), 3), np.nan), np.isfinite(rotations).all(axis=(1, 2))
+    if seen.any():
+        vectors[seen] = Rotation.from_matrix(rotations[seen]).as_rotvec(degrees=True)
+    return vectors

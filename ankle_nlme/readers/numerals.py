@@ -1,0 +1,28 @@
+"""Numbers, as people and programs write them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..data.labels import MISSING
+from ..model.geometry import Array
+
+
+def parse_cells(cells: Sequence[object], decimal: str) -> tuple[Array, Any]:
+    """Cells as numbers, and which of them are neither a number nor missing.
+
+    `decimal` is ".", "," or "either".
+    """
+    mark = "," if decimal == "," else "."
+    swaps = {",": {",": ".", ".": "?"}, "either": {",": "."}}.get(decimal, {})
+    plain = str.maketrans(swaps | {"\N{MINUS SIGN}": "-", "_": "?"})
+    numbers, bad = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
+    for k, cell in enumerate(cells):
+        # A cell that is a number already has a point, whatever mark the text cells use.
+        text = cell.strip().lstrip("'") if isinstance(cell, str) else str(cell).replace(".", mark)
+        try:
+            numbers[k] = float(text.translate(plain))
+        except ValueError:
+            bad[k] = text not in MISSING
+    return numbers, bad

@@ -1,0 +1,72 @@
+"""Files that are given as a table of rotations, and are something else."""
+
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, listed
+from ...model.geometry import Array
+from ..capture import formats
+from ..capture.formats import visual3d
+from ..stacks import load_arrays
+
+_OTHERS = {
+    (".toml",): "Run `ankle-nlme convert` on it, and fit the table that it writes.",
+    (".json",): "A saved fit is opened with load(), or used as --prior.",
+    (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
+}
+
+
+def to_convert(path: Path, what: str, more: str = "") -> InputError:
+    """The error that says what a file is, and what to run."""
+    return InputError(
+        f"{path} is {what}, not a table of the foot's rotations relative to the shank. Run "
+        "`ankle-nlme convert --init FILES...` on all of the study's files, check the study.toml "
+        f"that it writes, and then run `ankle-nlme convert study.toml -o rotations.csv`.{more}"
+    )
+
+
+def refuse_others(path: Path) -> None:
+    """By their endings."""
+    for suffixes, remedy in _OTHERS.items():
+        if path.suffix.lower() in suffixes:
+            raise InputError(f"{path} is not a table of rotations that can be read. {remedy}")
+
+
+def stack(path: Path, variable: str | None) -> Array:
+    """The array in a .npy file; or, in a .mat file, the one named or the only stack."""
+    found: dict[str, Any] = {n: a for n, a in load_arrays(path).items() if a.dtype.kind != "U"}
+    if variable is not None and variable in found:
+        return found[variable]
+
+    def stacks(size: int) -> list[str]:
+        ends = (size, size)
+        return [n for n, a in found.items() if a.ndim == 3 and ends in (a.shape[:2], a.shape[1:])]
+
+    if variable is None and len(stacks(3)) == 1 and not any(".RigidBodies." in n for n in found):
+        return found[stacks(3)[0]]
+    if path.suffix.lower() == ".npy" and not stacks(4):
+        return found[path.stem]
+    have = listed(f"{name} {array.shape}" for name, array in found.items()) or "none"
+    choose = (
+        f"name one N x 3 x 3 or 3 x 3 x N array with variable= (--variable). Its arrays: {have}."
+    )
+    if variable is None and (stacks(3) or stacks(4) or any("." in name for name in found)):
+        raise to_convert(path, "a file of markers or of bodies' poses", f" Or {choose}")
+    raise InputError(f"{path}: {choose}")
+
+
+def signal(path: Path, variable: str | None) -> Array | None:
+    """A Visual3D export's three angles; None for a plain table; an error for any other export."""
+    if (found := formats.recognise(path)) is None:
+        return None
+    if found.read is visual3d.read and (angles := visual3d.read(path).angles) is not None:
+        if variable in angles.labels or (variable is None and len(angles.labels) == 1):
+            return angles.values[:, angles.labels.index(variable) if variable else 0]
+        raise InputError(
+            f"{path} is a Visual3D export of {listed(angles.labels)}. Choose the ankle's angles "
+            "with variable= (--variable), and state their side; or run "
+            "`ankle-nlme convert --init` on it."
+        )
+    if path.suffix.lower() in (".mot", ".sto"):
+        found.read(path)  # joint angles are of no use, converted or not
+    raise to_convert(path, found.name)
