@@ -18,6 +18,7 @@ from .paper.reproduction import Reproduction
 from .readers.capture.convert import Conversion, convert
 from .readers.capture.draft import draft_study
 from .readers.tables.read import read
+from .report.osim import write_opensim
 from .report.page import write_report
 from .report.plots import plot
 from .results.ankle_fits import AnkleFits
@@ -54,5 +55,6 @@ __all__ = [
     "read",
     "reproduce",
     "simulate",
+    "write_opensim",
     "write_report",
 ]

@@ -69,10 +69,8 @@ def by_name(name: str, value: Any, allowed: Sequence[str]) -> dict[str, float]:
     if value is None:
         return {}
     if not (isinstance(value, Mapping) or hasattr(value, "to_dict")):
-        raise InputError(
-            f"{name} must give a number for each name, such as {{{allowed[0]!r}: 8}}; "
-            f"not {value!r}."
-        )
+        example = f"as in `hold={{{allowed[-2]!r}: 23}}`; " if name == "hold" else ""
+        raise InputError(f"{name} must give a number for each name, {example}not {value!r}.")
     given = dict(value)
     for key in given:
         if key not in allowed:

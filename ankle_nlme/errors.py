@@ -5,9 +5,16 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from .remedies import Remedy, find
+
 
 class AnkleError(Exception):
     """Base class of every error that this package raises on purpose."""
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        """The options and functions that the message advises, each with a `name` and `value`."""
+        return find(str(self))
 
 
 class InputError(AnkleError, ValueError):

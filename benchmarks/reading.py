@@ -1,16 +1,59 @@
-"""`read` beside pandas.read_csv, which parses the same file and checks nothing."""
+"""The readers beside pandas.read_csv, which parses the same file and checks nothing."""
 
 import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from common import describe_machine, peak_megabytes, seconds
+from common import peak_megabytes, run_experiments, seconds
 
 import ankle_nlme as an
+from ankle_nlme.readers.capture import formats
 
-if __name__ == "__main__":
-    describe_machine()
+# Each format's header, its separator, and a frame's line after its number and time.
+_Q, _EYE = (
+    "0.984741,0.003680,-0.011364,0.173617",
+    "1.000,0.000,0.000,0.000,1.000,0.000,0.000,0.000,1.000",
+)
+EXPORTS = {
+    "TRC": (
+        "PathFileType\nDataRate,Units\n100,mm\nFrame#,Time,A,,,B,,",
+        "{k},{t},1.25,2.5,3.5,4.25,5.5,6.5",
+    ),
+    "Nexus": (
+        "Segments\n100\n,,A,,,B,,\nFrame,Sub Frame,RX,RY,RZ,RX,RY,RZ\n,,deg",
+        "{k},0,1.25,2.5,3.5,4.25,5.5,6.5",
+    ),
+    "Motive": (
+        "Format Version,1.23,Export Frame Rate,100,Rotation Type,Quaternion\n\n"
+        f",Type{',Rigid Body' * 4}\n,Name{',A' * 4}\n,ID{',1' * 4}\n,{',Rotation' * 4}\nFrame,Time,X,Y,Z,W",
+        "{k},{t}," + _Q,
+    ),
+    "Qualisys": ("DATA_INCLUDED,6D\nFREQUENCY,100\nBODY_NAMES,A", "1.5,2.5,3.5,0,0,0,0.3," + _EYE),
+    "OpenSense": ("DataType=Quaternion\nendheader\ntime\tA", "{t}\t" + _Q),
+    "Xsens": ("PacketCounter,Quat_q0,Quat_q1,Quat_q2,Quat_q3", "{k}," + _Q),
+    "Visual3D": (",f,f,f\n,A,A,A\n,t,t,t\n,o,o,o\nITEM,X,Y,Z", "{k},1.25,2.5,3.5"),
+    "Autoscoper": ("", "1,0,0,5.5,0,1,0,6.5,0,0,1,7.5,0,0,0,1"),
+}
+
+
+def exports() -> None:
+    """The cost of 300,000 frames over that of 30,000: time, and memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (header, line) in EXPORTS.items():
+            readers = {}
+            for n in (30_000, 300_000):
+                lines = (line.format(k=k, t=k / 100) for k in np.arange(n).tolist())
+                (path := Path(folder, f"{n}.txt")).write_text("\n".join([header, *lines, ""]))
+                readers[n] = partial(formats.load, path)
+            short, long = seconds(readers, rounds=2).values()
+            small, large = map(peak_megabytes, readers.values())
+            print(f"{name}: {long / short:.1f} ({long:.1f} s), {large / small:.1f}")
+
+
+def tables() -> None:
+    """A plain table."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.csv")
         for rows in (100_000, 1_000_000):
@@ -27,3 +70,7 @@ if __name__ == "__main__":
                 )
                 + f"; time ratio {taken['read'] / taken['pandas']:.2f}"
             )
+
+
+if __name__ == "__main__":
+    run_experiments(tables, exports)

@@ -26,10 +26,12 @@ fit_stacked <- function(stacked, fixed, blocks, method, start = NULL, control = 
   random <- sapply(groups, effects_of, simplify = FALSE)
   # The call holds its data, so that update() and other tools find them wherever they are used.
   data <- call("get", "stacked", envir = list2env(list(stacked = stacked), parent = emptyenv()))
-  eval(bquote(nlme::lme(
+  fit <- eval(bquote(nlme::lme(
     .(without_intercept(fixed, "y")),
     data = .(data), random = .(random), method = .(method), control = .(control)
   )))
+  fit$call[[1]] <- quote(nlme::lme) # update() then works where nlme is not attached
+  fit
 }
 
 # A matrix with a block for each group, as the list that fit_stacked() starts from.

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ Argument = bytes | list[str]
 
 _lock = threading.RLock()  # R is single-threaded
 _session: "_Embedded | _Host | None" = None
+_evaluate: Callable[[str], Any] | None = None
 
 
 class RError(Exception):
@@ -60,6 +61,12 @@ def hosted() -> bool:
     return "rpycall" in sys.modules
 
 
+def attend(evaluate: Callable[[str], Any]) -> None:
+    """The R package gives its own function that evaluates R code in the host."""
+    global _evaluate
+    _evaluate = evaluate
+
+
 @contextmanager
 def starting_pythons() -> Iterator[None]:
     """Wrap the start of child Pythons in this: under reticulate the library path is R's."""
@@ -74,13 +81,20 @@ class _Host:
     """The R that is already running. A second one, started by rpy2, would crash it."""
 
     def __init__(self) -> None:
-        self._answer = sys.modules["__main__"].r[_program()]
+        # reticulate's own way in is the variable r, which a user's script can have replaced.
+        own: Any = getattr(sys.modules["__main__"], "r", None)
+        if _evaluate is None and type(own).__name__ not in ("R", "RInterface"):
+            raise RUnavailable(
+                "The Python variable r is no longer reticulate's link to R. Give yours another "
+                'name and restart R, use the R package ankleNLME, or use `engine="native"`.'
+            )
+        self._answer = (_evaluate or own.__getitem__)(_program())
 
     def call(self, function: str, arguments: tuple[Argument, ...]) -> tuple[list[str], Any]:
         if threading.current_thread() is not threading.main_thread():
             raise RUnavailable(
                 "Under reticulate, lme can be called from the main thread only. "
-                'Fit there, or use engine="native".'
+                'Fit there, or use `engine="native"`.'
             )
         sent = [bytearray(item) if isinstance(item, bytes) else item for item in arguments]
         status, value = self._answer(function, True, *sent)

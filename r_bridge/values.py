@@ -71,7 +71,9 @@ def to_r(value: Any) -> Any:
     if isinstance(value, RObject):
         return {TYPE: "r", "values": value.serialized}
     if isinstance(value, np.generic):
-        return value.item()
+        return to_r(value.item())
+    if isinstance(value, int) and abs(value) >= 2**31:  # beyond R's integers
+        return float(value) if abs(value) <= 2**53 else str(value)
     return str.__str__(value) if isinstance(value, str) else value
 
 

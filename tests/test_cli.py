@@ -5,6 +5,7 @@ import pytest
 from support import cli, cli_json
 
 import ankle_nlme as an
+from ankle_nlme.remedies import speaking, worded
 
 NATIVE = ("--engine", "native")
 
@@ -75,3 +76,18 @@ def test_an_outputs_name_and_its_format_agree(csv_file, tmp_path):
 def test_a_summary_says_which_sides_it_took(csv_file):
     assert "taken as right ankles" in cli("ankle", csv_file).stdout
     assert "0 right, 30 left (mirrored)" in cli("ankle", csv_file, "--side", "left").stdout
+
+
+def test_each_front_end_spells_a_remedy_in_its_own_way(study, tmp_path):
+    with pytest.raises(an.InputError) as error:
+        an.fit(study, hold=23)
+    [remedy] = error.value.remedies
+    assert (remedy.name, remedy.value) == ("hold", {"stdev": 23})
+    for front_end, spelt in (("cli", "`--hold stdev=23`"), ("r", "`hold = c(stdev = 23)`")):
+        with speaking(front_end):
+            assert spelt in worded(str(error.value))
+    an.simulate(8, within={"side": 2}, seed=1).save(tmp_path / "both.csv")
+    said = cli("fit", tmp_path / "both.csv").stderr
+    assert "`--within side`" in said and "=" not in said
+    with pytest.raises(an.InputError, match=r'^[^-]*`within="side"`[^-]*$'):
+        an.read(pd.read_csv(tmp_path / "both.csv"))

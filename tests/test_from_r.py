@@ -1,6 +1,7 @@
 """The R package and plain reticulate, each in an Rscript of its own."""
 
 import json
+import sys
 
 import pytest
 from numpy.testing import assert_allclose
@@ -87,3 +88,24 @@ def test_a_fit_survives_into_a_new_r_process(r_env, tmp_path):
         for code in (made, 'fit <- readRDS("fit.rds")')
     )
     assert before.tolist() == after.tolist()
+
+
+@pytest.mark.r_package
+def test_a_python_variable_named_r_does_no_harm(r_env):
+    code = """
+    library(ankleNLME); reticulate::py_run_string("r = 0.5; R = 2")
+    cat(ankle_nlme(ankle_simulate(20, seed = 1), engine = "nlme")$engine)
+    """
+    assert run("Rscript", "-e", code, env=r_env).stdout == "nlme"
+
+
+@pytest.mark.r_package
+def test_the_packages_environment_outranks_an_active_one(r_env, tmp_path):
+    (tmp_path / "r-ankle-nlme").symlink_to(sys.prefix)
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / ".venv")
+    env = {"RETICULATE_PYTHON": None, "WORKON_HOME": tmp_path, "VIRTUAL_ENV": tmp_path / ".venv"}
+    code = "cat(nrow(ankleNLME::ankle_simulate(2, 5)))"
+    assert run("Rscript", "-e", code, env=r_env | env, cwd=tmp_path).stdout == "10"
+    env["WORKON_HOME"] = tmp_path / "none"
+    failed = run("Rscript", "-e", code, env=r_env | env, cwd=tmp_path, check=False)
+    assert "The Python side is not installed" in failed.stderr

@@ -8,9 +8,11 @@ import click
 
 from .._version import __version__
 from ..errors import AnkleError, AnkleWarning, InputError
+from ..remedies import speaking, worded
 from .convert import convert
 from .doctor import doctor
 from .fitting import ankle, fit
+from .opensim import opensim
 from .reproduce import reproduce
 from .simulate import simulate
 
@@ -19,13 +21,15 @@ class _Program(click.Group):
     """Turns the package's errors into one line and an exit status, and its warnings into lines."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), speaking("cli"):
             warnings.simplefilter("always", AnkleWarning)
-            warnings.showwarning = lambda text, *_, **__: click.echo(f"Warning: {text}", err=True)
+            warnings.showwarning = lambda text, *_, **__: click.echo(
+                f"Warning: {worded(str(text))}", err=True
+            )
             try:
                 return super().invoke(ctx)
             except AnkleError as error:
-                click.echo(f"Error: {error}", err=True)
+                click.echo(f"Error: {worded(str(error))}", err=True)
                 ctx.exit(2 if isinstance(error, InputError) else 1)
             except MemoryError:
                 click.echo("Error: out of memory. Thin the frames (--thin).", err=True)
@@ -37,7 +41,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[fit, ankle, simulate, convert, reproduce, doctor],
+    commands=[fit, ankle, simulate, convert, opensim, reproduce, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="ankle-nlme")

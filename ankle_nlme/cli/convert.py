@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..readers.capture import convert as capture
 from ..readers.capture import formats
 from ..readers.capture.draft import draft_study
+from ..remedies import worded
 
 
 @click.command()
@@ -47,5 +48,5 @@ def convert(paths: tuple[str, ...], output: str | None, init: bool) -> None:
     files.check_output(output, [path])
     result = capture.convert(path)
     result.save(output)
-    click.echo(repr(result))
+    click.echo(worded(repr(result)))
     click.echo(f"Wrote {len(result.table)} frames to {output}.", err=True)

@@ -18,6 +18,10 @@ from ..results.fit import Fit, load
 from ..results.plain import rows_of
 from . import options
 
+_positions = click.option(
+    "--positions", is_flag=True, help="Also print where the axes are; it needs tx, ty, tz."
+)
+
 
 def _is_csv(path: str | None) -> bool:
     return path is not None and path.lower().endswith(".csv")
@@ -31,12 +35,17 @@ def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
 
 
 def _more(
-    result: Fit, by: tuple[str, ...], repeatability: bool, influence: bool
+    result: Fit, by: tuple[str, ...], repeatability: bool, positions: bool, influence: bool
 ) -> dict[str, pd.DataFrame]:
     """The tables that were asked for."""
     tables = {"means": result.means(by), "contrasts": result.contrasts(by)} if by else {}
     if repeatability:
         tables["repeatability"] = result.repeatability()
+    if positions:
+        tables |= {
+            "positions": result.positions(),
+            "subject_positions": result.positions(subjects=True),
+        }
     if influence:
         tables["influence"] = result.influence()
     return tables
@@ -80,6 +89,7 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @click.option(
     "--repeatability", is_flag=True, help="Also print ICC, SEM and SDC; it needs --within."
 )
+@_positions
 @click.option(
     "-o",
     "--output",
@@ -106,6 +116,7 @@ def fit(
     details: bool,
     by: tuple[str, ...],
     repeatability: bool,
+    positions: bool,
     draws: int | None,
     report: str | None,
     subjects: str | None,
@@ -145,7 +156,7 @@ def fit(
         result.export_r(export_r)
     if not as_json:
         click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
-    more = _more(result, by, repeatability, details and as_json)
+    more = _more(result, by, repeatability, positions, details and as_json)
     if not as_json:
         for name, table in more.items():
             click.echo(f"\n{summary.TABLES[name](table)}")
@@ -182,6 +193,7 @@ def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
 @options.within
 @options.robustness
 @options.as_json
+@_positions
 @click.option("-o", "--output", metavar="FILE", help="Also write the results, as .json or .csv.")
 @options.reading
 def ankle(
@@ -189,6 +201,7 @@ def ankle(
     prior: str,
     covariate: dict[str, str],
     as_json: bool,
+    positions: bool,
     output: str | None,
     **given: Any,
 ) -> None:
@@ -197,6 +210,11 @@ def ankle(
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
     result = api.fit_ankle(study, prior=chosen, hold=hold, **options.typed(given))
+    text, values = str(result.summary()), result.to_dict()
+    if positions:
+        table = result.positions()
+        text += f"\n\n{summary.TABLES['subject_positions'](table)}"
+        values["subject_positions"] = rows_of(table.reset_index())
     if output and _is_csv(output):
         parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
         files.write_csv(
@@ -204,5 +222,5 @@ def ankle(
         )
     elif output:
         files.check_format(output, ".json")
-        files.write_text(output, files.to_json(result.to_dict()))
-    click.echo(files.to_json(result.to_dict()) if as_json else f"{result.summary()}\n", nl=False)
+        files.write_text(output, files.to_json(values))
+    click.echo(files.to_json(values) if as_json else f"{text}\n", nl=False)

@@ -34,6 +34,9 @@ def _by_prefix(pairs: dict[str, float]) -> dict[str, dict[str, float]]:
 @options.model("full")
 @options.choice("--motion", MOTIONS, "uniform", "How alpha and phi are drawn.")
 @click.option("--rho", default=0.0, show_default=True, help="AR(1) coefficient of the errors.")
+@click.option(
+    "--translations", type=float, help="Also make tx, ty, tz, with errors of this SD in mm."
+)
 @click.option("--misfit", default=0.0, help="RMS in degrees of an error that follows the pose.")
 @click.option(
     "--reach", type=float, help="Degrees of pose over which it stays alike; 6 by default."

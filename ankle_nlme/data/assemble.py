@@ -66,15 +66,15 @@ def _apply_side(
         return ids, everything, []
     if side is None:
         raise InputError(
-            f'Both ankles were recorded for {listed(both)}. Fit them with within="side" (--within '
-            'side), or keep one with side="right" or side="left" (--side). side="both" reads them '
+            f'Both ankles were recorded for {listed(both)}. Fit them with `within="side"`, or '
+            'keep one with `side="right"` or `side="left"`. `side="both"` reads them '
             "as separate ankles."
         )
     names = [f"{name}:{word}" for name in ids.categories for word in conventions.SIDES]
     codes = np.where(ids.codes < 0, -1, 2 * ids.codes.astype(np.int64) + left)
     note = (
         f"{BOTH_ANKLES} {len(both)} subject(s) are taken as separate ankles. Unless a fit has "
-        'within="side" (--within side), it assumes that a person\'s two ankles are independent, '
+        '`within="side"`, it assumes that a person\'s two ankles are independent, '
         "and its standard errors are too small."
     )
     return pd.Categorical.from_codes(codes, names), everything, [note]
@@ -167,7 +167,7 @@ def assemble(
     if "side" in columns:
         ids, wanted, notes = _apply_side(ids, columns["side"].array, side, usable)
     elif side == "both":
-        raise InputError("side='both' needs a side column that says which ankle each row is.")
+        raise InputError("`side='both'` needs a side column that says which ankle each row is.")
 
     # Frames are dropped only after they are put in order, so that each leaves its gap.
     rows = np.flatnonzero(wanted & (ids.codes >= 0))

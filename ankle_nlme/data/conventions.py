@@ -44,7 +44,7 @@ def basis(convention: str | Sequence[str]) -> Array:
     if handedness < 0:
         raise InputError(
             f"convention {convention!r} is left-handed; check the direction of each axis. For a "
-            "left ankle give the directions as they are in the room, and side='left'."
+            "left ankle give the directions as they are in the room, and `side='left'`."
         )
     return matrix
 

@@ -94,9 +94,7 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
         turns[np.cumsum(study.counts) - study.counts] = False
         if turns.any():
             both = listed(study.subjects[k] for k in np.unique(study.owner[turns]))
-            raise InputError(
-                f'Both ankles were recorded for {both}. Use within="side" (--within side).'
-            )
+            raise InputError(f'Both ankles were recorded for {both}. Use `within="side"`.')
     if not names:
         return study, None
     levels = [_people(study, "side" in names), *(as_text(study.columns[name]) for name in names)]

@@ -49,7 +49,7 @@ def from_stack(values: Any, layout: str | None, what: str) -> Array:
     if len(possible) > 1:
         raise InputError(
             f"{what}: 3 x 3 x 3 could have its frames first or last. "
-            "State layout='Nx3x3' or layout='3x3xN' (--layout)."
+            "State `layout='Nx3x3'` or `layout='3x3xN'`."
         )
     return array if possible[0] == LAYOUTS[0] else np.moveaxis(array, 2, 0)
 
@@ -60,8 +60,8 @@ def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> A
 
     if order is None:
         raise InputError(
-            "The order of the quaternions cannot be known. State order='wxyz' or order='xyzw' "
-            "(--order), or name the columns qw, qx, qy and qz."
+            "The order of the quaternions cannot be known. State `order='wxyz'` or `order='xyzw'`, "
+            "or name the columns qw, qx, qy and qz."
         )
     scalar_first = arguments.choice("order", order, ORDERS) == "wxyz"
     usable = present(quaternions)
@@ -83,7 +83,7 @@ def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> A
 def parse_sequence(sequence: str | None) -> tuple[str, bool]:
     """The three axes of a Cardan sequence, and whether they move with the body (intrinsic)."""
     advice = (
-        "State it (--sequence) in capitals for rotations about the moving axes, as Visual3D and "
+        "State `sequence=` in capitals for rotations about the moving axes, as Visual3D and "
         "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx. "
         "If they are rotation vectors, as Vicon's RX, RY and RZ are, write 'rotvec'."
     )
@@ -118,7 +118,7 @@ def from_cardan(
     angles = angles[:, ["xyz".index(axis) for axis in axes]] if by_axis else angles
     if unit is None:
         raise InputError(
-            "The Cardan angles' unit cannot be known. State unit='degrees' or 'radians' (--unit)."
+            "The Cardan angles' unit cannot be known. State `unit='degrees'` or `unit='radians'`."
         )
     unit = arguments.choice("unit", {"deg": "degrees", "rad": "radians"}.get(unit, unit), UNITS)
     radians = np.radians(angles) if unit == "degrees" else angles

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 from .. import arguments
 from ..errors import InputError
 from ..model import rotations
+from ..model import translations as placing
 from ..model.geometry import Array, Integers, Mask
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1
@@ -26,6 +27,7 @@ from .study import Study
 
 PAPER_SIGMA = float(np.degrees(0.017))
 _MOST_FRAMES = 100_000_000
+_PLACE, _PLACE_SDS = np.array([0.0, 3, -5, -10]), np.array([4.0, 4, 4, 3])  # a and d, in mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,35 +49,75 @@ class Population:
     #: With it, `means`, `subjects` and `counts` are the recordings', and `covariance` has a block
     #: for each level.
     nesting: Nesting | None = field(default=None, metadata={"optional": True})
+    #: The SD in mm of the translations' errors, if there are to be translations.
+    translations: float | None = field(default=None, metadata={"optional": True})
+
+    def _departures(self, root: Array, generator: np.random.Generator) -> Array:
+        """Each recording's random effects, summed over the levels, whose blocks `root` has."""
+        groups = self.nesting.groups if self.nesting else [np.arange(len(self.means))]
+        q = len(root) // len(groups)
+        total = np.zeros((len(self.means), q))
+        for k, own in enumerate(groups):
+            block = root[k * q : (k + 1) * q, k * q : (k + 1) * q]
+            total += (generator.standard_normal((own[-1] + 1, q)) @ block)[own]
+        return total
+
+    def _misfit(self, motion: Array, generator: np.random.Generator) -> Array:
+        """Three errors that follow the pose. An ankle keeps them from one visit or trial on."""
+        errors, nesting = np.zeros((3, len(self.gaps))), self.nesting
+        if self.misfit:
+            size, reach = self.misfit
+            others = [key(name) for name in nesting.names if name != "side"] if nesting else []
+            ankles = nesting.sharing(others) if nesting else np.arange(len(self.means))
+            ankles = ankles.repeat(self.counts)
+            for rows in pd.Series(ankles).groupby(ankles).indices.values():
+                errors[:, rows] = size * Field(motion[:, rows], reach).draw(3, generator)
+        return errors
+
+    def _placed(
+        self, angles: Array, motion: Array, generator: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Each recording's seven lengths, which make t zero in standing; and each frame's t."""
+        levels = len(self.nesting.levels) if self.nesting else 1
+        root = np.diag(np.outer([1, *[1 / 3] * (levels - 1)], _PLACE_SDS).ravel())
+        a, d = np.hsplit(_PLACE + self._departures(root, generator), [3])
+        lengths = np.c_[a, a + d * placing.normal(np.eye(3), angles), d]
+        owner, shape = np.arange(len(a)).repeat(self.counts), (3, len(self.gaps))
+        exact = rotations.noisy_rotations(angles, motion, self.counts, np.zeros(shape))
+        errors = self._noise(self.translations or 0.0, generator)
+        errors += placing.LEVER * self._misfit(motion, generator)
+        return lengths, np.vecdot(
+            placing.design(exact, angles[owner]), lengths[owner, None]
+        ) + errors.T
+
+    def _noise(self, sd: float, generator: np.random.Generator) -> Array:
+        errors = sd * generator.standard_normal((3, len(self.gaps)))
+        return AR1(self.rho).colour(errors, self.gaps) if self.rho else errors
 
     def draw(self, generator: np.random.Generator) -> Study:
         """One study, with its subjects' true angles in `truth`."""
         names = self.parameterisation.names
-        nesting, (m, q) = self.nesting, self.means.shape
-        free, root = self.means.copy(), symmetric_root(self.covariance)
-        for k, groups in enumerate(nesting.groups if nesting else [np.arange(m)]):
-            own = slice(k * q, (k + 1) * q)
-            free += (generator.standard_normal((groups[-1] + 1, q)) @ root[own, own])[groups]
-        motion = self.motion
+        nesting, motion = self.nesting, self.motion
+        free = self.means + self._departures(symmetric_root(self.covariance), generator)
         if isinstance(motion, str):
             motion = rotations.motion_angles(motion, self.counts, generator)
-        errors = self.sigma * generator.standard_normal((3, len(self.gaps)))
-        if self.rho:
-            errors = AR1(self.rho).colour(errors, self.gaps)
-        if self.misfit:
-            size, reach = self.misfit
-            # An ankle keeps its error from one visit or trial to the next.
-            others = [name for name in nesting.names if name != "side"] if nesting else []
-            ankles = (nesting.sharing([*map(key, others)]) if nesting else np.arange(m)).repeat(
-                self.counts
-            )
-            for rows in pd.Series(ankles).groupby(ankles).indices.values():
-                errors[:, rows] += size * Field(motion[:, rows], reach).draw(3, generator)
+        errors = self._noise(self.sigma, generator) + self._misfit(motion, generator)
         angles = self.parameterisation.angles(free)
         matrices = rotations.noisy_rotations(angles, motion, self.counts, errors)
         index = nesting.index if nesting else pd.Index(self.subjects, name="subject")
         truth = pd.DataFrame(np.degrees(free), index, names)
-        study = Study(matrices, self.subjects, self.counts, self.gaps, self.columns, truth=truth)
+        moved = None
+        if self.translations:
+            truth[list(placing.LENGTHS)], moved = self._placed(angles, motion, generator)
+        study = Study(
+            matrices,
+            self.subjects,
+            self.counts,
+            self.gaps,
+            self.columns,
+            truth=truth,
+            translations=moved,
+        )
         return by_person(study, nesting)
 
 
@@ -166,6 +208,7 @@ def population(
     reach: float | None = None,
     within: Any = None,
     sd_within: Mapping[str, Mapping[str, float]] | None = None,
+    translations: float | None = None,
 ) -> Population:
     """The population that `simulate` describes."""
     parameterisation = Parameterisation.of(model)
@@ -184,7 +227,7 @@ def population(
         raise InputError("reach goes with a misfit, and must be 1 degree or more.")
 
     if not isinstance(groups or {}, Mapping) or not isinstance(shift or {}, Mapping):
-        raise InputError("Write groups={'foot': 16, 'knee': 15}, shift={'knee': {'stinc': 7}}.")
+        raise InputError("Write `groups={'foot': 16, 'knee': 15}`, `shift={'knee': {'stinc': 7}}`.")
     sizes = {name: arguments.count(f"groups[{name!r}]", n) for name, n in (groups or {}).items()}
     total = sum(sizes.values())
     subjects = (total or 65) if subjects is None else arguments.count("subjects", subjects)
@@ -237,6 +280,9 @@ def population(
         columns,
         (np.radians(misfit), np.radians(reach or REACH)) if misfit else None,
         nesting,
+        None
+        if translations is None
+        else arguments.number("translations", translations, positive=True),
     )
 
 
@@ -270,6 +316,8 @@ def simulate(
     within: recordings within each person, as counts or labels: {"side": 2, "visit": ["a", "b"]}.
         `frames` is then of one recording, and `shift` can name a label, or "knee:b" for both.
     sd_within: by level, the SDs by angle; by default a third of those between people.
+    translations: the SD in mm of the errors of translations, which are then made too. `truth`
+        gains the lengths of `positions`, in mm: `a_x` to `b_z` for the two points, and `d`.
 
     Ankles like the paper's come from 1500 frames with model="offset", motion="varied", sigma=0.6,
     rho=0.85 and misfit=1.2.

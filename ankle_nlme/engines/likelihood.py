@@ -159,13 +159,17 @@ class Likelihood:
         """Each subject's shares K'W K and K't of the equations for the fixed effects."""
         return self.design.mT @ self.wk, np.vecdot(self.design.mT, self.t[:, None])
 
-    def _predictions(self, d: Array) -> tuple[Array, Array]:
-        carried = self.design - d @ self.wk
-        variances = np.diagonal(d, axis1=-2, axis2=-1) - np.vecdot(d @ self.w, d)
-        variances += np.vecdot(carried @ self.unscaled_vcov, carried)
-        return self.design @ self.fixed + self._effects(), self.variance * variances
+    def _predictions(self, d: Array, along: Array | None) -> tuple[Array, Array]:
+        values = self.design @ self.fixed + self._effects()
+        mix = np.eye(values.shape[1])
+        if along is not None:
+            mix = np.kron(np.eye(len(mix) // len(along)), along)
+        carried, own = mix @ (self.design - d @ self.wk), mix @ d
+        variances = np.vecdot(own, mix) - np.vecdot(own @ self.w, own)
+        variances = variances + np.vecdot(carried @ self.unscaled_vcov, carried)
+        return values @ mix.T, self.variance * variances
 
-    def predictions(self) -> tuple[Array, Array]:
+    def predictions(self, along: Array | None = None) -> tuple[Array, Array]:
         """Each recording's design times fixed effects plus random effects, and the variance of
-        its error, which allows for that of the fixed effects."""
-        return self._predictions(self.relative)
+        its error, which allows for that of the fixed effects. Or those of `along` times them."""
+        return self._predictions(self.relative, along)

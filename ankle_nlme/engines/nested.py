@@ -77,8 +77,8 @@ class NestedLikelihood(Likelihood):
         (w, t, wk), q = self._of_groups, self.model.point.shape[1]
         return w[:, :q, :q], t[:, :q], wk[:, :q]
 
-    def predictions(self) -> tuple[Array, Array]:
-        predicted, variances = self._predictions(self._d)
+    def predictions(self, along: Array | None = None) -> tuple[Array, Array]:
+        predicted, variances = self._predictions(self._d, along)
         return self.layout.parted(predicted), self.layout.parted(variances)
 
 

@@ -14,6 +14,7 @@ from ..data.labels import as_text, key
 from ..data.study import Study, column_named
 from ..errors import InputError, listed
 from ..model.geometry import Array, Mask
+from .as_r import shown
 from .formulas import CONTEXT, MAX_LENGTH, names_in
 
 
@@ -66,14 +67,14 @@ def subject_values(study: Study, name: str) -> pd.Series:
     if (absent := _absent(column)).any():
         raise InputError(
             f"The covariate {name} is missing for {listed(ids[np.unique(owner[absent])])}. "
-            'Fill it in on every row, or leave them out with missing="drop" (--missing drop).'
+            'Fill it in on every row, or leave them out with `missing="drop"`.'
         )
     codes, firsts = pd.factorize(column)[0], np.cumsum(study.counts) - study.counts
     if (varies := codes != codes[firsts][owner]).any():
         raise InputError(
             f"The covariate {name} varies within {listed(ids[np.unique(owner[varies])])}. "
             "If it marks separate recordings of a person, such as visits, name the column of "
-            "those in within (--within). If not, correct it."
+            "those in `within=`. If not, correct it."
         )
     values = column.iloc[firsts].reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -115,9 +116,9 @@ def _explained(angle: str, right: str) -> Iterator[None]:
         TypeError,
         ValueError,
     ) as error:
-        cause = str(error).splitlines()[0]
+        cause = shown(str(error).splitlines()[0])
         cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
-        raise InputError(f"fixed: cannot use '{angle} ~ {right}': {cause}") from error
+        raise InputError(f"fixed: cannot use '{angle} ~ {shown(right)}': {cause}") from error
 
 
 def _parsed(angle: str, right: str) -> tuple[Any, dict[str, str]]:
@@ -131,12 +132,12 @@ def _parsed(angle: str, right: str) -> tuple[Any, dict[str, str]]:
                 uses[factor.expr] = "plain"
             elif factor.eval_method.value == "python":
                 names, called = names_in(factor.expr)
-                as_it_is = re.match(r"C\((\w+|`[^`]*`)[,)]", factor.expr)
+                as_it_is = re.match(r"(?:in_r\()?C\((\w+|`[^`]*`)[,)]", factor.expr)
                 uses = dict.fromkeys(names, "factor" if as_it_is else "other") | uses
                 functions |= called
     if both := functions.intersection(uses):
         raise InputError(
-            f"fixed: '{angle} ~ {right}' uses {listed(both)} both as a covariate and as a "
+            f"fixed: '{angle} ~ {shown(right)}' uses {listed(both)} both as a covariate and as a "
             "function. Rename the column."
         )
     return formula, uses
@@ -177,7 +178,7 @@ def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFra
 
 def _check_columns(angle: str, names: list[str], values: Array, study: Study) -> None:
     if not names:
-        raise InputError(f"fixed: the formula for {angle} has no term. To fix an angle, use hold.")
+        raise InputError(f"fixed: the formula for {angle} has no term. Fix an angle with `hold=`.")
     if not (finite := np.isfinite(values).all(axis=1)).all():
         who = listed(np.array(study.subjects)[~finite])
         raise InputError(f"fixed: the formula for {angle} is not finite for {who}. Change it.")
@@ -211,9 +212,11 @@ def build_design(study: Study, formulas: Sequence[str], free: Sequence[str]) -> 
                     f"fixed: {listed(empty)} makes no column for {angle}, since it has one value "
                     "or repeats another term. Take it out of the formula."
                 )
-            own_terms = ["" if term == "1" else str(term) for term in spans for _ in spans[term]]
+            own_terms = [
+                "" if term == "1" else shown(str(term)) for term in spans for _ in spans[term]
+            ]
             own_names = [
-                f"{angle}:{name}" if term else angle
+                f"{angle}:{shown(name)}" if term else angle
                 for name, term in zip(matrix.columns, own_terms, strict=True)
             ]
             values = matrix.to_numpy(dtype=float)
@@ -242,7 +245,9 @@ def rows_at(study: Study, design: Design, covariates: pd.DataFrame) -> Array:
             own = matrix.model_spec.get_model_matrix(new, context=CONTEXT).to_numpy(dtype=float)
         unseen = any(doubt.category.__name__ == "DataMismatchWarning" for doubt in doubts)
         if unseen or not np.isfinite(own).all():
-            raise InputError(f"'{angle} ~ {right}' has no value at these covariates. Check them.")
+            raise InputError(
+                f"'{angle} ~ {shown(right)}' has no value at these covariates. Check them."
+            )
         rows[:, np.array(design.angles) == angle] = own
     return rows
 

@@ -29,7 +29,7 @@ _SLIPS = (
 )
 
 
-ROBUST = "robust=True (--robust)"
+ROBUST = "`robust=True`"
 
 
 def advice_for(parameterisation: Parameterisation, robust: bool) -> str:
@@ -117,7 +117,7 @@ def at_boundary(
                 yield (
                     f"The covariance of {listed(names[k] for k in live)} is singular: some "
                     "combination of them has its variance at zero. Use smaller blocks, or "
-                    "covariance='diagonal'."
+                    "`covariance='diagonal'`."
                 )
 
 
@@ -209,7 +209,7 @@ def autocorrelated(correlations: Array, pairs: Array, modelled: bool) -> Iterato
         kind = "whitened residuals are still" if modelled else "residuals are"
         yield (
             f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
-            f"trusted. Use {ROBUST}; or, for the paper's method, thin the frames (--thin; it kept "
+            f"trusted. Use {ROBUST}; or, for the paper's method, thin the frames (`thin=`; it kept "
             "1 in 30 at 50 Hz)."
         )
 
@@ -245,5 +245,6 @@ def against_prior(
 
 UNSTRUCTURED = (
     "The paper found an unstructured covariance unreliable: correlations that involve ttdev, "
-    "stdev and gamma0 are biased. Prefer covariance='diagonal', a small block, or model='offset'."
+    "stdev and gamma0 are biased. Prefer `covariance='diagonal'`, a small block, or "
+    "`model='offset'`."
 )

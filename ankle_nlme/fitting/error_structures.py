@@ -87,7 +87,7 @@ class _Autoregressive(ErrorStructure):
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         if np.count_nonzero(study.gaps) < 3:
             raise InputError(
-                "correlation='ar1' needs trials of several frames, and here each frame starts a "
+                "`correlation='ar1'` needs trials of several frames, and here each frame starts a "
                 "new trial. Check the trial column."
             )
         return AR1(0.0)

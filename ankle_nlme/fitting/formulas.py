@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from . import as_r
 
-MAX_LENGTH = 1000
+MAX_LENGTH = 10_000
 
+_PLAINLY_QUOTED = r"""(['"`])[^'"`#\\]*\1"""
 _NUMERIC = ("log", "log2", "log10", "exp", "sqrt", "abs")
 _CONTRASTS = {"contr.treatment", "contr.sum", "Treatment", "Sum"}
-_FUNCTIONS = {"C", "I", "center", "scale", "poly", *_NUMERIC, *_CONTRASTS}
+_FUNCTIONS = {"C", "I", "center", "scale", "poly", *_NUMERIC, *_CONTRASTS, *as_r.CONTEXT}
 _FUNCTIONS |= {f"np.{name}" for name in _NUMERIC}
 _SYNTAX = (
     *(ast.Expression, ast.keyword, ast.Constant, ast.List, ast.Load),
@@ -30,7 +32,7 @@ def _factor(values: Any, *contrasts: Any, **options: Any) -> Any:
 
 
 #: formulaic supplies the other functions.
-CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor}
+CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor, **as_r.CONTEXT}
 
 
 def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
@@ -51,7 +53,8 @@ def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
 def names_in(expression: str) -> tuple[list[str], set[str]]:
     """The covariates and the functions in one factor. A name is a function by its place alone."""
     names, functions = re.findall(r"`([^`]*)`", expression), set[str]()
-    if names and re.search(r"""['"#]""", expression):
+    # Only where every tokenizer must agree on what is quoted.
+    if names and re.search(r"""['"#`]""", re.sub(_PLAINLY_QUOTED, "", expression)):
         raise InputError(f"fixed: {expression!r} mixes backticks and quotes. Rename the column.")
 
     def visit(node: ast.AST) -> None:
@@ -70,7 +73,8 @@ def names_in(expression: str) -> tuple[list[str], set[str]]:
         elif not isinstance(node, _SYNTAX):
             raise InputError(
                 f"fixed: {expression!r} is not allowed. A formula can use arithmetic and "
-                f"{', '.join(sorted(_FUNCTIONS))}; put anything else in a column of its own."
+                f"{', '.join(sorted(_FUNCTIONS - set(as_r.CONTEXT)))}; put anything else in a "
+                "column of its own."
             )
         for child in children:
             visit(child)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.study import Study
-from ..model.geometry import Array, Mask
+from ..model.geometry import Array, Integers, Mask
 from ..model.linearize import AnkleModel
 from ..model.parameterisation import Parameterisation
 from ..model.poses import BROAD_REACH, REACH, Field, PoseNoise, about_inmans_axes
@@ -76,8 +76,8 @@ class _Evidence:
 
 
 def _orthonormal(rows: Array, least: float) -> Array:
-    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[sizes > least]
+    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[lengths > least]
 
 
 def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
@@ -96,6 +96,16 @@ def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
     return values, kernels
 
 
+def sizes(poses: Array, counts: Integers, series: list[list[Array]], *, together: bool) -> Array:
+    """Each recording's three variances, from one or more series of its [X, residual]."""
+    m, each = len(counts), zip(np.split(poses, np.cumsum(counts)[:-1], axis=1), series, strict=True)
+    found = (_contrasts(own, rows) for own, several in each for rows in several)
+    values, kernels = map(np.array, zip(*found, strict=True))
+    sets = np.split(np.arange(len(values)), 1 if together else m)
+    variances = np.vstack([_Evidence(values[s], kernels[s]).variances() for s in sets])
+    return variances.reshape(m, -1, 3).mean(axis=1)
+
+
 def estimate(study: Study, parameterisation: Parameterisation, *, together: bool) -> PoseNoise:
     """The errors of these recordings: sized `together`, or each from its own residuals alone.
 
@@ -106,11 +116,9 @@ def estimate(study: Study, parameterisation: Parameterisation, *, together: bool
     guess = PoseNoise.of(poses, study.counts, np.full((m, 3), _EXPECTED**2), _EXPECTED)
     mean, covariance = typical_moments(parameterisation)
     at = rough_fits(model, Penalty(mean, covariance, _EXPECTED**2), guess)
-    rows, cuts = model.rows(at.point), np.cumsum(study.counts)[:-1]
-    each = map(_contrasts, np.split(poses, cuts, axis=1), np.split(rows, cuts))
-    values, kernels = map(np.array, zip(*each, strict=True))
-    sets = [slice(None)] if together else [slice(k, k + 1) for k in range(m)]
-    variances = np.vstack([_Evidence(values[s], kernels[s]).variances() for s in sets])
+    rows = model.rows(at.point)
+    series = [[own] for own in np.split(rows, np.cumsum(study.counts)[:-1])]
+    variances = sizes(poses, study.counts, series, together=together)
     return PoseNoise.of(poses, study.counts, variances, float(np.sqrt(np.mean(rows[:, -1] ** 2))))
 
 

@@ -57,9 +57,9 @@ def concerns(bad: pd.DataFrame | None, drop: bool) -> Iterator[str]:
         f"(the first: {where})"
     )
     if drop:
-        yield f"Left out {found}. outliers() lists them."
+        yield f"Left out {found}. `outliers()` lists them."
     else:
         yield (
             f"Found {found}. One such frame can move a subject's angles by several degrees. "
-            'outliers() lists them, and outliers="drop" (--outliers drop) leaves them out.'
+            '`outliers()` lists them, and `outliers="drop"` leaves them out.'
         )

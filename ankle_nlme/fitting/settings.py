@@ -243,8 +243,7 @@ def settings_for(
     if people < needed:
         raise InputError(
             f"Too few subjects: this population model needs at least {needed}, and there are "
-            f"{people}. Fit each ankle alone: fit_ankle, `ankle-nlme ankle`, or in R "
-            "ankle_subjects."
+            f"{people}. Fit each ankle alone: `fit_ankle()`."
         )
     if np.count_nonzero(study.counts > len(free)) < 3:
         raise InputError(

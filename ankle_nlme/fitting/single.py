@@ -163,7 +163,7 @@ def fit_ankles(
     study, nesting = nest(study, within)
     errors, screened = STRUCTURES[correlation], screening.screen(study, drop_outliers, nesting)
     if errors.follows_pose and sigma is not None:
-        raise InputError("sigma cannot be given with correlation='pose', which sizes the errors.")
+        raise InputError("sigma cannot be given with `correlation='pose'`, which sizes the errors.")
     study, extra = screened.study, len(errors.coefficient_names)
     known = prior is not None and sigma is not None and not extra
     failed = _unusable(

@@ -17,7 +17,7 @@ from .settings import Settings
 KNOWN = 10.0
 
 
-def _with_sd(linear: LinearModel, sd: float) -> LinearModel:
+def with_sd(linear: LinearModel, sd: float) -> LinearModel:
     """The same information on the angles, in data whose residual SD is `sd`.
 
     lme estimates the residual SD, which would undo any weights. So the part of each subject's
@@ -72,7 +72,7 @@ class Stacker:
             self.real, at.point, at.gram, partial(self.model.rows, at.point, noise)
         )
         if noise.known_sd is not None:
-            linear = _with_sd(linear, noise.known_sd)
+            linear = with_sd(linear, noise.known_sd)
         if self.known is None:
             return linear
         number, q = self.known.shape

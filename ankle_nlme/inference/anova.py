@@ -153,7 +153,7 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
     if not _same_fixed_part(small, large) and (df := large.wald()["df"].min()) < _FEW:
         caution = (
             f"with only {df} degrees of freedom, a likelihood ratio's p-value is too small. "
-            "The larger model's own anova() has F tests that keep their size."
+            "The larger model's own `anova()` has F tests that keep their size."
         )
         warn([caution[0].upper() + caution[1:]])
         yield caution
@@ -165,10 +165,11 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
 
 
 def _check_comparable(fits: tuple[Fit, ...]) -> None:
-    remedy = "Test the larger model's terms instead, with its own anova() or wald_test()."
+    remedy = "Test the larger model's terms instead, with its own `anova()`."
     if any(fit.record.settings.errors.follows_pose for fit in fits):
         raise InputError(
-            "With correlation='pose', which robust sets, a log-likelihood is that of data that the "
+            "With `correlation='pose'`, which robust sets, a log-likelihood is that of data that "
+            "the "
             f"fit itself has weighted, so it cannot be compared with another. {remedy}"
         )
     known = [fit.record.stacker.known for fit in fits]

@@ -107,11 +107,30 @@ def check_resampling(settings: Settings) -> None:
     """Refuse a fit whose intervals a parametric bootstrap would only make worse."""
     if settings.errors.follows_pose or settings.prior is not None:
         raise InputError(
-            "The bootstrap is not valid with a prior or with correlation='pose', which robust "
+            "The bootstrap is not valid with a prior or with `correlation='pose'`, which robust "
             "sets. It takes the estimates for the truth, so it would undo the prior's pull as a "
-            "bias, and cannot draw the errors that the axes absorbed. Use intervals() and "
-            "subject_intervals(), which allow for both."
+            "bias, and cannot draw the errors that the axes absorbed. Use `intervals()` and "
+            "`subject_intervals()`, which allow for both."
         )
+
+
+def fitted_population(fit: Fit) -> Population:
+    """What a fit has estimated, with its subjects' motion and frames."""
+    study, solution = fit.record.study, fit.record.solution
+    alpha, _, phi = fit.record.cardan()
+    return Population(
+        fit.record.parameterisation,
+        fit.record.means,
+        solution.covariance,
+        solution.sigma,
+        fit.rho,
+        np.stack([alpha, phi]),
+        study.subjects,
+        study.counts,
+        study.gaps,
+        study.columns[list(fit.within)],
+        nesting=fit.record.nesting,
+    )
 
 
 def bootstrap(
@@ -132,24 +151,10 @@ def bootstrap(
     subjects, and is fitted with the same settings. The other options are those of `monte_carlo`.
     """
     if not isinstance(fit, Fit):
-        raise InputError(f"bootstrap needs the result of fit(), not a {type(fit).__name__}.")
+        raise InputError(f"bootstrap needs the result of `fit()`, not a {type(fit).__name__}.")
     check_resampling(fit.record.settings)
     draws, level = arguments.count("draws", draws, least=2), arguments.probability("level", level)
-    study, solution, engine = fit.record.study, fit.record.solution, choose_engine(engine).name
-    alpha, _, phi = fit.record.cardan()
-    source = Population(
-        fit.record.parameterisation,
-        fit.record.means,
-        solution.covariance,
-        solution.sigma,
-        fit.rho,
-        np.stack([alpha, phi]),
-        study.subjects,
-        study.counts,
-        study.gaps,
-        study.columns[list(fit.within)],
-        nesting=fit.record.nesting,
-    )
+    source, engine = fitted_population(fit), choose_engine(engine).name
     workers = Workers(jobs, scheduler, checkpoint, progress)
     done = replicate(
         _Draw(source, replace(fit.record.settings, incomplete=()), engine),

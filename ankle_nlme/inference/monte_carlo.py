@@ -199,10 +199,10 @@ def monte_carlo(
 
     arguments.known("The design", design, population)
     source = population(subjects, frames, **design)
+    if source.translations:
+        raise InputError("A Monte Carlo study is of the angles alone. Leave translations out.")
     if not isinstance(fit or {}, Mapping):
-        raise InputError(
-            f"fit must hold options of fit(), such as {{'method': 'ML'}}; not {fit!r}."
-        )
+        raise InputError(f"fit must hold options of `fit()` by name; not {fit!r}.")
     options = {
         "model": Default(source.parameterisation.model),
         "algorithm": algorithm,

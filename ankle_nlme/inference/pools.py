@@ -41,7 +41,7 @@ def _locally(work: Work, items: list[int], jobs: int) -> Results:
             yield from pool(map(joblib.delayed(work), items))
     except BrokenProcessPool as error:
         raise WorkerLost(
-            "A worker process was killed. If memory ran out, use fewer jobs (--jobs)."
+            "A worker process was killed. If memory ran out, use fewer `jobs=`."
         ) from error
     finally:
         if r_bridge.hosted() and jobs != 1:

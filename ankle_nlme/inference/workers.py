@@ -88,8 +88,8 @@ def _how_to_resume(done: int, n: int, checkpoint: files.PathLike | None) -> str:
     if checkpoint:
         return f"{done} of {n} fits are kept in {checkpoint}: run the same again to resume."
     return (
-        f"{done} of {n} fits were done, and none is kept. Run it again with a checkpoint "
-        "(--checkpoint FILE), from which it can resume."
+        f"{done} of {n} fits were done, and none is kept. Run it again with a `checkpoint=` "
+        "file, from which it can resume."
     )
 
 

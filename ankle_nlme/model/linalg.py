@@ -32,8 +32,8 @@ def symmetric_root(covariance: Array) -> Array:
 
 
 def correlations(covariance: Array) -> Array:
-    """The correlation matrix; 0 wherever a variance is."""
-    sd = np.sqrt(np.diag(covariance))
-    matrix = np.clip(covariance / np.maximum(np.outer(sd, sd), 1e-300), -1, 1)
-    np.fill_diagonal(matrix, 1)
+    """The correlation matrix, or a stack of them; 0 wherever a variance is."""
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    matrix = np.clip(covariance / np.maximum(sd[..., None] * sd[..., None, :], 1e-300), -1, 1)
+    np.einsum("...ii->...i", matrix)[:] = 1
     return matrix

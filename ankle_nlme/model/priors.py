@@ -113,7 +113,7 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
     if missing:
         raise InputError(
             f"The prior says nothing about {', '.join(missing)}. Use a prior made for "
-            f"model={parameterisation.model!r}, from an earlier fit or from your own values."
+            f"`model={parameterisation.model!r}`, from an earlier fit or from your own values."
         )
     held = {name: value for name, value in parameterisation.hold if name in known}
     f, h = [known.index(name) for name in free], [known.index(name) for name in held]

@@ -49,7 +49,7 @@ def reproduce(
     )
     if data is None:
         if hold or thin != 1:
-            raise InputError("thin and hold are for your own recordings. Give data (--data) too.")
+            raise InputError("thin and hold are for your own recordings. Give `data=` too.")
         samples, seed = (
             arguments.count("samples", samples, least=2),
             arguments.count("seed", seed, least=0),
@@ -61,14 +61,12 @@ def reproduce(
         found |= {name: examples.on_simulated(name, plan) for name in names if name not in found}
     else:
         if names[-1] not in examples.EXAMPLES:
-            raise InputError(f"{what} is a simulation and takes no data. Leave data (--data) out.")
+            raise InputError(f"{what} is a simulation and takes no data. Leave `data=` out.")
         study = as_study(data)
         options = Options(engine, algorithm, arguments.count("thin", thin), hold)
         names = tuple(name for name in names if name in examples.EXAMPLES)
         if what == "all" and key(group) not in map(key, study.columns):
-            warn(
-                [f"Table 4 is left out: there is no column {group}. Name one with group (--group)."]
-            )
+            warn([f"Table 4 is left out: there is no column {group}. Name one with `group=`."])
             names = tuple(name for name in names if name != "table4")
         found = {name: examples.on_recordings(name, study, options, group) for name in names}
     return found if what == "all" else found[what]

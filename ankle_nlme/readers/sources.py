@@ -106,7 +106,7 @@ def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
             data = data.decode("cp1252", errors="backslashreplace").encode()
             notes.append(
                 f"{path} is not UTF-8, and was read as Windows-1252. Numbers are not affected; "
-                "if names look wrong, state the code page with encoding= (--encoding)."
+                "if names look wrong, state the code page with `encoding=`."
             )
     elif encoding is not None:
         try:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.labels import key
-from ..errors import warn
+from ..errors import AnkleError, warn
 from ..model import geometry
 from ..model.geometry import Array
 from ..model.linalg import symmetric_root
@@ -15,7 +15,7 @@ from ..results.means import covariates
 from ..results.wald import contrast_df
 from . import style
 
-# Centimetres in RFU. The model knows the axes' directions, not their places: these are schematic.
+# Centimetres in RFU. Without translations the axes' places are not known, and these are schematic.
 _THROUGH = np.array([[0.0, 0, 0], [0, 0, -2.6]])
 _NAMES, _COLOURS, _DASHES = ("tibiotarsal", "subtalar"), (style.BLUE, "#D55E00"), ("-", "--")
 _REACH = 9.5
@@ -99,7 +99,37 @@ def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
     return record.parameterisation.angles(centre), np.array(rims)
 
 
-def _draw_group(panel: Any, plane: list[int], fit: Fit, group: style.Group, alone: bool) -> None:
+def _places(fit: Fit) -> tuple[Array, Array, str]:
+    """A point on each axis, of the population and of each subject; and what to say of them."""
+    if fit.study.translations is not None:
+        try:
+            mean, each = (
+                fit.positions(subjects=own)[["x", "y", "z"]].to_numpy() / 10
+                for own in (False, True)
+            )
+            return (
+                mean,
+                each.reshape(-1, 2, 3),
+                "The axes are where they were found; the foot is schematic.",
+            )
+        except AnkleError as error:
+            warn([str(error)])
+    return (
+        _THROUGH,
+        np.tile(_THROUGH, (len(fit.record.free), 1, 1)),
+        "The axes' places are schematic.",
+    )
+
+
+def _draw_group(
+    panel: Any,
+    plane: list[int],
+    fit: Fit,
+    group: style.Group,
+    alone: bool,
+    through: Array,
+    places: Array,
+) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
 
     mean, rims = _region(fit, group.members)
@@ -107,11 +137,11 @@ def _draw_group(panel: Any, plane: list[int], fit: Fit, group: style.Group, alon
     ends = np.array([[-_REACH], [_REACH]])
     for k, each in enumerate(geometry.axes(fit.record.angles[group.members])):
         colour = _COLOURS[k] if alone else group.colour
-        lines = (_THROUGH[k] + ends * each[:, None])[..., plane]
+        lines = (places[group.members, k, None] + ends * each[:, None])[..., plane]
         panel.add_collection(
             LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
         )
-        tips = (_THROUGH[k] + _REACH * geometry.axes(rims[k])[k])[:, plane]
+        tips = (through[k] + _REACH * geometry.axes(rims[k])[k])[:, plane]
         look: dict[str, Any] = {
             "facecolors": colour,
             "edgecolors": style.INK,
@@ -119,7 +149,7 @@ def _draw_group(panel: Any, plane: list[int], fit: Fit, group: style.Group, alon
             "zorder": 6,
         }
         panel.add_collection(PolyCollection([tips], linewidths=0.8, **look))
-        line = (_THROUGH[k] + ends * geometry.axes(mean)[k])[:, plane].T
+        line = (through[k] + ends * geometry.axes(mean)[k])[:, plane].T
         label = f"{group.label or 'mean'}, {_NAMES[k]}" if plane == [1, 2] else None
         panel.plot(*line, color="white", linewidth=5, zorder=3)
         panel.plot(*line, _DASHES[k], color=colour, linewidth=3, zorder=4, label=label)
@@ -132,18 +162,19 @@ def draw(fit: Fit, by: str | None) -> Any:
     figure, groups = style.figure(11, 4.9), style.groups(fit, by)
     if by is not None and key(by) not in map(key, covariates(fit.record)):
         warn([f"{by} is in no formula, so its groups have one mean. Only their subjects differ."])
+    through, places, placed = _places(fit)
     panels = figure.subplots(1, 3)
     for panel, view in zip(panels, _VIEWS, strict=True):
         plane, outline = list(view.plane), _smooth(view.outline)
         panel.fill(*outline.T, color="#EFEFEF")
         panel.plot(*outline.T, color=style.GREY, linewidth=1)
         for group in groups:
-            _draw_group(panel, plane, fit, group, len(groups) == 1)
+            _draw_group(panel, plane, fit, group, len(groups) == 1, through, places)
         for name, k, start in view.angles:
             text = f"{name}\n{degrees[name]:.1f}°" + " (held)" * (name in fit.hold)
             colour = _COLOURS[k] if len(groups) == 1 else style.GREY
             _mark_angle(
-                panel, _THROUGH[k, plane], geometry.axes(mean)[k][plane], start, text, colour
+                panel, through[k, plane], geometry.axes(mean)[k][plane], start, text, colour
             )
         low = -12.5 if view.plane[1] == 1 else -16
         panel.set(xlim=(-11, 20), ylim=(low, low + 32), aspect="equal", title=view.title)
@@ -155,7 +186,6 @@ def draw(fit: Fit, by: str | None) -> Any:
         ncols=min(2 * len(groups), 4),
         frameon=False,
         title="As right ankles. Thin lines are the subjects, and the patch at a mean's tip is "
-        "its 95% confidence region.\nThe labels are of the mean over all. The axes' places are "
-        "schematic.",
+        f"its 95% confidence region.\nThe labels are of the mean over all. {placed}",
     )
     return figure

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .._version import __version__
+from ..fitting.as_r import shown
 from ..results.fit import Fit
 from ..results.summary import misfit_words, prior_words
 
@@ -44,7 +45,7 @@ def _sentences(fit: Fit) -> Iterator[str]:
     if settings.incomplete:
         yield f"{len(settings.incomplete)} more were left out for a missing covariate."
     if settings.design.formulas:
-        yield f"Their means followed {' and '.join(settings.design.formulas)}."
+        yield f"Their means followed {' and '.join(map(shown, settings.design.formulas))}."
     if words := prior_words(fit):
         yield f"The population had a prior ({words}), which entered as subjects of known angles."
     if words := misfit_words(fit):

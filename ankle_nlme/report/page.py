@@ -81,6 +81,7 @@ def write_report(
         *sections.estimates(fit),
         *sections.groups(fit),
         *sections.repeatability(fit),
+        *sections.positions(fit),
         *resampled,
         "<h2>Plots</h2>",
         *(_figure(fit, kind) for kind in _CAPTIONS if kind != "paired" or fit.within),

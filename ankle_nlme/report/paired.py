@@ -13,9 +13,7 @@ from . import style
 def draw(fit: Fit, by: str | None) -> Any:
     """A row of panels for each level. Levels below it are averaged."""
     if not fit.within:
-        raise InputError(
-            "A paired plot needs repeated recordings. Fit them with within (--within)."
-        )
+        raise InputError("A paired plot needs repeated recordings. Fit them with `within=`.")
     angles, groups = fit.coef(), style.groups(fit, by)
     figure = style.figure(11, 0.8 + 3 * len(fit.within))
     rows = figure.subplots(len(fit.within), angles.shape[1], squeeze=False)

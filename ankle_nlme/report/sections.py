@@ -5,6 +5,7 @@ from html import escape
 
 import pandas as pd
 
+from ..errors import AnkleError
 from ..fitting.design import covariates_of
 from ..model.priors import INMAN
 from ..results import influence, markup, means
@@ -93,6 +94,22 @@ def repeatability(fit: Fit) -> Iterator[str]:
         "(degrees), with 95% intervals. They include the error of estimating one recording's "
         "angles."
     )
+
+
+def positions(fit: Fit) -> Iterator[str]:
+    """If there are translations."""
+    if fit.study.translations is None:
+        return
+    yield "<h2>Where the axes are</h2>"
+    try:
+        yield table(fit.positions().rename(columns=lambda name: name.replace("_se", ": SE")))
+    except AnkleError as error:
+        yield markup.html_warnings([str(error)])
+    else:
+        yield note(
+            "In mm from the origin, for a right ankle with x right, y forward and z up: the points "
+            "at which the axes come nearest to each other, and the distance between those."
+        )
 
 
 def subjects(fit: Fit) -> Iterator[str]:

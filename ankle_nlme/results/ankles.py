@@ -6,13 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed
+from ..errors import InputError, listed, warn
+from ..fitting import positions
 from ..fitting.records import AnkleRecord
 from ..fitting.single import CERTAIN
 from ..model.noise import AR1
 from ..model.priors import Prior, prior_moments, typical_moments
 from . import uncertainty
-from .base import SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
+from .base import (
+    SubjectEstimates,
+    axes_table,
+    by_subject,
+    positions_table,
+    shrinkage,
+    subject_index,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,3 +115,11 @@ class AnkleEstimates(SubjectEstimates):
     def axes(self, convention: str | Sequence[str] = "RFU", side: str = "right") -> pd.DataFrame:
         """Each ankle's two axes as unit vectors: see `Fit.axes`."""
         return axes_table(self.record.angles, subject_index(self.record), convention, side)
+
+    def positions(
+        self, convention: str | Sequence[str] = "RFU", side: str = "right"
+    ) -> pd.DataFrame:
+        """A point on each of each ankle's axes, in mm: see `Fit.positions`."""
+        found, index = positions.of_ankles(self.record), subject_index(self.record)
+        warn(found.notes)
+        return positions_table(found.values, found.errors, index, convention, side)

@@ -43,15 +43,36 @@ def crossed(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
     return index_of(table.assign(**{str(inner.name): np.tile(inner, len(outer))}))
 
 
+def _axes_index(subjects: pd.Index | None) -> pd.Index:
+    index = pd.Index(["tibiotarsal", "subtalar"], name="axis")
+    return index if subjects is None else crossed(subjects, index)
+
+
 def axes_table(
     angles: Array, subjects: pd.Index | None, convention: str | Sequence[str], side: str
 ) -> pd.DataFrame:
     """Unit vectors, with a row for each axis of each subject."""
     vectors = conventions.express(np.stack(geometry.axes(angles), axis=-2), convention, side)
-    index = pd.Index(["tibiotarsal", "subtalar"], name="axis")
-    if subjects is not None:
-        index = crossed(subjects, index)
-    return pd.DataFrame(vectors.reshape(-1, 3), index, ["x", "y", "z"])
+    return pd.DataFrame(vectors.reshape(-1, 3), _axes_index(subjects), ["x", "y", "z"])
+
+
+def positions_table(
+    lengths: Array,
+    errors: Array,
+    subjects: pd.Index | None,
+    convention: str | Sequence[str],
+    side: str,
+) -> pd.DataFrame:
+    """A point on each axis, in the rows of `axes_table`."""
+    points, spreads = (
+        conventions.express(own[..., :6].reshape(-1, 3), convention, side)
+        for own in (lengths, errors)
+    )
+    distances = (
+        np.stack([lengths[..., 6], errors[..., 6]], axis=-1).reshape(-1, 2).repeat(2, axis=0)
+    )
+    columns = ["x", "y", "z", "x_se", "y_se", "z_se", "distance", "distance_se"]
+    return pd.DataFrame(np.c_[points, np.abs(spreads), distances], _axes_index(subjects), columns)
 
 
 def subject_index(record: Record) -> pd.Index:

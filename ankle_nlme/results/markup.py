@@ -5,6 +5,7 @@ from html import escape
 
 import pandas as pd
 
+from ..remedies import worded
 from .population import PopulationEstimates
 from .text import effects, p_value
 
@@ -17,7 +18,7 @@ def html_table(table: pd.DataFrame) -> str:
 
 def html_warnings(warnings: Sequence[str]) -> str:
     """A list; nothing if it is empty."""
-    items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
+    items = "".join(f"<li>{escape(worded(text))}</li>" for text in warnings)
     return items and f'<ul class="warnings">{items}</ul>'
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from .._version import __version__
+from ..remedies import worded
 from .ankles import AnkleEstimates
 from .population import PopulationEstimates
 
@@ -94,7 +95,7 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": by_id(offsets.subjects)},
         "prior": _prior(fit),
         **_shared(fit),
-        "warnings": list(fit.warnings),
+        "warnings": list(map(worded, fit.warnings)),
     }
 
 
@@ -129,5 +130,5 @@ def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
         },
         **_shared(fits),
         "failed": dict(fits.failed),
-        "warnings": list(fits.warnings),
+        "warnings": list(map(worded, fits.warnings)),
     }

@@ -11,12 +11,21 @@ import pandas as pd
 from .. import arguments
 from ..errors import warn
 from ..fitting.design import check_known, rows_at
+from ..fitting.positions import Lengths, of_population
 from ..fitting.records import PopulationRecord
 from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.priors import Prior
 from . import influence, intervals, means, repeatability, subjects, uncertainty, wald
-from .base import Offsets, SubjectEstimates, axes_table, by_subject, shrinkage, subject_index
+from .base import (
+    Offsets,
+    SubjectEstimates,
+    axes_table,
+    by_subject,
+    positions_table,
+    shrinkage,
+    subject_index,
+)
 from .wald import WaldTest
 
 SQUARE_DEGREES = np.degrees(1.0) ** 2
@@ -306,6 +315,33 @@ class PopulationEstimates(SubjectEstimates):
             convention,
             side,
         )
+
+    def positions(
+        self,
+        convention: str | Sequence[str] = "RFU",
+        side: str = "right",
+        *,
+        subjects: bool = False,
+    ) -> pd.DataFrame:
+        """A point on each axis, in mm, in the rows of `axes`: `x`, `y`, `z`, and `x_se` and so on.
+
+        The points are where the axes come nearest to each other. `distance` is between them, and
+        negative if the subtalar axis passes below. It needs a study with translations.
+        """
+        found = self._lengths
+        warn(found.notes)
+        if subjects:
+            index = subject_index(self.record)
+            return positions_table(found.values[:-1], found.errors[:-1], index, convention, side)
+        return positions_table(found.values[-1], found.errors[-1], None, convention, side)
+
+    @cached_property
+    def _lengths(self) -> Lengths:
+        record = self.record
+        at = record.model.linearize(record.point, record.noise)
+        shape = correlations(record.penalty().unscaled_covariance(at))
+        errors = self._subject_errors
+        return of_population(record, shape * errors[:, None] * errors[..., None])
 
     def offsets(self) -> Offsets:
         """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0.

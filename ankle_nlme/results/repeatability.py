@@ -83,9 +83,7 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
     """See `Fit.repeatability`."""
     levels, angles = record.settings.levels, record.parameterisation.names
     if len(levels) == 1:
-        raise InputError(
-            "Repeatability needs repeated recordings. Fit them with within (--within)."
-        )
+        raise InputError("Repeatability needs repeated recordings. Fit them with `within=`.")
     tails = (1 + arguments.probability("level", level) * np.array([-1, 1])) / 2
     true = np.diag(record.solution.covariance).reshape(len(levels), -1)
     excluded = _with_limits(true, uncertainty.variances(record, _DRAWS, flat_in_sd=True), 1, tails)

@@ -223,7 +223,7 @@ def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
 @contextmanager
 def reading(path: Path) -> Iterator[PopulationRecord]:
     """The record in a file. Any sign of damage becomes an InputError."""
-    remedy = "Save the fit again, with fit.save() or `ankle-nlme fit ... -o FILE`."
+    remedy = "Save the fit again, with `save()`."
     damaged = f"{path} is damaged, or is not a saved fit. {remedy}"
     saved = documents.read_json(path, damaged)
     try:

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from ..fitting.as_r import shown
 from ..fitting.options import is_inmans
 from .ankles import AnkleEstimates
 from .base import SubjectEstimates, subject_index
@@ -102,7 +103,7 @@ def of_fit(fit: PopulationEstimates) -> Text:
         lines += ["", f"Prior: {words}. From the data, in %:", decimals(shares, 0)]
     lines += [
         "",
-        f"Fixed effects: {'; '.join(fit.record.settings.design.formulas)}",
+        f"Fixed effects: {'; '.join(map(shown, fit.record.settings.design.formulas))}",
         decimals(tests),
     ]
     if len(wald) > 1:
@@ -185,4 +186,6 @@ TABLES = {
         f"Their differences, adjusted by Tukey's method:\n{tests_text(table)}"
     ),
     "repeatability": repeatability_text,
+    "positions": lambda table: f"A point on each axis, in mm:\n{decimals(table, 1)}",
+    "subject_positions": lambda table: f"On each ankle's axes, in mm:\n{decimals(table, 1)}",
 }

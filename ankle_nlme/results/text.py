@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..remedies import worded
+
 
 class Text(str):
     """A string that shows itself without quotes at a prompt."""
@@ -36,5 +38,5 @@ def p_value(p: float) -> str:
 def warning_lines(warnings: Iterable[str], title: str = "Warnings:") -> list[str]:
     """A section that lists warnings; nothing if there are none."""
     wrap = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
-    items = [wrap.fill(text) for text in warnings]
+    items = [wrap.fill(worded(text)) for text in warnings]
     return ["", title, *items] if items else []

@@ -84,7 +84,7 @@ def _chi_squared(record: PopulationRecord, contrasts: Array) -> float:
     return float(values @ np.linalg.solve(contrasts @ solution.vcov @ contrasts.T, values))
 
 
-def _factors(term: str) -> frozenset[str]:
+def factors_of(term: str) -> frozenset[str]:
     """Of a term such as a:C(b). A colon inside brackets or quotes does not part them."""
     tokens = re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", term)
     depths = np.cumsum([(token == "(") - (token == ")") for token in tokens])
@@ -114,7 +114,7 @@ def term_tests(record: PopulationRecord) -> pd.DataFrame:
         basis, triangle = np.linalg.qr(values / scale)
         to_basis = np.zeros((own.sum(), len(own)))  # effects to the coordinates of the means
         to_basis[:, own] = triangle * scale
-        others = triangle[:, [not _factors(term) <= _factors(other) for other in terms]]
+        others = triangle[:, [not factors_of(term) <= factors_of(other) for other in terms]]
         if np.allclose(basis @ (constant := basis.sum(axis=0)), 1):
             others = np.c_[others, constant / np.linalg.norm(constant)]
         without = _orthonormal(others)
@@ -155,8 +155,10 @@ def joint(
         )
     for angle, term in chosen[chosen["term"].isin(wanted)].drop_duplicates().to_numpy():
         beside = set(effects["term"][effects["angle"] == angle])
-        if term and ("" not in beside or any(_factors(term) < _factors(t) for t in beside)):
-            warn([f"This test of {term} on {angle} depends on how it is coded. anova() does not."])
+        if term and ("" not in beside or any(factors_of(term) < factors_of(t) for t in beside)):
+            warn(
+                [f"This test of {term} on {angle} depends on how it is coded. `anova()` does not."]
+            )
     contrasts = np.eye(len(effects))[effects.index.get_indexer(chosen.index)]
     statistic, k = _chi_squared(record, contrasts), len(chosen)
     df = int(contrast_df(record, contrasts).min())

@@ -18,6 +18,8 @@ FindRoles = Callable[[Sequence[str]], Roles]
 
 HEAD_ROWS = 200  # the header is among these
 
+FRAME = "The data frame"  # how messages name one
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -105,7 +107,7 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
 def from_frame(frame: pd.DataFrame, find: FindRoles) -> Table:
     """A DataFrame, whose named index levels count as columns."""
     frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
-    _, header, roles = find_header([(0, list(frame.columns))], find, "The DataFrame")
+    _, header, roles = find_header([(0, list(frame.columns))], find, FRAME)
     cells = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)
-    table = Table(header, roles, cells, "The DataFrame", 1)
+    table = Table(header, roles, cells, FRAME, 1)
     return typed(table, ".", infer=False)

@@ -10,8 +10,8 @@ from ..capture.formats import visual3d
 from ..stacks import load_arrays
 
 _OTHERS = {
-    (".toml",): "Run `ankle-nlme convert` on it, and fit the table that it writes.",
-    (".json",): "A saved fit is opened with load(), or used as --prior.",
+    (".toml",): "Run `convert()` on it, and fit the table that it gives.",
+    (".json",): "A saved fit is opened with `load()`.",
     (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
 }
 
@@ -20,8 +20,8 @@ def to_convert(path: Path, what: str, more: str = "") -> InputError:
     """The error that says what a file is, and what to run."""
     return InputError(
         f"{path} is {what}, not a table of the foot's rotations relative to the shank. Run "
-        "`ankle-nlme convert --init FILES...` on all of the study's files, check the study.toml "
-        f"that it writes, and then run `ankle-nlme convert study.toml -o rotations.csv`.{more}"
+        "`draft_study()` on all of the study's files, check the study.toml "
+        f"that it writes, and then run `convert()` on that.{more}"
     )
 
 
@@ -47,9 +47,7 @@ def stack(path: Path, variable: str | None) -> Array:
     if path.suffix.lower() == ".npy" and not stacks(4):
         return found[path.stem]
     have = listed(f"{name} {array.shape}" for name, array in found.items()) or "none"
-    choose = (
-        f"name one N x 3 x 3 or 3 x 3 x N array with variable= (--variable). Its arrays: {have}."
-    )
+    choose = f"name one N x 3 x 3 or 3 x 3 x N array with `variable=`. Its arrays: {have}."
     if variable is None and (stacks(3) or stacks(4) or any("." in name for name in found)):
         raise to_convert(path, "a file of markers or of bodies' poses", f" Or {choose}")
     raise InputError(f"{path}: {choose}")
@@ -64,8 +62,8 @@ def signal(path: Path, variable: str | None) -> Array | None:
             return angles.values[:, angles.labels.index(variable) if variable else 0]
         raise InputError(
             f"{path} is a Visual3D export of {listed(angles.labels)}. Choose the ankle's angles "
-            "with variable= (--variable), and state their side; or run "
-            "`ankle-nlme convert --init` on it."
+            "with `variable=`, and state their side; or run "
+            "`draft_study()` on it."
         )
     if path.suffix.lower() in (".mot", ".sto"):
         found.read(path)  # joint angles are of no use, converted or not

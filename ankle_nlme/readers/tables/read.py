@@ -24,7 +24,7 @@ from ...errors import InputError, warn
 from ...model.geometry import Array, Integers
 from .. import sources, stacks
 from . import delimited, foreign, workbook
-from .cells import Table, from_frame
+from .cells import FRAME, Table, from_frame
 from .roles import axis_letters, check_mapping, find_roles, index_order
 
 _LIKE_A_SUBJECT = ("id", "subj", "participant", "patient", "person", "name", "volunteer", "athlete")
@@ -85,15 +85,15 @@ def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> li
         if not has_subject and like_subject and 1 < values.nunique() <= len(values) / 2:
             raise InputError(
                 f"{source} has no subject column. If {name} is the subject, say so with "
-                f"columns={{'subject': {name!r}}} (--column 'subject={name}'); if not, rename it."
+                f"`columns={{'subject': {name!r}}}`; if not, rename it."
             )
         if "side" not in columns and not pd.api.types.is_numeric_dtype(values):
             words = {SIDE_WORDS.get(level.lower()) for level in as_text(values).categories}
             if "left" in words and None not in words:
                 notes.append(
                     f"The column {name} says left or right, but is not called side, so no ankle "
-                    f"was mirrored. If it is the side, map it (--column 'side={name}'); "
-                    "if not, state the side (--side)."
+                    f"was mirrored. If it is the side, map it with `columns={{'side': {name!r}}}`; "
+                    "if not, state `side=`."
                 )
     return notes
 
@@ -142,7 +142,7 @@ def _from_table(table: Table, source: str, stem: str, stated: _Format) -> _Rows:
     subject = (
         as_text(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
     )
-    sources = ((source, 0, table.first * (source != "The DataFrame")),)
+    sources = ((source, 0, table.first * (source != FRAME)),)
     return _Rows(
         source, found["rotation"], subject, not named, columns, locate, notes, rows, sources
     )
@@ -153,10 +153,10 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
         return find_roles(header, stated.columns, cardan=stated.sequence is not None)
 
     if isinstance(source, pd.DataFrame):
-        return _from_table(from_frame(source, find), "The DataFrame", "1", stated)
+        return _from_table(from_frame(source, find), FRAME, "1", stated)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Cannot read a {type(source).__name__}. Give a path or a DataFrame; for an array of "
+            f"Cannot read a {type(source).__name__}. Give a path or a data frame; for an array of "
             "matrices use Study.from_matrices."
         )
     path = Path(source).expanduser()
@@ -195,7 +195,7 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
 
 def _joined(parts: list[_Rows]) -> _Rows:
     """Several sources as one. A subject's frames in different files are different trials."""
-    files = Counter(os.path.realpath(part.name) for part in parts if part.name != "The DataFrame")
+    files = Counter(os.path.realpath(part.name) for part in parts if part.name != FRAME)
     if twice := [name for name, n in files.items() if n > 1]:
         raise InputError(f"{twice[0]} is given twice. Name each file once.")
     stems = Counter(part.subject[0] for part in parts if part.named_by_file)
@@ -238,7 +238,7 @@ def _rows(source: Any, stated: _Format) -> _Rows:
     if not several:
         raise InputError("There is no file to read: the list is empty. Check the pattern.")
     if any(a is b for a, b in combinations(several, 2) if isinstance(a, pd.DataFrame)):
-        raise InputError("A DataFrame is given twice. Name each once.")
+        raise InputError("A data frame is given twice. Name each once.")
     parts = [_from_source(item, stated) for item in several]
     return parts[0] if len(parts) == 1 else _joined(parts)
 

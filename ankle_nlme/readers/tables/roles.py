@@ -57,7 +57,7 @@ class NotAHeader(InputError):
 def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
     """The user's `columns`: for each role, the names that the table gives it."""
     if not isinstance(columns or {}, Mapping):
-        raise InputError("columns must map roles to your names, such as {'subject': 'ID'}.")
+        raise InputError("columns must map roles to your names, as in `columns={'subject': 'ID'}`.")
     mapping = {}
     singles = {*_LABELS, *(name for names in _SETS for name in names)}
     for role, value in (columns or {}).items():
@@ -135,7 +135,7 @@ def find_roles(
         problem = f"there is no column {listed(lacking, 9)}" if found[*groups] else "no rotations"
         raise NotAHeader(
             f"{problem} among the columns {listed(header, 15)}. Name them r11 ... r33, or qw, qx, "
-            "qy, qz, or rx, ry, rz; or say which they are with columns= (--column).",
+            "qy, qz, or rx, ry, rz; or say which they are with `columns=`.",
             found[*groups],
         )
 

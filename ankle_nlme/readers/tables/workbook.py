@@ -53,8 +53,8 @@ def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
         raise errors[0]
     if len(tables) > 1:
         raise InputError(
-            f"{path} has rotations in the sheets {listed(tables)}. Choose one with sheet= "
-            "(--sheet), or put them all in one."
+            f"{path} has rotations in the sheets {listed(tables)}. Choose one with `sheet=`, "
+            "or put them all in one."
         )
     [(name, (k, header, roles))] = tables.items()
     cells = pd.DataFrame(sheets[name][k + 1 :], dtype=object).reindex(columns=range(len(header)))

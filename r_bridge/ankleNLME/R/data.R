@@ -2,7 +2,7 @@
 
 check_options <- function(given, array) {
   table <- c("columns", "order", "sequence", "unit", "variable", "sheet", "encoding")
-  own <- if (array) c("covariates", "trial", "time") else table
+  own <- if (array) c("covariates", "trial", "time", "translations") else table
   allowed <- c(own, "side", "convention", "reference", "layout")
   if (length(extra <- setdiff(given, allowed))) {
     refuse("There is no argument ", extra[1], ". These data can take ", toString(allowed), ".")
@@ -12,6 +12,10 @@ check_options <- function(given, array) {
 # A Python Study of a data frame, paths or an array.
 python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
   if (inherits(data, "formula")) refuse("The data come first: ankle_nlme(data, stinc ~ group).")
+  if (inherits(data, "python.builtin.object")) {
+    return(data)
+  }
+  if (is.data.frame(data)) data <- data[!vapply(data, \(x) is.list(x) || NCOL(x) > 1, NA)]
   if (is.matrix(data)) data <- as.data.frame(data)
   check_options(...names(), length(dim(data)) == 3)
   if (length(dim(data)) == 3) {
@@ -31,12 +35,71 @@ python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
 }
 
 ankle_read <- function(data, subject = NULL, thin = 1, ...) {
-  ask(python_study(data, subject, thin, ...), "to_frame")
+  study <- python_study(data, subject, thin, ...)
+  in_order(ask(study, "to_frame"), order(ask(study, "rows")))
 }
+
+# The rows that `subset` asks for; NULL for all.
+chosen_rows <- function(data, subset, env) {
+  chosen <- eval(subset, if (is.data.frame(data)) data, env)
+  if (is.null(chosen)) {
+    return(NULL)
+  }
+  if (!is.data.frame(data)) refuse("subset needs a data frame. Read the data with ankle_read().")
+  rows <- stats::setNames(seq_len(nrow(data)), rownames(data))[chosen]
+  unname(rows[!is.na(rows)])
+}
+
+action_name <- function(action) {
+  if (is.character(action)) action <- match.fun(action)
+  known <- list(default = NULL, omit = stats::na.omit, exclude = stats::na.exclude, fail = stats::na.fail)
+  found <- names(Filter(\(own) identical(own, action), known))
+  if (!length(found)) refuse("na.action must be na.omit, na.exclude or na.fail.")
+  found
+}
+
+# The study and its formulas as Python needs them, and the number of the input's rows.
+prepared <- function(data, chosen, fixed, subject, thin, ..., within) {
+  if (is.matrix(data)) data <- as.data.frame(data)
+  if (is.data.frame(data)) {
+    if (!is.null(chosen)) data <- data[chosen, , drop = FALSE]
+    found <- translate(fixed, data)
+    data[names(found$columns)] <- found$columns
+  }
+  study <- python_study(data, subject, 1, ..., within = within)
+  if (!is.data.frame(data)) {
+    found <- translate(fixed, if (length(fixed)) ask(study, "columns"))
+    if (length(found$derived)) {
+      refuse("fixed: ", one_line(found$derived[[1]][[1]]), " needs a data frame. Use ankle_read().")
+    }
+  }
+  dropped <- ask(study, "dropped")
+  rows <- max(ask(study, "rows") + 1, ask(study, "n_frames") + dropped, if (is.data.frame(data)) nrow(data))
+  c(found, list(study = ask(study, "thin", thin), rows = rows, dropped = dropped))
+}
+
+# For each frame of a Python result, its row in the input.
+input_rows <- function(result) ask(ask(result, "study"), "rows") + 1
+
+in_order <- function(table, order) {
+  table <- table[order, , drop = FALSE]
+  rownames(table) <- NULL
+  table
+}
+
+checksums <- function(data) if (is.character(data)) tools::md5sum(data)
 
 ankle_convert <- function(file) {
   conversion <- run("convert", file)
-  structure(ask(conversion, "table"), trials = ask(conversion, "trials"))
+  structure(
+    ask(conversion, "table"),
+    trials = ask(conversion, "trials"),
+    problems = strings(ask(conversion, "problems"))
+  )
+}
+
+ankle_draft_study <- function(files, output = "study.toml") {
+  invisible(ask(run("draft_study", as.list(unname(files)), output), "__str__"))
 }
 
 ankle_simulate <- function(subjects = NULL, frames = 50, seed = NULL, ...) {

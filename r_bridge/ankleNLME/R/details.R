@@ -11,8 +11,6 @@ ankle_shrinkage <- function(object) ask(python_fit(object), "shrinkage")
 
 ankle_diagnostics <- function(object) ask(python_fit(object), "diagnostics")
 
-ankle_motion <- function(object) ask(python_fit(object), "motion")
-
 ankle_history <- function(object) ask(python_fit(object), "history")
 
 ankle_linearized <- function(object) ask(python_fit(object), "linearized")
@@ -35,8 +33,33 @@ outliers_of <- function(fit) {
   table
 }
 
-ankle_outliers <- function(object) outliers_of(python_fit(object))
+ankle_outliers <- function(object) {
+  table <- outliers_of(python_fit(object))
+  if (!is.null(chosen <- object$arguments$subset)) table$row <- chosen[table$row]
+  table
+}
 
 ankle_misfit <- function(object) ask(python_fit(object), "misfit")
 
 ankle_from_data <- function(object) ask(python_fit(object), "from_data")
+
+ankle_positions <- function(object, convention = "RFU", side = "right", subjects = FALSE) {
+  if (inherits(object, "ankle_subjects")) {
+    if (!missing(subjects) && !subjects) refuse("Single ankles have no population's positions.")
+    return(ask(python_result(object), "positions", convention, side))
+  }
+  ask(python_fit(object), "positions", convention, side, subjects = subjects)
+}
+
+ankle_opensim <- function(object, model, output, subject = NULL) {
+  run("write_opensim", python_result(object), model, output, subject = subject)
+  invisible(output)
+}
+
+python_result <- function(object) {
+  if (!inherits(object, "ankle_subjects")) {
+    return(python_fit(object))
+  }
+  if (is.null(object$saved)) refuse("This result does not hold its data. Fit the ankles again.")
+  helper("opened_ankles", object$saved)
+}

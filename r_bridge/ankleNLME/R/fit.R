@@ -1,21 +1,5 @@
 # Fitting. A fit is a list of R values around the saved Python fit, so saveRDS() keeps it whole.
 
-formula_text <- function(formula) {
-  if (!inherits(formula, "formula")) {
-    return(formula)
-  }
-  text <- paste(deparse(formula), collapse = " ")
-  dotted <- grep("^[[:alnum:]_]*[.][[:alnum:]_.]*$", all.vars(formula), value = TRUE)
-  for (name in setdiff(dotted, ".")) {
-    text <- gsub(paste0("(?<![\\w.`])(\\Q", name, "\\E)(?![\\w.(])"), "`\\1`", text, perl = TRUE)
-  }
-  gsub("^", "**", gsub("\\b(as[.])?factor[(]", "C(", text), fixed = TRUE)
-}
-
-formula_texts <- function(fixed) {
-  unname(lapply(if (inherits(fixed, "formula")) list(fixed) else fixed, formula_text))
-}
-
 with_file <- function(action) {
   path <- tempfile(fileext = ".json")
   on.exit(unlink(path))
@@ -28,7 +12,7 @@ new_fit <- function(fit, call) {
     "loglik", "n_parameters", "wald", "vcov", "varcorr", "coef", "ranef", "summary"
   ))
   values$hold <- unlist(ask(fit, "hold"))
-  values$warnings <- strings(ask(fit, "warnings"))
+  values$warnings <- worded(ask(fit, "warnings"))
   values$n_frames <- ask(ask(fit, "study"), "n_frames")
   values$saved <- with_file(function(path) {
     ask(fit, "save", path)
@@ -37,33 +21,53 @@ new_fit <- function(fit, call) {
   structure(c(values, list(call = call)), class = "ankle_nlme")
 }
 
+# The last one is kept, since a method can need it many times.
 python_fit <- function(object) {
   if (!inherits(object, "ankle_nlme")) refuse("This needs a result of ankle_nlme().")
-  with_file(function(path) {
-    writeBin(object$saved, path)
-    run("load", path)
-  })
+  if (!identical(modules[["last"]]$saved, object$saved)) {
+    modules$last <- list(saved = object$saved, fit = with_file(function(path) {
+      writeBin(object$saved, path)
+      run("load", path)
+    }))
+  }
+  modules$last$fit
 }
 
 ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
                        correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
                        thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
-                       prior_weight = NULL, outliers = "warn", within = NULL, missing = "error") {
-  if (inherits(correlation, "corStruct")) refuse("For AR(1) errors, write correlation = \"ar1\".")
-  if (is.list(covariance)) covariance <- unname(lapply(covariance, as.list))
+                       prior_weight = NULL, outliers = "warn", within = NULL, missing = "error",
+                       subset = NULL, na.action = NULL) { # nolint: object_name.
+  call <- match.call()
+  named <- intersect(names(call), setdiff(names(formals()), c("...", "data", "subset")))
+  chosen <- chosen_rows(data, substitute(subset), parent.frame())
+  arguments <- c(mget(named), list(...), list(subset = chosen))
+  input <- prepared(data, chosen, fixed, subject, thin, ..., within = within)
+  action <- action_name(na.action)
+  if (action %in% c("omit", "exclude") && !"missing" %in% named) missing <- "drop"
+  if (action == "fail" && input$dropped) refuse("na.fail: the data have missing rotations.")
   settable <- list(
-    model = model, correlation = correlation, prior = python_prior(prior), outliers = outliers
+    model = model, correlation = python_correlation(correlation), prior = python_prior(prior),
+    outliers = outliers
   )
-  fit <- do.call(run, c(
+  fit <- new_fit(call = call, do.call(run, c(
     list(
-      "fit", python_study(data, subject, thin, ..., within = within),
-      fixed = formula_texts(fixed), hold = hold, covariance = covariance, algorithm = algorithm,
-      method = method, engine = engine, robust = robust, prior_weight = prior_weight,
-      within = within, missing = missing
+      "fit", input$study,
+      fixed = input$texts, hold = hold, covariance = python_covariance(covariance),
+      algorithm = algorithm, method = method, engine = engine, robust = robust,
+      prior_weight = prior_weight, within = within, missing = missing
     ),
-    given(settable)
-  ))
-  new_fit(fit, match.call())
+    settable[names(settable) %in% named]
+  )))
+  check_all_random(covariance, names(fit$coef)[vapply(fit$coef, is.numeric, NA)])
+  left_out <- setdiff(seq_len(input$rows), input_rows(python_fit(fit)))
+  if (length(left_out)) {
+    fit$na.action <- structure(left_out, names = left_out, class = if (action == "exclude") action else "omit")
+  }
+  fit[c("data", "arguments", "derived", "checksums")] <- list(
+    data, arguments, input$derived, checksums(data)
+  )
+  fit
 }
 
 # Those of the caller's arguments that were given, so that `robust` can set the others.
@@ -100,7 +104,7 @@ ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, ho
       "fit_ankle", python_study(data, subject, thin, ..., within = within),
       prior = python_prior(prior), sigma = sigma, hold = hold, robust = robust, within = within
     ),
-    given(list(model = model, correlation = correlation, outliers = outliers))
+    given(list(model = model, correlation = python_correlation(correlation), outliers = outliers))
   ))
   values <- gather(fits, c(
     "coef", "se", "shrinkage", "sigma", "rho", "condition", "autocorrelation", "residuals",
@@ -109,17 +113,22 @@ ankle_subjects <- function(data, prior = "inman", sigma = NULL, model = NULL, ho
   values$outliers <- outliers_of(fits)
   values$axes <- do.call(ask, c(list(fits, "axes"), axes))
   values$whitened <- ask(fits, "residuals", "whitened")
-  values$vcov <- sapply(
-    rownames(values$coef), function(id) as.matrix(ask(fits, "vcov", id)),
-    simplify = FALSE
-  )
+  order <- order(input_rows(fits))
+  values[c("residuals", "whitened")] <- lapply(values[c("residuals", "whitened")], `[`, order)
+  values$motion <- in_order(values$motion, order)
+  ids <- strings(ask(ask(ask(fits, "record"), "study"), "subjects"))
+  values$vcov <- sapply(ids, function(id) as.matrix(ask(fits, "vcov", id)), simplify = FALSE)
+  values$saved <- helper("saved_ankles", fits)
   values$offsets <- offsets_of(fits)
   values$failed <- unlist(ask(fits, "failed"))
-  values$warnings <- strings(ask(fits, "warnings"))
+  values$warnings <- worded(ask(fits, "warnings"))
   result(fits, values, "ankle_subjects")
 }
 
-coef.ankle_subjects <- function(object, ...) object$coef
+coef.ankle_subjects <- function(object, ...) {
+  no_more(...)
+  object$coef
+}
 
 ankle_save <- function(object, file) invisible(ask(python_fit(object), "save", file))
 

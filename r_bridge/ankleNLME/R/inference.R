@@ -1,11 +1,32 @@
 # Model comparison, the bootstrap, Monte Carlo studies and the paper's tables.
 
+f_tests <- function(table, heading) {
+  rownames(table) <- sprintf("%s:%s", table$angle, table$term)
+  table <- stats::setNames(table[-(1:2)], c("numDF", "denDF", "F-value", "p-value"))
+  structure(table, heading = c(heading, ""), class = c("anova", "data.frame"))
+}
+
+drop1.ankle_nlme <- function(object, scope, ..., test = "F") {
+  no_more(...)
+  if (!identical(test, "F")) refuse("test must be \"F\". For a likelihood ratio, use anova(a, b).")
+  table <- helper("marginal_tests", python_fit(object))
+  if (!missing(scope)) {
+    if (inherits(scope, "formula")) scope <- labels(stats::terms(scope))
+    if (!all(scope %in% table$term)) refuse("scope can name ", toString(unique(table$term)), ".")
+    table <- table[table$term %in% scope, ]
+  }
+  f_tests(table, "F tests of the terms that can be dropped")
+}
+
 anova.ankle_nlme <- function(object, ...) {
-  if (!...length()) refuse("anova() compares two or more fits. To test a term, use ankle_wald().")
+  if (!...length()) {
+    return(f_tests(ask(python_fit(object), "anova"), "F tests of each term, after the others"))
+  }
+  do.call(no_more, Filter(\(other) !inherits(other, "ankle_nlme"), list(...)))
   comparison <- do.call(run, c("anova", unname(lapply(list(object, ...), python_fit))))
   table <- ask(comparison, "table")
   names(table) <- c("df", "logLik", "AIC", "BIC", "L.Ratio", "Test.df", "Pr(>Chisq)")
-  notes <- strings(ask(comparison, "notes"))
+  notes <- worded(ask(comparison, "notes"))
   method <- ask(ask(comparison, "fits")[[1]], "method")
   heading <- c(paste("Models fit by", method), strwrap(notes), "")
   structure(table, heading = heading, notes = notes, class = c("anova", "data.frame"))
@@ -13,11 +34,12 @@ anova.ankle_nlme <- function(object, ...) {
 
 ankle_wald <- function(object, terms, angles = NULL) {
   test <- ask(python_fit(object), "wald_test", terms, angles)
-  test <- gather(test, c("effects", "statistic", "df", "p"))
+  test <- gather(test, c("effects", "statistic", "df", "den_df", "p"))
   structure(
     list(
       statistic = c("X-squared" = test$statistic), parameter = c(df = test$df), p.value = test$p,
-      method = "Joint Wald test", data.name = paste(strings(test$effects), collapse = ", ")
+      method = sprintf("Joint Wald test (p is of F on %g and %g df)", test$df, test$den_df),
+      data.name = paste(strings(test$effects), collapse = ", ")
     ),
     class = "htest"
   )

@@ -1,6 +1,7 @@
 # The usual generics. All angles are in degrees.
 
 print.ankle_nlme <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  no_more(...)
   cat("Directional mixed-effects ankle model fit by ", x$method, "\n", sep = "")
   cat("  Engine: ", x$engine, " (", x$engine_version, ")\n", sep = "")
   cat("  Log-likelihood: ", format(x$loglik), "\n\nFixed effects, in degrees:\n", sep = "")
@@ -9,57 +10,86 @@ print.ankle_nlme <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat("\nStandard deviations:\n")
   print(VarCorr(x)[, "StdDev"], digits = digits)
   if (!is.null(x$rho)) cat("\nAR(1) coefficient:", format(x$rho, digits = digits), "\n")
-  cat("\nNumber of Observations: ", nobs(x), "\nNumber of Groups: ", nrow(x$coef), "\n", sep = "")
+  cat("\nNumber of Observations: ", nobs(x), "\nNumber of Groups: ", nrow(x$ranef), "\n", sep = "")
   if (length(x$warnings)) {
     writeLines(c("", "Warnings:", strwrap(paste("-", x$warnings), exdent = 2)))
   }
   invisible(x)
 }
 
-summary.ankle_nlme <- function(object, ...) {
-  table <- as.matrix(object$wald)
+summary.ankle_nlme <- function(object, ..., ddf = "subjects") {
+  no_more(...)
+  if (!isTRUE(ddf %in% c("subjects", "lme"))) refuse("ddf must be \"subjects\" or \"lme\".")
+  table <- as.matrix(ask(python_fit(object), "wald", ddf))
   colnames(table) <- c("Value", "Std.Error", "DF", "t-value", "p-value")
+  text <- ask(python_fit(object), "summary")
+  if (ddf == "lme") text <- c("With lme's degrees of freedom:", utils::capture.output(table))
   structure(
-    list(tTable = table, coefficients = table, text = object$summary),
+    list(tTable = table, coefficients = table, text = text),
     class = c("summary.ankle_nlme", "ankle_result")
   )
 }
 
 fixef.ankle_nlme <- function(object, ...) {
+  no_more(...)
   stats::setNames(object$wald$estimate, rownames(object$wald))
 }
 
-ranef.ankle_nlme <- function(object, ...) object$ranef
+level_name <- function(object, level) levels_of(object)[depth_of(object, level, least = 1)]
 
-coef.ankle_nlme <- function(object, ...) object$coef
+ranef.ankle_nlme <- function(object, ..., level = 1, standard = FALSE) {
+  no_more(...)
+  level <- level_name(object, level)
+  table <- ask(python_fit(object), "ranef", level)
+  if (standard) {
+    sds <- ask(python_fit(object), "varcorr", level)$sd
+    table[angles_of(object)] <- Map(`/`, table[angles_of(object)], sds)
+  }
+  table
+}
 
-vcov.ankle_nlme <- function(object, ...) as.matrix(object$vcov)
+coef.ankle_nlme <- function(object, ..., level = NULL) {
+  no_more(...)
+  if (is.null(level)) object$coef else ask(python_fit(object), "coef", level_name(object, level))
+}
 
-sigma.ankle_nlme <- function(object, ...) object$sigma
+# No effect is ever aliased, so the matrix is complete either way.
+vcov.ankle_nlme <- function(object, ..., complete = TRUE) {
+  no_more(...)
+  as.matrix(object$vcov)
+}
 
-nobs.ankle_nlme <- function(object, ...) object$n_frames
+sigma.ankle_nlme <- function(object, ...) {
+  no_more(...)
+  object$sigma
+}
 
-VarCorr.ankle_nlme <- function(x, sigma = 1, ...) {
-  table <- as.matrix(x$varcorr)
+nobs.ankle_nlme <- function(object, ...) {
+  no_more(...)
+  object$n_frames
+}
+
+VarCorr.ankle_nlme <- function(x, sigma = 1, ..., level = NULL) {
+  no_more(...)
+  if (!identical(sigma, 1)) refuse("sigma cannot be given: the SDs are in degrees.")
+  own <- if (is.null(level)) x$varcorr else ask(python_fit(x), "varcorr", level_name(x, level))
+  table <- as.matrix(own)
   colnames(table)[1:2] <- c("Variance", "StdDev")
   rbind(table, Residual = c(x$sigma^2, x$sigma, rep(NA, ncol(table) - 2)))
 }
 
+getVarCov.ankle_nlme <- function(obj, ..., level = 1) { # nolint: object_name.
+  no_more(...)
+  as.matrix(ask(python_fit(obj), "covariance", level_name(obj, level)))
+}
+
 logLik.ankle_nlme <- function(object, ...) {
-  if (...length()) refuse("For the other likelihood, refit: update(fit, method = \"ML\").")
+  no_more(..., .hint = " For the other likelihood, refit: update(fit, method = \"ML\").")
   used <- nobs(object) - nrow(object$wald) * (object$method == "REML")
   structure(
     object$loglik,
     nall = nobs(object), nobs = used, df = object$n_parameters, class = "logLik"
   )
-}
-
-residuals.ankle_nlme <- function(object, type = c("raw", "whitened"), ...) {
-  ask(python_fit(object), "residuals", match.arg(type))
-}
-
-fitted.ankle_nlme <- function(object, ...) {
-  refuse("This model has no fitted response. ankle_motion() has each frame's fitted angles.")
 }
 
 limits <- function(object, level) {
@@ -68,50 +98,70 @@ limits <- function(object, level) {
   table
 }
 
-intervals.ankle_nlme <- function(object, level = 0.95, ...) {
+intervals.ankle_nlme <- function(object, level = 0.95, ..., which = "all") {
+  no_more(...)
+  which <- match.arg(which, c("all", "var-cov", "fixed"))
   table <- limits(object, level)
   rows <- function(chosen) table[chosen, , drop = FALSE]
-  c(
+  found <- c(
     list(fixed = rows(rownames(object$wald))),
     list(reStruct = rows(grepl("^(sd|cor)[(]", rownames(table)))),
     if (!is.null(object$rho)) list(corStruct = rows("rho")),
     list(sigma = table["sigma", ])
   )
+  found[which == "all" | (names(found) == "fixed") == (which == "fixed")]
 }
 
-confint.ankle_nlme <- function(object, parm = names(fixef(object)), level = 0.95, ...) {
-  table <- limits(object, level)[parm, c("lower", "upper"), drop = FALSE]
+confint.ankle_nlme <- function(object, parm = names(fixef(object)), level = 0.95, ...,
+                               method = "Wald", nsim = 500, seed = NULL) {
+  no_more(...)
+  if (identical(method, "boot")) {
+    table <- as.matrix(ankle_bootstrap(object, nsim, seed, level = level)$table)
+  } else if (identical(method, "Wald") && missing(nsim) && missing(seed)) {
+    table <- limits(object, level)
+  } else {
+    refuse("method must be \"Wald\", or \"boot\" with any nsim and seed. There is no profile.")
+  }
+  table <- table[parm, c("lower", "upper"), drop = FALSE]
   colnames(table) <- paste(format(50 + c(-50, 50) * level, trim = TRUE, digits = 3), "%")
   table
 }
 
-update.ankle_nlme <- function(object, fixed, ..., evaluate = TRUE) {
-  call <- object$call
-  if (is.null(call)) refuse("This fit was loaded from a file. Call ankle_nlme() on its data.")
-  changes <- as.list(match.call())[-1]
-  changes <- changes[!names(changes) %in% c("object", "evaluate")]
-  if (!all(nzchar(names(changes)))) refuse("Name each argument to update, as in method = \"ML\".")
-  for (name in names(changes)) call[name] <- changes[name]
-  if (evaluate) eval(call, parent.frame()) else call
+# A row for each subject, or recording, and angle.
+subjects_rows <- function(x, effect) {
+  table <- if (effect == "ran_vals") ranef(x) else coef(x)
+  units <- table[setdiff(names(table), angles_of(x))]
+  level <- if (ncol(units)) do.call(paste, c(units, sep = "/")) else rownames(table)
+  long <- utils::stack(table[angles_of(x)])
+  data.frame(effect, level, term = as.character(long$ind), estimate = long$values)
 }
 
 tidy.ankle_nlme <- function(x, effects = c("fixed", "ran_pars"),
                             conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name.
-  effects <- if (missing(effects)) "fixed" else match.arg(effects, several.ok = TRUE)
+  no_more(...)
+  kinds <- c("fixed", "ran_pars", "ran_vals", "ran_coefs")
+  effects <- if (missing(effects)) "fixed" else kinds[pmatch(effects, kinds)]
+  if (anyNA(effects)) refuse("effects must be some of ", toString(kinds), ".")
   all <- limits(x, conf.level)
-  tests <- x$wald[match(rownames(all), rownames(x$wald)), ]
+  tests <- ask(python_fit(x), "wald")[match(rownames(all), rownames(x$wald)), ]
   table <- data.frame(
     effect = ifelse(is.na(tests$se), "ran_pars", "fixed"), term = rownames(all),
     estimate = all[, "est."], std.error = tests$se, df = tests$df, statistic = tests$t,
     p.value = tests$p
   )
   if (conf.int) table[c("conf.low", "conf.high")] <- all[, c("lower", "upper")]
-  data.frame(table[table$effect %in% effects, ], row.names = NULL)
+  table <- table[table$effect %in% effects, ]
+  for (effect in intersect(effects, kinds[3:4])) {
+    if (conf.int) refuse("For the subjects' limits, use ankle_subject_intervals().")
+    table <- merge(table, subjects_rows(x, effect), all = TRUE, sort = FALSE)
+  }
+  data.frame(table, row.names = NULL)
 }
 
 glance.ankle_nlme <- function(x, ...) {
+  no_more(...)
   data.frame(
-    nobs = nobs(x), subjects = nrow(x$coef), sigma = x$sigma, logLik = x$loglik,
+    nobs = nobs(x), subjects = nrow(x$ranef), sigma = x$sigma, logLik = x$loglik,
     AIC = stats::AIC(x), BIC = stats::BIC(x), method = x$method, iterations = x$iterations
   )
 }

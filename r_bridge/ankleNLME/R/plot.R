@@ -18,11 +18,14 @@ show_figure <- function(figure, file) {
 }
 
 plot.ankle_nlme <- function(x, kind = "axes", by = NULL, file = NULL, ...) {
+  no_more(...)
+  if (inherits(kind, "formula")) refuse("Name a kind of plot, such as \"residuals\".")
   show_figure(run("plot", python_fit(x), kind, by = by), file)
   invisible(x)
 }
 
 plot.ankle_reproduction <- function(x, file = NULL, ...) {
+  no_more(...)
   boxplots <- if (length(x$boxplots)) x$boxplots
   drawing <- python_module("ankle_nlme.report.tables")
   show_figure(ask(drawing, "draw", x$name, x$rows, boxplots, x$simulated), file)

@@ -5,26 +5,67 @@
 modules <- new.env(parent = emptyenv())
 default_environment <- "r-ankle-nlme"
 
-python_module <- function(name = "ankle_nlme") {
-  if (is.null(modules[[name]])) {
-    undecided <- !reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))
-    if (undecided && reticulate::virtualenv_exists(default_environment)) {
-      # This is an error only if the user has already asked for another Python, which then stands.
-      try(reticulate::use_virtualenv(default_environment, required = FALSE), silent = TRUE)
-    }
-    modules[[name]] <- tryCatch(
-      reticulate::import(name, convert = FALSE),
-      error = function(condition) {
-        refuse(
-          "The Python side is not installed. Run ankle_install(\"path/to/ankle-nlme\") and ",
-          "restart R, or set RETICULATE_PYTHON to a Python that has it.\n",
-          conditionMessage(condition),
-          kind = "ankle_engine_error"
-        )
-      }
+# The package's own environment outranks VIRTUAL_ENV and ./.venv, but not the user's stated choice.
+choose_python <- function() {
+  state <- get0(".globals", asNamespace("reticulate"))
+  stated <- c(
+    Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV")),
+    state$required_python_version, state$use_python_versions
+  )
+  if (!any(nzchar(stated)) && reticulate::virtualenv_exists(default_environment)) {
+    reticulate::use_virtualenv(default_environment, required = TRUE)
+  }
+}
+
+# Why this version of Python cannot be used; NULL if it can.
+version_problem <- function(python) {
+  reticulate <- utils::packageVersion("reticulate")
+  if (length(python) && python >= "3.12" && reticulate < "1.33") {
+    paste0(
+      "reticulate ", reticulate, " cannot use Python ", python, ". Run ",
+      "install.packages(\"reticulate\") for 1.33 or later, or use Python 3.11."
     )
   }
+}
+
+start_python <- function() {
+  if (!reticulate::py_available()) {
+    choose_python()
+    # From 1.41 reticulate would download a Python, which could not have the package.
+    if (!nzchar(Sys.getenv("RETICULATE_USE_MANAGED_VENV"))) {
+      Sys.setenv(RETICULATE_USE_MANAGED_VENV = "no")
+      on.exit(Sys.unsetenv("RETICULATE_USE_MANAGED_VENV"))
+    }
+  }
+  modules$ankle_nlme <- tryCatch(reticulate::import("ankle_nlme", convert = FALSE), error = \(e) {
+    found <- tryCatch(reticulate::py_discover_config(), error = \(e) NULL)
+    problem <- version_problem(if (length(found$version)) numeric_version(found$version))
+    if (is.null(problem)) {
+      problem <- paste0(
+        "The Python side is not installed", if (length(found$python)) paste(" in", found$python),
+        ". Run ankle_install(\"path/to/ankle-nlme\") and restart R, or set RETICULATE_PYTHON to ",
+        "a Python that has it.\n", conditionMessage(e)
+      )
+    }
+    refuse(problem, kind = "ankle_engine_error")
+  })
+  evaluate <- function(code) reticulate::r_to_py(eval(str2lang(code), baseenv()), convert = TRUE)
+  python_module("r_bridge.session")$attend(reticulate::r_to_py(evaluate, convert = TRUE))
+}
+
+python_module <- function(name = "ankle_nlme") {
+  if (is.null(modules[["ankle_nlme"]])) start_python()
+  if (is.null(modules[[name]])) modules[[name]] <- reticulate::import(name, convert = FALSE)
   modules[[name]]
+}
+
+# A method's `...` is there for its generic's sake. Whatever is in it would be ignored.
+no_more <- function(..., .hint = "") {
+  if (...length()) {
+    name <- c(...names(), "")[1]
+    what <- if (is.na(name) || !nzchar(name)) "further unnamed argument" else paste("argument", name)
+    refuse("There is no ", what, ". See ?\"ankle_nlme-methods\".", .hint)
+  }
 }
 
 refuse <- function(..., kind = "ankle_input_error") {
@@ -40,7 +81,7 @@ array_to_python <- function(x) {
 
 column_to_python <- function(x) {
   if (is.numeric(x) || inherits(x, "difftime")) {
-    return(array_to_python(x))
+    return(array_to_python(as.double(x)))
   }
   levels <- if (is.factor(x)) levels(x) else unique(as.character(x))
   levels <- levels[!is.na(levels)]
@@ -122,7 +163,7 @@ ask <- function(.target, .name, ...) {
   given <- list(...)
   named <- if (is.null(names(given))) logical(length(given)) else nzchar(names(given))
   arguments <- lapply(list(unname(given[!named]), given[named]), to_python)
-  invoke <- python_module("r_bridge.values")$invoke
+  invoke <- python_module("ankle_nlme.for_r")$invoke
   reply <- reticulate::py_to_r(invoke(.target, .name, arguments[[1]], arguments[[2]]))
   for (text in reply[["warnings"]]) warning(warningCondition(text, class = "ankle_warning"))
   if (!is.null(reply[["error"]])) {
@@ -133,6 +174,13 @@ ask <- function(.target, .name, ...) {
 
 # A function of the Python package.
 run <- function(.name, ...) ask(python_module(), .name, ...)
+
+# A function of ankle_nlme/for_r.py.
+helper <- function(.name, ...) ask(python_module("ankle_nlme.for_r"), .name, ...)
+
+worded <- function(texts) {
+  vapply(strings(texts), \(text) ask(python_module("ankle_nlme.remedies"), "worded", text), "", USE.NAMES = FALSE)
+}
 
 # Several attributes of a Python object, as a named list.
 gather <- function(object, names) sapply(names, function(name) ask(object, name), simplify = FALSE)
@@ -145,6 +193,7 @@ result <- function(object, values, class) {
 }
 
 print.ankle_result <- function(x, ...) {
+  no_more(...)
   writeLines(x$text)
   invisible(x)
 }

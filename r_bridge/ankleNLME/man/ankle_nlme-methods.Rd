@@ -16,6 +16,20 @@
 \alias{update.ankle_nlme}
 \alias{tidy.ankle_nlme}
 \alias{glance.ankle_nlme}
+\alias{getVarCov.ankle_nlme}
+\alias{drop1.ankle_nlme}
+\alias{formula.ankle_nlme}
+\alias{terms.ankle_nlme}
+\alias{model.frame.ankle_nlme}
+\alias{model.matrix.ankle_nlme}
+\alias{predict.ankle_nlme}
+\alias{simulate.ankle_nlme}
+\alias{ACF.ankle_nlme}
+\alias{qqnorm.ankle_nlme}
+\alias{augment.ankle_nlme}
+\alias{ACF}
+\alias{augment}
+\alias{getVarCov}
 \alias{as_lme}
 \alias{fixef}
 \alias{ranef}
@@ -30,36 +44,73 @@ and variances in square degrees. The log-likelihood is that of the model in radi
 }
 \usage{
 \method{print}{ankle_nlme}(x, digits = max(3, getOption("digits") - 3), ...)
-\method{summary}{ankle_nlme}(object, ...)
+\method{summary}{ankle_nlme}(object, ..., ddf = "subjects")
 \method{fixef}{ankle_nlme}(object, ...)
-\method{ranef}{ankle_nlme}(object, ...)
-\method{coef}{ankle_nlme}(object, ...)
-\method{VarCorr}{ankle_nlme}(x, sigma = 1, ...)
-\method{vcov}{ankle_nlme}(object, ...)
-\method{intervals}{ankle_nlme}(object, level = 0.95, ...)
-\method{confint}{ankle_nlme}(object, parm = names(fixef(object)), level = 0.95, ...)
+\method{ranef}{ankle_nlme}(object, ..., level = 1, standard = FALSE)
+\method{coef}{ankle_nlme}(object, ..., level = NULL)
+\method{VarCorr}{ankle_nlme}(x, sigma = 1, ..., level = NULL)
+\method{getVarCov}{ankle_nlme}(obj, ..., level = 1)
+\method{vcov}{ankle_nlme}(object, ..., complete = TRUE)
+\method{intervals}{ankle_nlme}(object, level = 0.95, ..., which = "all")
+\method{confint}{ankle_nlme}(object, parm = names(fixef(object)), level = 0.95, ...,
+        method = "Wald", nsim = 500, seed = NULL)
 \method{sigma}{ankle_nlme}(object, ...)
 \method{logLik}{ankle_nlme}(object, ...)
 \method{nobs}{ankle_nlme}(object, ...)
-\method{residuals}{ankle_nlme}(object, type = c("raw", "whitened"), ...)
+\method{residuals}{ankle_nlme}(object, type = "raw", ..., level = NULL)
+\method{predict}{ankle_nlme}(object, newdata = NULL, level = NULL, ..., interval = "none",
+        conf.level = 0.95)
+\method{simulate}{ankle_nlme}(object, nsim = 1, seed = NULL, ...)
+\method{ACF}{ankle_nlme}(object, maxLag = 20, resType = "response", ...)
+\method{qqnorm}{ankle_nlme}(y, form = ~ resid(., type = "normalized"), ...)
+\method{formula}{ankle_nlme}(x, ...)
+\method{terms}{ankle_nlme}(x, ...)
+\method{model.frame}{ankle_nlme}(formula, ...)
+\method{model.matrix}{ankle_nlme}(object, ...)
 \method{update}{ankle_nlme}(object, fixed, ..., evaluate = TRUE)
+\method{drop1}{ankle_nlme}(object, scope, ..., test = "F")
 \method{tidy}{ankle_nlme}(x, effects = c("fixed", "ran_pars"), conf.int = FALSE,
      conf.level = 0.95, ...)
 \method{glance}{ankle_nlme}(x, ...)
+\method{augment}{ankle_nlme}(x, ...)
 as_lme(object)
 }
 \arguments{
-\item{x, object}{a result of \code{\link{ankle_nlme}}.}
+\item{x, y, obj, object, formula}{a result of \code{\link{ankle_nlme}}.}
 \item{digits}{significant digits to print.}
-\item{sigma}{not used.}
-\item{level, conf.level}{the confidence level.}
+\item{ddf}{degrees of freedom that count \code{"subjects"}, or those of \code{"lme"}, which count
+  frames and give p-values that are too small.}
+\item{level}{for \code{intervals} and \code{confint}, the confidence level. Elsewhere a level of
+  grouping, by name or number: 0 is the population, 1 the subject, and \code{NULL} the innermost.}
+\item{conf.level}{the confidence level.}
+\item{standard}{whether to divide by the SDs.}
+\item{sigma}{cannot be changed.}
+\item{complete}{makes no difference, since no effect is ever aliased.}
+\item{which}{\code{"all"}, \code{"fixed"} or \code{"var-cov"}.}
 \item{parm}{parameters by name, such as \code{"stinc"}, \code{"sd(stinc)"} or \code{"sigma"}.}
-\item{type}{\code{"whitened"} takes any AR(1) correlation out of the residuals.}
-\item{fixed}{formulas that replace the fit's; \code{NULL} for none.}
+\item{method}{\code{"Wald"}, or \code{"boot"} for \code{\link{ankle_bootstrap}}.}
+\item{nsim, seed}{the number of simulated studies, and their seed.}
+\item{type, resType}{\code{"raw"} (or \code{"response"}); \code{"whitened"}, with any correlation taken
+  out; or those over sigma, \code{"pearson"} and \code{"normalized"}.}
+\item{newdata}{covariates at which to give the population's mean angles.}
+\item{interval}{with \code{newdata}: \code{"none"}, \code{"confidence"} or \code{"prediction"}.}
+\item{maxLag}{the largest lag, in frames.}
+\item{form}{what to plot, such as \code{~ ranef(.)}.}
+\item{fixed}{formulas that replace the fit's; \code{NULL} for none. In \code{. ~ . - age}, the left
+  dot is each angle that has a formula.}
 \item{evaluate}{if \code{FALSE}, return the call.}
-\item{effects}{which rows to return; by default the fixed effects.}
+\item{scope, test}{the terms to test, by an F test.}
+\item{effects}{some of \code{"fixed"} (the default), \code{"ran_pars"}, \code{"ran_vals"} and
+  \code{"ran_coefs"}.}
 \item{conf.int}{whether to add the limits of the intervals.}
-\item{...}{for \code{update}, other arguments of \code{\link{ankle_nlme}}.}
+\item{...}{for \code{update}, other arguments of \code{\link{ankle_nlme}}. Elsewhere, an error.}
+}
+\details{
+\code{update} uses the data that the fit holds, unless it is given \code{data}.
+
+\code{emmeans::emmeans(fit, ~ group, param = "stinc")}, \code{car::linearHypothesis} and
+\code{multcomp::glht} get the fit's degrees of freedom; for several contrasts at once, the least.
+\code{multcomp::mcp} and \code{model.matrix} need a fit in which one angle has covariates.
 }
 \value{
 \code{fixef} and \code{residuals} give named vectors. \code{coef} (each subject's angles),
@@ -68,8 +119,12 @@ as_lme(object)
 \code{reStruct}, \code{sigma} and, for AR(1) errors, \code{corStruct}. \code{summary} has the tests
 in \code{tTable}.
 
+Whatever is by frame is in the order of the input's rows: \code{residuals}, \code{augment},
+\code{model.frame}, \code{predict} (the angles of each frame's subject), and each data frame in the
+list that \code{simulate} gives.
+
 \code{as_lme} gives the \code{lme} object of the last iteration. It is in radians, and its data are
-whitened if the errors are AR(1).
+whitened for any \code{correlation}.
 }
 \examples{
 fit <- ankle_nlme(ankle_simulate(30, 50, seed = 1), engine = "native")

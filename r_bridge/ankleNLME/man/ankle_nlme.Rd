@@ -10,19 +10,22 @@ At each iteration \code{\link[nlme]{lme}} fits a linear mixed model, in this R s
 ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagonal",
            correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
            thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
-           prior_weight = NULL, outliers = "warn")
+           prior_weight = NULL, outliers = "warn", within = NULL, missing = "error",
+           subset = NULL, na.action = NULL)
 }
 \arguments{
 \item{data}{a data frame with a row for each frame, one or more paths, or a 3 x 3 x N array.
   See \code{\link{ankle_read}}.}
 \item{fixed}{a formula or a list of formulas that put subject-level covariates on angles, such as
-  \code{stinc ~ group}. A factor, ordered or not, gets treatment contrasts against its first level.}
+  \code{stinc ~ group}. Contrasts, \code{relevel}, \code{poly} and other functions mean what they
+  mean in \code{\link{lm}}. A string is a formula in Python's syntax.}
 \item{model}{\code{"full"}; \code{"reduced"}, in which the axes determine gamma0; or
   \code{"offset"}, which estimates gamma0's departure from that value.}
 \item{hold}{named angles, in degrees, that are neither estimated nor random.}
 \item{covariance}{\code{"diagonal"}, \code{"unstructured"}, or a list of blocks of angles, such as
-  \code{list(c("stdev", "gamma0"))}.}
-\item{correlation}{\code{NULL}; \code{"pose"} for errors that follow the pose; or \code{"ar1"}
+  \code{list(c("stdev", "gamma0"))}. Or a \code{pdDiag}, \code{pdSymm} or \code{pdBlocked} that
+  names every estimated angle, as in \code{ttinc + stinc ~ 1}.}
+\item{correlation}{\code{NULL}; \code{"pose"} for errors that follow the pose; or \code{"ar1"} or \code{corAR1()}
   for errors that are correlated along each trial.}
 \item{algorithm}{\code{"plme"} or \code{"lme"}.}
 \item{method}{\code{"REML"} or \code{"ML"}.}
@@ -37,6 +40,13 @@ ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagon
   \code{\link{ankle_prior}}.}
 \item{prior_weight}{how many subjects the prior counts for; 4 by default.}
 \item{outliers}{\code{"warn"} of bad frames, or \code{"drop"} them.}
+\item{within}{columns that mark a person's separate recordings, outermost first, such as
+  \code{c("side", "visit")}. Each is a level of random effects.}
+\item{missing}{for a subject that lacks a covariate: \code{"error"}, or \code{"drop"} it.}
+\item{subset}{the rows of a data frame to use.}
+\item{na.action}{\code{na.omit} or \code{na.exclude}, which also set \code{missing = "drop"}; or
+  \code{na.fail}. With \code{na.exclude}, whatever is by frame has \code{NA} in each row that
+  was not fitted: missing, thinned, or a bad frame.}
 \item{...}{further options of \code{\link{ankle_read}}.}
 }
 \details{

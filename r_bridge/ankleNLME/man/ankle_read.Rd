@@ -1,15 +1,18 @@
 \name{ankle_read}
 \alias{ankle_read}
 \alias{ankle_convert}
+\alias{ankle_draft_study}
 \title{Read Rotations, or Make Them from Marker Data}
 \description{
 \code{ankle_read} checks rotations and returns the plain table. \code{ankle_convert} makes that table
-from the C3D or TRC files that a TOML file lists. The project's \file{docs/input.md} and
+from the motion-capture files that a TOML file lists, and \code{ankle_draft_study} writes a
+first such file, with its guesses marked. The project's \file{docs/input.md} and
 \file{docs/motion-capture.md} describe the formats.
 }
 \usage{
 ankle_read(data, subject = NULL, thin = 1, ...)
 ankle_convert(file)
+ankle_draft_study(files, output = "study.toml")
 }
 \arguments{
 \item{data}{a data frame, paths (CSV, TSV, xlsx, mat, npy), or a 3 x 3 x N array. A table has a row
@@ -21,13 +24,14 @@ ankle_convert(file)
   \code{convention} (\code{"RFU"}, \code{"ISB"}, or as in \code{"forward,left,up"}) and
   \code{reference}. For a table or file, \code{columns} (such as \code{c(subject = "ID")}),
   \code{order}, \code{sequence}, \code{unit}, \code{layout}, \code{variable}, \code{sheet} and
-  \code{encoding}. For an array, \code{trial}, \code{time} and \code{covariates}, a data frame.}
-\item{file}{the path of the TOML file.}
+  \code{encoding}. For an array, \code{trial}, \code{time}, \code{translations} and \code{covariates}, a data frame.}
+\item{file, output}{the path of the TOML file.}
+\item{files}{the paths of a study's static and moving trials.}
 }
 \value{
 A data frame with x right, y forward and z up. Left ankles are as recorded, and are mirrored when
 they are fitted. That of \code{ankle_convert} has the attribute \code{trials}: the frames kept and
-the rigid-fit error, in mm, of each trial.
+the rigid-fit error, in mm, of each trial. Its attribute \code{problems} says why any trial was left out.
 }
 \examples{
 file <- tempfile(fileext = ".csv")

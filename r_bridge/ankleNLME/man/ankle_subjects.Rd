@@ -7,11 +7,11 @@
 \usage{
 ankle_subjects(data, prior = "inman", sigma = NULL, model = NULL, hold = NULL,
                correlation = NULL, thin = 1, subject = NULL, axes = list(), ...,
-               robust = FALSE, outliers = "warn")
+               robust = FALSE, outliers = "warn", within = NULL)
 ankle_prior(x, ...)
 }
 \arguments{
-\item{data, correlation, thin, subject, robust, outliers}{as in \code{\link{ankle_nlme}}.}
+\item{data, correlation, thin, subject, robust, outliers, within}{as in \code{\link{ankle_nlme}}.}
 \item{prior}{\code{"inman"}, \code{"none"} (or \code{NULL}), a population fit, or a result of
   \code{ankle_prior}.}
 \item{sigma}{the residual SD; by default it is estimated for each ankle.}

@@ -30,7 +30,7 @@ _TEXT = (
     ),
     (r"^\W*endheader\W*$", Format("an OpenSim table", opensim.read)),
     (
-        r"^\W*(PacketCounter|Counter\W+.*(Mat\[1\]|Quat_|Roll))",
+        r"\bPacket.?Counter\b|^\W*Counter\W+.*(Mat\[1\]|Quat_|Roll)",
         Format("one Xsens or Movella sensor's file", xsens.read),
     ),
     (rf"^\W*ITEM({_GAP}[XYZ0]\b)+", Format("a Visual3D export", visual3d.read)),

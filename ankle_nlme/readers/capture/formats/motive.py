@@ -28,7 +28,7 @@ def read(path: Path) -> Recording:
     )
     for k, (kind, name, quantity, axis) in enumerate(described):
         columns.setdefault((kind, name, quantity), {})[axis] = k
-    table = sheet.numbers(rows, len(axes))
+    table = sheet.under(rows, axes, "frame|time.*|[xyzw]")
     time = sheet.rising(table[:, 1] - table[0, 1], rows, "time")
 
     def values(kind: str, name: str, quantity: str, parts: str) -> np.ndarray | None:

@@ -20,7 +20,7 @@ def _section(sheet: Sheet, at: int, end: int, markers: Found, bodies: Found) -> 
     names, parts = sheet.cells(sheet.filled(0, at)[-1]), keys(sheet.cells(at))
     below = sheet.filled(at + 1, end)
     units = keys(sheet.cells(below[0]) if below else []) + [""] * len(parts)
-    table = sheet.numbers(below[1:], len(parts))
+    table = sheet.under(below[1:], parts, "frame|[rt]?[xyz]")
     frames, length = sheet.rising(table[:, 0], below[1:], "frame number"), ""
     for k, name in enumerate(names):
         if name and parts[k : k + 3] == ["x", "y", "z"] and units[k] in MILLIMETRES:
@@ -53,12 +53,7 @@ def read(path: Path) -> Recording:
     ]
     ends, rate, units = [*(filled[k - 3] for k in heads[1:]), len(sheet.lines)], None, ""
     for k, end in zip(heads, ends, strict=False):
-        if keys(sheet.cells(filled[k - 3]))[0] in (
-            "trajectories",
-            "segments",
-            "modeloutputs",
-            "objects",
-        ):
+        if keys(sheet.cells(filled[k - 3]))[0] not in ("devices", "joints"):
             units = _section(sheet, filled[k], end, markers, bodies) or units
             rate = number(sheet.lines[filled[k - 2]].replace(sheet.separator, " "))
     if not markers and not bodies:

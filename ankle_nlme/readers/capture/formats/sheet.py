@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -51,11 +52,11 @@ class Sheet:
             [row] = csv.reader([text], delimiter=self.separator, skipinitialspace=True)
         except (csv.Error, ValueError):
             raise self.error(line, "it cannot be parted into cells") from None
-        return [cell.strip() for cell in row]
+        return [unicodedata.normalize("NFC", cell.strip()) for cell in row]
 
     def blank(self, line: int) -> bool:
         """Whether a line has no value."""
-        return not self.lines[line].strip(' \t,;|"\r')
+        return not self.lines[line].strip(' \t,;|"\r`')
 
     def filled(self, first: int, end: int | None = None) -> list[int]:
         """The lines in this range that are not blank."""
@@ -98,6 +99,13 @@ class Sheet:
             )[list(wanted)].to_numpy()[1:]
         except ValueError:
             return np.array([self._parsed(line, width, list(wanted)) for line in rows])
+
+    def under(self, rows: list[int], heads: list[str], known: str) -> Array:
+        """All columns, with NaN in those whose head is not of the pattern `known`."""
+        wanted = [k for k, head in enumerate(heads) if re.fullmatch(known, head, re.IGNORECASE)]
+        table = np.full((len(rows), len(heads)), np.nan)
+        table[:, wanted] = self.numbers(rows, len(heads), wanted)
+        return table
 
     def _parsed(self, line: int, width: int, wanted: list[int]) -> Array:
         cells = self.cells(line) + [""] * width

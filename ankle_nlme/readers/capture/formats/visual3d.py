@@ -19,7 +19,7 @@ def read(path: Path) -> Recording:
     if len(above) < 4:
         raise sheet.error(at, "the four lines above it are not there", "Export it with its header.")
     files, names, kinds, folders = above
-    table = sheet.numbers(rows, len(parts))
+    table = sheet.under(rows, parts, "item|[xyz0]")
     starts = [k for k in range(len(parts)) if parts[k : k + 3] == ["x", "y", "z"]]
     time = clock(table[:, 0], None)
     if "time" in keys(names) and keys(names).index("time") < len(parts):

@@ -36,13 +36,14 @@ def _rotations(sheet: Sheet, at: int, rows: list[int]) -> Array:
 def read(path: Path) -> Recording:
     """One body, which is named after the file."""
     sheet = Sheet(path)
-    at = sheet.find(r"^\W*(Packet)?Counter\W", "PacketCounter column")
+    at = sheet.find(r"^(?!//).*Packet.?Counter|^\W*Counter\W", "PacketCounter column")
     names, rows = keys(sheet.cells(at)), sheet.filled(at + 1)
     rotations = _rotations(sheet, at, rows)
     # DOTs share a clock, and each counts its own packets. MT sensors share the counter.
     dot = "sampletimefine" in names and bool({"quatw", "eulerx"} & set(names))
+    by = "sampletimefine" if dot else next((n for n in names if n.endswith("counter")), names[0])
     wrap = 2**32 if dot else 2**16
-    ticks = sheet.numbers(rows, len(names), [names.index("sampletimefine") if dot else 0])[:, 0]
+    ticks = sheet.numbers(rows, len(names), [names.index(by)])[:, 0]
     with np.errstate(invalid="ignore"):
         ticks = ticks + wrap * np.cumsum(np.diff(ticks, prepend=ticks[0]) < -wrap / 2)
     ticks = sheet.rising(ticks, rows, "clock" if dot else "counter")

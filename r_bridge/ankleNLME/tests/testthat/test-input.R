@@ -45,8 +45,8 @@ test_that("errors are R conditions with the plain message", {
   expect_error(native(study, convention = "ISB"), "did not converge", class = "ankle_fit_error")
   expect_error(native(stinc ~ group, study), "data come first")
   expect_error(native(study, random = ~ 1 | subject), "no argument random")
-  expect_error(native(study, correlation = nlme::corAR1()), "correlation = \"ar1\"")
-  expect_error(update(fit, . ~ . - group), "Write out the whole formula")
+  expect_error(native(study, hold = 23), "`hold = c(stdev = 23)`", fixed = TRUE)
+  expect_error(native(study, correlation = nlme::corCAR1()), "only corAR1")
   expect_error(fitted(plain), "ankle_motion")
   expect_error(ankle_install("ankle-nlme"), "a checkout, a wheel or a git URL")
 })
@@ -91,4 +91,19 @@ test_that("each kind of source becomes a requirement of pip", {
   expect_identical(requirement("file:///a/b"), "ankle-nlme[lab] @ git+file://localhost/a/b")
   expect_identical(requirement("git+file:///a/b"), "ankle-nlme[lab] @ git+file://localhost/a/b")
   expect_identical(requirement("git@host:a/b.git"), "ankle-nlme[lab] @ git+ssh://git@host/a/b.git")
+})
+
+test_that("positions are those of the simulated ankles", {
+  placed <- ankle_simulate(8, 300, translations = 1, seed = 1)
+  truth <- attr(placed, "truth")
+  for (own in list(suppressWarnings(native(placed)), ankle_subjects(placed))) {
+    found <- ankle_positions(own, subjects = TRUE)
+    expect_lt(mean(abs(found$z - c(rbind(truth$a_z, truth$b_z)))), 1)
+  }
+  expect_error(ankle_positions(plain), "no translations")
+})
+
+test_that("a reticulate that is too old for its Python is named as the cause", {
+  expect_null(version_problem(numeric_version("3.11")))
+  expect_identical(is.null(version_problem(numeric_version("3.12"))), packageVersion("reticulate") >= "1.33")
 })

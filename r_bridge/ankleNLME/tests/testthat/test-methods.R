@@ -10,10 +10,16 @@ test_that("the methods give lme's own numbers, in degrees", {
   expect_equal(c(sigma(fit), VarCorr(fit)["Residual", "StdDev"]), rep(lme$sigma * degrees, 2))
   expect_equal(logLik(fit), logLik(lme))
   expect_equal(c(AIC(fit), BIC(fit), nobs(fit)), c(AIC(lme), BIC(lme), nobs(lme)))
-  expect_equal(summary(fit)$tTable[, 3:5], summary(lme)$tTable[, 3:5], ignore_attr = TRUE)
+  expect_equal(summary(fit, ddf = "lme")$tTable[, 3:5], summary(lme)$tTable[, 3:5], ignore_attr = TRUE)
   expect_equal(residuals(fit), -residuals(lme) * degrees, tolerance = 1e-5, ignore_attr = "label")
   theirs <- intervals(lme, 0.9)
-  expect_equal(intervals(fit, 0.9)$fixed, theirs$fixed * degrees, ignore_attr = TRUE)
+  half <- sqrt(diag(vcov(lme))) * qt(0.95, c(30, 30, 29, 29, 30, 30)) * degrees
+  expect_equal(intervals(fit, 0.9)$fixed[, 3], fixef(fit) + half)
+  expect_equal(getVarCov(fit), unclass(nlme::getVarCov(lme)) * degrees^2, ignore_attr = TRUE)
+  expect_equal(resid(fit, "pearson"), -resid(lme, type = "p"), tolerance = 1e-5, ignore_attr = TRUE)
+  expect_gt(cor(resid(fit, level = 0), -resid(lme, level = 0)), 0.95) # lme's are linearized
+  expect_equal(ranef(fit, standard = TRUE), ranef(lme, standard = TRUE), ignore_attr = TRUE)
+  expect_equal(ACF(fit, 5)$ACF, nlme::ACF(lme, 5)$ACF, tolerance = 1e-4)
   expect_equal(
     intervals(fit, 0.9)$reStruct, as.matrix(theirs$reStruct$subject) * degrees,
     tolerance = 2e-3, ignore_attr = TRUE

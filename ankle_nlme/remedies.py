@@ -1,0 +1,108 @@
+"""What a message tells its reader to type, and how each front end spells it.
+
+A message holds a remedy as Python in backticks: an option, `hold={"stdev": 23}` or `sheet=`, or a
+function, `outliers()`. In that form it survives being saved in a fit, sent by a worker or quoted in
+another message. `find` gives it as data, and `worded` spells it for the reader.
+"""
+
+import ast
+import json
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+_front_end = ContextVar("front_end", default="python")
+
+_OPTIONS = (
+    "columns|correlation|covariance|checkpoint|data|encoding|engine|group|groups|hold|jobs|layout|"
+    "missing|model|order|outliers|prior|robust|sequence|sheet|shift|side|subject|thin|unit|variable|within"
+)
+# On the command line, and in R.
+_FUNCTIONS = {
+    "anova": ("F tests", "`anova()`"),
+    "convert": ("`ankle-nlme convert`", "`ankle_convert()`"),
+    "draft_study": ("`ankle-nlme convert --init`", "`ankle_draft_study()`"),
+    "fit": ("`ankle-nlme fit`", "`ankle_nlme()`"),
+    "fit_ankle": ("`ankle-nlme ankle`", "`ankle_subjects()`"),
+    "intervals": ("`--details`", "`intervals()`"),
+    "load": ("`--prior`", "`ankle_load()`"),
+    "outliers": ("`--json`", "`ankle_outliers()`"),
+    "save": ("`ankle-nlme fit -o`", "`ankle_save()`"),
+    "subject_intervals": ("`--subjects`", "`ankle_subject_intervals()`"),
+}
+_FLAGS = {"columns": "--column", "groups": "--group"}
+_CODE = re.compile(rf"`(?:({_OPTIONS})=([^`]*)|({'|'.join(_FUNCTIONS)})\(\))`")
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """An option and its value, which is `...` if the user must choose it; or a function."""
+
+    name: str
+    value: Any = ...
+    is_function: bool = False
+
+
+def _remedy(found: re.Match[str]) -> Remedy | None:
+    if found[3]:
+        return Remedy(found[3], is_function=True)
+    try:
+        return Remedy(found[1], ast.literal_eval(found[2] or "..."))
+    except (SyntaxError, ValueError):
+        return None  # the user's own text
+
+
+def find(message: str) -> tuple[Remedy, ...]:
+    """Those of a message."""
+    return tuple(filter(None, map(_remedy, _CODE.finditer(message))))
+
+
+def _in_r(value: Any) -> str:
+    if isinstance(value, dict):
+        kind = "list" if any(isinstance(own, dict) for own in value.values()) else "c"
+        return f"{kind}({', '.join(f'{name} = {_in_r(own)}' for name, own in value.items())})"
+    return str(value).upper() if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+
+
+def _words(value: Any) -> list[str]:
+    if not isinstance(value, dict):
+        return [str(value)]
+    return [
+        f"{name}{':' if isinstance(own, dict) else '='}{word}"
+        for name, own in value.items()
+        for word in _words(own)
+    ]
+
+
+def _spelt(found: re.Match[str]) -> str:
+    remedy, front_end = _remedy(found), _front_end.get()
+    if remedy is None or front_end == "python":
+        return found[0]
+    name, value = remedy.name, remedy.value
+    if remedy.is_function:
+        return _FUNCTIONS[name][front_end == "r"]
+    if front_end == "r":
+        return f"`{name}`" if value is ... else f"`{name} = {_in_r(value)}`"
+    flag = _FLAGS.get(name, f"--{name}")
+    if value is ... or value is True:
+        return f"`{flag}`"
+    return f"`{' '.join(f'{flag} {shlex.quote(word)}' for word in _words(value))}`"
+
+
+def worded(message: str) -> str:
+    """With its remedies as the front end that is running spells them."""
+    return _CODE.sub(_spelt, message)
+
+
+@contextmanager
+def speaking(front_end: str) -> Iterator[None]:
+    """Within this, `worded` is for the "cli" or for "r"."""
+    token = _front_end.set(front_end)
+    try:
+        yield
+    finally:
+        _front_end.reset(token)

@@ -1,0 +1,126 @@
+# Whatever has a value for each frame. It comes in the order of the input's rows.
+
+by_row <- function(object, values) {
+  order <- order(input_rows(python_fit(object)))
+  if (!is.data.frame(values)) {
+    return(stats::naresid(object$na.action, values[order]))
+  }
+  in_order(values, unname(stats::naresid(object$na.action, order)))
+}
+
+levels_of <- function(object) c("subject", strings(ask(python_fit(object), "within")))
+
+angles_of <- function(object) rownames(object$varcorr)
+
+# nlme counts levels from the population, which is 0. By default the innermost.
+depth_of <- function(object, level, least = 0) {
+  levels <- levels_of(object)
+  depth <- if (is.null(level)) length(levels) else if (is.character(level)) match(level, levels) else level
+  if (length(depth) != 1 || !depth %in% least:length(levels)) {
+    refuse("level must be one of ", toString(c(least:length(levels), levels)), ".")
+  }
+  depth
+}
+
+frame_residuals <- function(object, type, level = NULL) {
+  type <- match.arg(type, c("raw", "whitened", "response", "pearson", "normalized"))
+  fit <- python_fit(object)
+  if (type == "pearson" && !is.null(ask(fit, "misfit"))) {
+    refuse("Errors that follow the pose have no one SD. Use type = \"normalized\".")
+  }
+  values <- helper("residuals", fit, depth_of(object, level), type %in% c("whitened", "normalized"))
+  values / if (type %in% c("pearson", "normalized")) object$sigma else 1
+}
+
+residuals.ankle_nlme <- function(object, type = "raw", ..., level = NULL) {
+  no_more(...)
+  values <- frame_residuals(object, type, level)
+  by_row(object, stats::setNames(values, helper("frames", python_fit(object))$subject))
+}
+
+fitted.ankle_nlme <- function(object, ...) {
+  refuse("This model has no fitted response. ankle_motion() has each frame's fitted angles.")
+}
+
+ankle_motion <- function(object) by_row(object, ask(python_fit(object), "motion"))
+
+# The input's rows that were fitted, in its order.
+fitted_rows <- function(object) {
+  fit <- python_fit(object)
+  if (!is.data.frame(object$data)) {
+    return(in_order(ask(ask(fit, "study"), "to_frame"), order(input_rows(fit))))
+  }
+  rows <- sort(input_rows(fit))
+  chosen <- object$arguments$subset
+  object$data[if (is.null(chosen)) rows else chosen[rows], , drop = FALSE]
+}
+
+model.frame.ankle_nlme <- function(formula, ...) {
+  no_more(...)
+  right <- lapply(unname(by_angle(formula(formula))), `[[`, 3)
+  joined <- call("~", Reduce(\(a, b) call("+", a, b), right))
+  env <- environment(formula_list(formula(formula))[[1]])
+  frame <- stats::model.frame(stats::as.formula(joined, env), fitted_rows(formula))
+  frame[] <- lapply(frame, \(x) if (is.character(x) || is.factor(x)) as_factor(x) else x)
+  frame
+}
+
+augment.ankle_nlme <- function(x, ...) {
+  no_more(...)
+  x$na.action <- NULL
+  motion <- ankle_motion(x)
+  cbind(fitted_rows(x), .alpha = motion$alpha, .phi = motion$phi, .resid = unname(residuals(x)))
+}
+
+predict.ankle_nlme <- function(object, newdata = NULL, level = NULL, ..., interval = "none",
+                               conf.level = 0.95) { # nolint: object_name.
+  no_more(...)
+  fit <- python_fit(object)
+  interval <- match.arg(interval, c("none", "confidence", "prediction"))
+  if (is.null(newdata)) {
+    if (interval != "none") refuse("interval needs newdata; or use ankle_subject_intervals().")
+    angles <- helper("angles", fit, depth_of(object, level))
+    return(by_row(object, angles[helper("frames", fit)$recording, , drop = FALSE]))
+  }
+  if (!identical(as.numeric(level), 0) && (!is.null(level) || "subject" %in% names(newdata))) {
+    refuse("newdata gives the population's means: write level = 0. coef() has each subject's own.")
+  }
+  newdata <- with_derived(object, as.data.frame(newdata))
+  kind <- if (interval == "none") "confidence" else interval
+  table <- ask(fit, "predict", cbind(newdata, .row = 0), interval = kind, level = conf.level)
+  table$row <- table$row + 1
+  if (interval != "none") {
+    return(table)
+  }
+  angles <- angles_of(object)
+  as.data.frame(matrix(table$estimate, ncol = length(angles), byrow = TRUE, dimnames = list(rownames(newdata), angles)))
+}
+
+simulate.ankle_nlme <- function(object, nsim = 1, seed = NULL, ...) {
+  no_more(...)
+  fit <- python_fit(object)
+  seed <- seed_or_drawn(seed)
+  studies <- lapply(helper("simulated", fit, nsim, seed), in_order, order(input_rows(fit)))
+  structure(stats::setNames(studies, paste0("sim_", seq_len(nsim))), seed = seed)
+}
+
+ACF.ankle_nlme <- function(object, maxLag = 20, resType = "response", ...) { # nolint: object_name.
+  no_more(...)
+  values <- frame_residuals(object, resType)
+  frames <- helper("frames", python_fit(object))
+  clock <- frames$tick + frames$trial * (maxLag + 1) # no pair spans two trials
+  products <- lapply(0:maxLag, \(lag) stats::na.omit(values * values[match(clock + lag, clock)]))
+  table <- data.frame(lag = 0:maxLag, ACF = vapply(products, mean, 0) / mean(values^2))
+  structure(table, n.used = lengths(products), class = c("ACF", "data.frame"))
+}
+
+qqnorm.ankle_nlme <- function(y, form = ~ resid(., type = "normalized"), ...) {
+  no_more(...)
+  values <- as.data.frame(eval(form[[length(form)]], list(. = y), environment(form)))
+  if (length(form) > 2 || is.logical(values[[1]])) refuse("Write ~ resid(.) or ~ ranef(.).")
+  if (ncol(values) == 1) names(values) <- one_line(form[[2]])
+  values <- Filter(is.numeric, values)
+  before <- graphics::par(mfrow = rev(grDevices::n2mfrow(ncol(values))))
+  on.exit(graphics::par(before))
+  invisible(Map(\(own, name) stats::qqnorm(own, main = name), values, names(values)))
+}
