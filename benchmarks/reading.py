@@ -27,7 +27,8 @@ EXPORTS = {
     ),
     "Motive": (
         "Format Version,1.23,Export Frame Rate,100,Rotation Type,Quaternion\n\n"
-        f",Type{',Rigid Body' * 4}\n,Name{',A' * 4}\n,ID{',1' * 4}\n,{',Rotation' * 4}\nFrame,Time,X,Y,Z,W",
+        f",Type{',Rigid Body' * 4}\n,Name{',A' * 4}\n,ID{',1' * 4}\n"
+        f",{',Rotation' * 4}\nFrame,Time,X,Y,Z,W",
         "{k},{t}," + _Q,
     ),
     "Qualisys": ("DATA_INCLUDED,6D\nFREQUENCY,100\nBODY_NAMES,A", "1.5,2.5,3.5,0,0,0,0.3," + _EYE),

@@ -161,9 +161,9 @@ class Likelihood:
 
     def _predictions(self, d: Array, along: Array | None) -> tuple[Array, Array]:
         values = self.design @ self.fixed + self._effects()
-        mix = np.eye(values.shape[1])
+        mix: Array = np.eye(values.shape[1])
         if along is not None:
-            mix = np.kron(np.eye(len(mix) // len(along)), along)
+            mix = np.kron(np.eye(len(mix) // len(along)), along).astype(float)
         carried, own = mix @ (self.design - d @ self.wk), mix @ d
         variances = np.vecdot(own, mix) - np.vecdot(own @ self.w, own)
         variances = variances + np.vecdot(carried @ self.unscaled_vcov, carried)

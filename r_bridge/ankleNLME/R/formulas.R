@@ -28,12 +28,18 @@ python_list <- function(x) {
   paste0("[", toString(x), "]")
 }
 
-quoted <- function(x) paste0("\"", gsub("([\"\\\\])", "\\\\\\1", x), "\"")
+# formulaic would count the brackets in a level such as (20,30].
+quoted <- function(x) {
+  for (sign in strsplit("\\\"'`~()[]{}%", "")[[1]]) {
+    x <- gsub(sign, sprintf("\\x%02x", utf8ToInt(sign)), x, fixed = TRUE)
+  }
+  paste0("\"", x, "\"")
+}
 
 label_of <- function(variable) gsub("[\"'`#\\\\~]", "", one_line(variable))
 
 labelled <- function(code, variable) {
-  paste0("in_r(", code, ", label=", quoted(label_of(variable)), ")")
+  paste0("in_r(", code, ", label=\"", label_of(variable), "\")")
 }
 
 functions_in <- function(x) {
@@ -60,7 +66,7 @@ source_of <- function(variable, value, data) {
 
 side_words <- function(x) ifelse(grepl("^[lL]", x), "left", "right")
 
-factor_code <- function(variable, value, name, numeric) {
+factor_code <- function(variable, value, name, numeric, own = TRUE) {
   levels <- levels(value)
   coding <- stats::contrasts(value)
   base <- which(rowSums(coding != 0) == 0)
@@ -69,7 +75,7 @@ factor_code <- function(variable, value, name, numeric) {
   if (tolower(name) == "side") levels <- side_words(levels)
   sorted <- tolower(name) != "side" || levels[1] == "left"
   plain <- grepl("^([^(]+|(as[.])?factor[(][^,(]+[)])$", one_line(variable))
-  if (all(treatment, base == 1, sorted, plain)) {
+  if (all(own, treatment, base == 1, sorted, plain)) {
     return(formula_text(variable))
   }
   parts <- c(
@@ -151,11 +157,8 @@ translate_factor <- function(variable, value, data) {
       stats::setNames(list(factor(data[[name]])), name)
     }))
   }
-  code <- factor_code(call("I", variable), value, label_of(variable), FALSE)
-  list(
-    code = sub(quoted(label_of(call("I", variable))), quoted(label_of(variable)), code, fixed = TRUE),
-    columns = derived_columns(variable, value), call = variable
-  )
+  code <- factor_code(variable, value, label_of(variable), FALSE, own = FALSE)
+  list(code = code, columns = derived_columns(variable, value), call = variable)
 }
 
 # The formulas' `texts`, the `columns` that they need, and how R `derived` those.
