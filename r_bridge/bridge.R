@@ -17,7 +17,8 @@ unpack <- function(values, columns, groups, labels, counts, fixed, random, block
   for (k in seq_along(groups)) {
     stacked[[groups[k]]] <- rep(factor(labels[, k], unique(labels[, k])), doubles(counts))
   }
-  start <- by_group(matrix(doubles(start), length(random) * length(groups)), random, groups)
+  start <- matrix(doubles(start), length(random) * length(groups))
+  start <- do.call("by_group", list(start, random, groups))
   control <- stats::setNames(as.list(doubles(control_values)), unlist(control_names))
   list(stacked, fixed, unname(split(random, doubles(block))), method, start, control, groups)
 }

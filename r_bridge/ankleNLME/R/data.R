@@ -9,14 +9,19 @@ check_options <- function(given, array) {
   }
 }
 
+# A list or a matrix can be no column of a study. A formula that uses one has been translated.
+plain_columns <- function(data) {
+  if (is.matrix(data)) data <- as.data.frame(data)
+  if (is.data.frame(data)) data[!vapply(data, \(x) is.list(x) || NCOL(x) > 1, NA)] else data
+}
+
 # A Python Study of a data frame, paths or an array.
 python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
   if (inherits(data, "formula")) refuse("The data come first: ankle_nlme(data, stinc ~ group).")
   if (inherits(data, "python.builtin.object")) {
     return(data)
   }
-  if (is.data.frame(data)) data <- data[!vapply(data, \(x) is.list(x) || NCOL(x) > 1, NA)]
-  if (is.matrix(data)) data <- as.data.frame(data)
+  data <- plain_columns(data)
   check_options(...names(), length(dim(data)) == 3)
   if (length(dim(data)) == 3) {
     options <- lapply(list(subject = if (is.null(subject)) "1" else subject, ...), function(x) {
@@ -52,7 +57,9 @@ chosen_rows <- function(data, subset, env) {
 
 action_name <- function(action) {
   if (is.character(action)) action <- match.fun(action)
-  known <- list(default = NULL, omit = stats::na.omit, exclude = stats::na.exclude, fail = stats::na.fail)
+  known <- list(
+    default = NULL, omit = stats::na.omit, exclude = stats::na.exclude, fail = stats::na.fail
+  )
   found <- names(Filter(\(own) identical(own, action), known))
   if (!length(found)) refuse("na.action must be na.omit, na.exclude or na.fail.")
   found
@@ -70,11 +77,12 @@ prepared <- function(data, chosen, fixed, subject, thin, ..., within) {
   if (!is.data.frame(data)) {
     found <- translate(fixed, if (length(fixed)) ask(study, "columns"))
     if (length(found$derived)) {
-      refuse("fixed: ", one_line(found$derived[[1]][[1]]), " needs a data frame. Use ankle_read().")
+      refuse("fixed: ", one_line(found$derived[[1]]$call), " needs a data frame. Use ankle_read().")
     }
   }
   dropped <- ask(study, "dropped")
-  rows <- max(ask(study, "rows") + 1, ask(study, "n_frames") + dropped, if (is.data.frame(data)) nrow(data))
+  rows <- max(ask(study, "rows") + 1, ask(study, "n_frames") + dropped)
+  if (is.data.frame(data)) rows <- nrow(data)
   c(found, list(study = ask(study, "thin", thin), rows = rows, dropped = dropped))
 }
 

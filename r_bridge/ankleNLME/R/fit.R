@@ -59,10 +59,11 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
     ),
     settable[names(settable) %in% named]
   )))
-  check_all_random(covariance, names(fit$coef)[vapply(fit$coef, is.numeric, NA)])
+  check_all_random(covariance, angles_of(fit))
   left_out <- setdiff(seq_len(input$rows), input_rows(python_fit(fit)))
   if (length(left_out)) {
-    fit$na.action <- structure(left_out, names = left_out, class = if (action == "exclude") action else "omit")
+    class <- if (action == "exclude") action else "omit"
+    fit$na.action <- structure(left_out, names = left_out, class = class)
   }
   fit[c("data", "arguments", "derived", "checksums")] <- list(
     data, arguments, input$derived, checksums(data)

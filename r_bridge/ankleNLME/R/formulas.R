@@ -93,7 +93,7 @@ as_factor <- function(x) {
   if (all(levels(x) %in% x)) {
     return(x)
   }
-  if (!is.null(attr(x, "contrasts"))) warning("Contrasts are dropped from a factor that lacks levels.")
+  if (!is.null(attr(x, "contrasts"))) warning("A factor with unused levels loses its contrasts.")
   droplevels(x)
 }
 
@@ -104,7 +104,7 @@ fitted_code <- function(variable, value, data) {
   if (!x %in% names(data)) {
     NULL
   } else if (inherits(value, "poly") && !is.null(coefs$alpha)) {
-    sprintf("r_poly(%s, %s, %s)", python_name(x), python_list(coefs$alpha), python_list(coefs$norm2))
+    sprintf("r_poly(%s, %s)", python_name(x), toString(lapply(coefs, python_list)))
   } else if (identical(variable[[1]], quote(scale))) {
     centre <- c(attr(value, "scaled:center"), 0)[1]
     sprintf("(%s - %.17g) / %.17g", python_name(x), centre, c(attr(value, "scaled:scale"), 1)[1])
@@ -116,7 +116,8 @@ derived_columns <- function(variable, value) {
   if (NCOL(value) == 1) {
     return(stats::setNames(list(if (is.factor(value)) value else c(value)), label_of(variable)))
   }
-  stats::setNames(lapply(seq_len(ncol(value)), \(k) value[, k]), paste(label_of(variable), seq_len(ncol(value))))
+  each <- seq_len(ncol(value))
+  stats::setNames(lapply(each, \(k) value[, k]), paste(label_of(variable), each))
 }
 
 # A variable's `code`, and any `columns` that the data need for it.
@@ -128,11 +129,16 @@ translate_variable <- function(variable, data, env) {
   if (NROW(value) != nrow(data)) {
     refuse("fixed: ", one_line(variable), " needs a value for each row. Make it a column.")
   }
-  discrete <- is.factor(value) || is.character(value) || is.logical(value)
-  if (discrete) {
-    return(translate_factor(variable, as_factor(value), data))
+  if (any(is.factor(value), is.character(value), is.logical(value))) {
+    translate_factor(variable, as_factor(value), data)
+  } else {
+    translate_number(variable, value, data)
   }
-  if (is.name(variable) && one_line(variable) %in% names(data) && NCOL(value) == 1) {
+}
+
+translate_number <- function(variable, value, data) {
+  if (is.name(variable) && as.character(variable) %in% names(data) && NCOL(value) == 1) {
+    if (!is.numeric(value)) refuse("fixed: write as.numeric(", one_line(variable), ") for a date.")
     return(list(code = python_name(as.character(variable))))
   }
   if (length(code <- fitted_code(variable, value, data))) {
@@ -161,37 +167,40 @@ translate_factor <- function(variable, value, data) {
   list(code = code, columns = derived_columns(variable, value), call = variable)
 }
 
+# A formula's `text`, and the translations of its variables as `parts`.
+translate_formula <- function(formula, data) {
+  if (!inherits(formula, "formula") || length(formula) < 3 || "." %in% all.vars(formula)) {
+    return(list(text = formula_text(formula)))
+  }
+  terms <- stats::terms(formula[-2])
+  if (!is.null(attr(terms, "offset"))) refuse("fixed: there can be no offset. Take it out.")
+  env <- environment(formula)
+  parts <- lapply(as.list(attr(terms, "variables"))[-1], function(variable) {
+    c(translate_variable(variable, data, env), list(variable = variable, env = env))
+  })
+  codes <- vapply(parts, `[[`, "", "code")
+  joined <- function(term) paste(codes[attr(terms, "factors")[, term] > 0], collapse = ":")
+  right <- vapply(labels(terms), joined, "")
+  right <- c(if (!attr(terms, "intercept")) "0" else if (!length(right)) "1", right)
+  list(text = paste(one_line(formula[[2]]), "~", paste(right, collapse = " + ")), parts = parts)
+}
+
 # The formulas' `texts`, the `columns` that they need, and how R `derived` those.
 translate <- function(fixed, data) {
-  found <- list(texts = list(), columns = list(), derived = list())
-  for (formula in formula_list(fixed)) {
-    if (!inherits(formula, "formula") || length(formula) < 3 || "." %in% all.vars(formula)) {
-      found$texts <- c(found$texts, formula_text(formula))
-      next
-    }
-    terms <- stats::terms(formula[-2])
-    if (!is.null(attr(terms, "offset"))) refuse("fixed: there can be no offset. Take it out.")
-    variables <- as.list(attr(terms, "variables"))[-1]
-    parts <- lapply(variables, translate_variable, data, environment(formula))
-    codes <- vapply(parts, `[[`, "", "code")
-    right <- vapply(labels(terms), \(term) paste(codes[attr(terms, "factors")[, term] > 0], collapse = ":"), "")
-    right <- c(if (!attr(terms, "intercept")) "0" else if (!length(right)) "1", right)
-    found$texts <- c(found$texts, paste(one_line(formula[[2]]), "~", paste(right, collapse = " + ")))
-    for (k in seq_along(parts)) {
-      found$columns[names(parts[[k]]$columns)] <- parts[[k]]$columns
-      if (!is.null(call <- parts[[k]]$call)) {
-        found$derived <- c(found$derived, list(list(variables[[k]], call, environment(formula))))
-      }
-    }
-  }
-  found
+  found <- lapply(formula_list(fixed), translate_formula, data)
+  parts <- do.call(c, lapply(found, `[[`, "parts"))
+  columns <- as.list(do.call(c, lapply(parts, `[[`, "columns")))
+  list(
+    texts = lapply(found, `[[`, "text"), columns = columns[!duplicated(names(columns))],
+    derived = lapply(Filter(\(own) !is.null(own$call), parts), `[`, c("variable", "call", "env"))
+  )
 }
 
 # New covariates, with the columns that R derived for the fit.
 with_derived <- function(object, table) {
   for (one in object$derived) {
-    if (all(intersect(all.vars(one[[1]]), names(object$data)) %in% names(table))) {
-      columns <- derived_columns(one[[1]], eval(one[[2]], table, one[[3]]))
+    if (all(intersect(all.vars(one$variable), names(object$data)) %in% names(table))) {
+      columns <- derived_columns(one$variable, eval(one$call, table, one$env))
       table[names(columns)] <- columns
     }
   }

@@ -15,7 +15,8 @@ angles_of <- function(object) rownames(object$varcorr)
 # nlme counts levels from the population, which is 0. By default the innermost.
 depth_of <- function(object, level, least = 0) {
   levels <- levels_of(object)
-  depth <- if (is.null(level)) length(levels) else if (is.character(level)) match(level, levels) else level
+  depth <- if (is.character(level)) match(level, levels) else level
+  if (is.null(depth)) depth <- length(levels)
   if (length(depth) != 1 || !depth %in% least:length(levels)) {
     refuse("level must be one of ", toString(c(least:length(levels), levels)), ".")
   }
@@ -93,7 +94,8 @@ predict.ankle_nlme <- function(object, newdata = NULL, level = NULL, ..., interv
     return(table)
   }
   angles <- angles_of(object)
-  as.data.frame(matrix(table$estimate, ncol = length(angles), byrow = TRUE, dimnames = list(rownames(newdata), angles)))
+  names <- list(angles, rownames(newdata))
+  as.data.frame(t(matrix(table$estimate, length(angles), dimnames = names)))
 }
 
 simulate.ankle_nlme <- function(object, nsim = 1, seed = NULL, ...) {

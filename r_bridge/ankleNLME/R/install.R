@@ -23,7 +23,7 @@ ankle_install <- function(source, envname = "r-ankle-nlme", python = NULL, extra
   if (!isTRUE(nzchar(prefix))) {
     refuse("Python 3.11 or later was not found. Install it, or name it with python = \"...\".")
   }
-  version <- system2(python, c("-c", shQuote("import sys; print('%d.%d' % sys.version_info[:2])")), stdout = TRUE)
+  version <- sub("^Python ([0-9]+[.][0-9]+).*", "\\1", system2(python, "--version", stdout = TRUE))
   if (length(problem <- version_problem(numeric_version(version)))) refuse(problem)
   # R's library path would otherwise make this Python load the system's libpython.
   libraries <- paste0(prefix, "/lib:", Sys.getenv("LD_LIBRARY_PATH"))

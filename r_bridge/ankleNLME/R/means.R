@@ -5,7 +5,8 @@ ankle_means <- function(object, by = NULL, at = NULL, level = 0.95) {
 }
 
 ankle_contrasts <- function(object, by, at = NULL, adjust = "tukey", level = 0.95) {
-  ask(python_fit(object), "contrasts", by, at = derived_at(object, at), adjust = adjust, level = level)
+  at <- derived_at(object, at)
+  ask(python_fit(object), "contrasts", by, at = at, adjust = adjust, level = level)
 }
 
 ankle_repeatability <- function(object, level = 0.95) {

@@ -63,7 +63,7 @@ python_module <- function(name = "ankle_nlme") {
 no_more <- function(..., .hint = "") {
   if (...length()) {
     name <- c(...names(), "")[1]
-    what <- if (is.na(name) || !nzchar(name)) "further unnamed argument" else paste("argument", name)
+    what <- if (name %in% c(NA, "")) "further unnamed argument" else paste("argument", name)
     refuse("There is no ", what, ". See ?\"ankle_nlme-methods\".", .hint)
   }
 }
@@ -179,7 +179,7 @@ run <- function(.name, ...) ask(python_module(), .name, ...)
 helper <- function(.name, ...) ask(python_module("ankle_nlme.for_r"), .name, ...)
 
 worded <- function(texts) {
-  vapply(strings(texts), \(text) ask(python_module("ankle_nlme.remedies"), "worded", text), "", USE.NAMES = FALSE)
+  strings(lapply(strings(texts), \(text) ask(python_module("ankle_nlme.remedies"), "worded", text)))
 }
 
 # Several attributes of a Python object, as a named list.

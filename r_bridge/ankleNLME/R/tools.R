@@ -70,7 +70,8 @@ modelparm.ankle_nlme <- function(model, coef. = fixef, vcov. = vcov, df = NULL, 
   rows <- get0("linfct", parent.frame(), inherits = FALSE)
   if (!identical(ncol(rows), length(fixef(model)))) rows <- diag(length(fixef(model)))
   if (is.null(df)) df <- df_function(model)(rows)
-  utils::getS3method("modelparm", "default", envir = asNamespace("multcomp"))(model, coef., vcov., df)
+  usual <- utils::getS3method("modelparm", "default", envir = asNamespace("multcomp"))
+  usual(model, coef., vcov., df)
 }
 
 # nolint end
@@ -87,7 +88,7 @@ model.matrix.ankle_nlme <- function(object, ...) {
   effects <- helper("effects", fit)
   moved <- unique(effects$angle[nzchar(effects$term)])
   if (length(moved) > 1) {
-    refuse("Several angles have covariates. Choose one with emmeans(fit, ~ group, param = \"stinc\").")
+    refuse("Several angles have covariates. Choose one with emmeans(), by param.")
   }
   frame <- model.frame(object)
   own <- stats::model.matrix(attr(frame, "terms"), frame)

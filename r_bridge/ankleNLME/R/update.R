@@ -10,7 +10,7 @@ formula.ankle_nlme <- function(x, ...) {
   fixed <- if (is.null(x$arguments)) ask(python_fit(x), "to_dict")$fixed else x$arguments$fixed
   fixed <- lapply(formula_list(fixed), stats::as.formula, globalenv())
   if (!length(fixed)) {
-    fixed <- list(stats::reformulate("1", str2lang(paste(angles_of(x), collapse = "+")), env = globalenv()))
+    fixed <- list(stats::as.formula(paste(paste(angles_of(x), collapse = "+"), "~ 1"), globalenv()))
   }
   if (length(fixed) == 1) fixed[[1]] else fixed
 }
@@ -49,7 +49,8 @@ own_data <- function(object, arguments, changed, env) {
   if (any(changed %in% c(reading_options, "robust", "outliers", "missing", "within"))) {
     refuse("The fit's files are gone or changed, and this update must read them. Give data.")
   }
-  c(list(data = ask(python_fit(object), "study")), arguments[!names(arguments) %in% reading_options])
+  arguments[reading_options] <- NULL
+  c(list(data = ask(python_fit(object), "study")), arguments)
 }
 
 update.ankle_nlme <- function(object, fixed, ..., evaluate = TRUE) {

@@ -12,7 +12,9 @@ test_that("every method refuses an argument that it does not know", {
   methods <- grep("[.]ankle_", ls(asNamespace("ankleNLME")), value = TRUE)
   methods <- methods[!grepl("^(recover_data|emm_basis|fitted)", methods)] # emmeans owns its `...`
   expect_gt(length(methods), 30)
-  for (name in methods) expect_error(get(name)(fit, nonsense = 1), "no argument nonsense", info = name)
+  for (name in methods) {
+    expect_error(get(name)(fit, nonsense = 1), "no argument nonsense", info = name)
+  }
   expect_error(confint(fit, method = "profile"), "no profile")
   expect_error(summary(fit, ddf = "Kenward-Roger"), "ddf must be")
   expect_error(tidy(fit, effects = c("fixed", "ran_modes")), "effects must be")
@@ -24,9 +26,12 @@ test_that("every method refuses an argument that it does not know", {
 
 test_that("nlme's structures are fitted as they are stated", {
   all <- ttinc + ttdev + stinc + stdev + gamma0 ~ 1
-  block <- nlme::pdBlocked(list(nlme::pdSymm(ttinc + stinc ~ 1), nlme::pdDiag(ttdev + stdev + gamma0 ~ 1)))
+  block <- nlme::pdBlocked(
+    list(nlme::pdSymm(ttinc + stinc ~ 1), nlme::pdDiag(ttdev + stdev + gamma0 ~ 1))
+  )
   ours <- native(study, covariance = list(c("ttinc", "stinc")), correlation = "ar1")
-  expect_equal(logLik(native(study, covariance = block, correlation = nlme::corAR1())), logLik(ours))
+  theirs <- native(study, covariance = block, correlation = nlme::corAR1())
+  expect_equal(logLik(theirs), logLik(ours))
   expect_equal(logLik(native(study, covariance = nlme::pdDiag(all))), logLik(native(study)))
   expect_equal(suppressWarnings(native(study, covariance = nlme::pdSymm(all)))$n_parameters, 21)
   expect_error(native(study, covariance = nlme::pdDiag(stinc ~ 1)), "must name each")
@@ -61,8 +66,8 @@ test_that("the design is R's own model matrix", {
   rich$body.mass <- rich$age + 40
   formulas <- list(
     stinc ~ ranked, stinc ~ summed * group, stinc ~ relevel(factor(arm), "b") + z,
-    stinc ~ poly(body.mass, 2), stinc ~ scale(age) + cut(age, 3), stinc ~ splines::ns(age, 2),
-    stinc ~ 0 + ranked, stinc ~ log(age, 3) + I(age > 30)
+    stinc ~ poly(body.mass, 2), stinc ~ scale(age) + cut(age, c(0, 30, 40, 99)),
+    stinc ~ splines::ns(age, 2), stinc ~ 0 + ranked, stinc ~ log(age, 3) + I(age > 30)
   )
   for (formula in formulas) {
     own <- native(rich, formula)
@@ -70,7 +75,7 @@ test_that("the design is R's own model matrix", {
     theirs <- model.matrix(formula[-2], rich)
     expect_equal(ours, theirs, ignore_attr = TRUE, info = deparse(formula))
     rows <- c(1, 300, 900)
-    means <- predict(own, rich[rows, c("ranked", "summed", "group", "arm", "z", "body.mass", "age")])
+    means <- predict(own, rich[rows, all.vars(formula)[-1], drop = FALSE])
     expect_equal(means$stinc, predict(own, level = 0)$stinc[rows], info = deparse(formula))
   }
   expect_identical(rownames(anova(native(rich, stinc ~ poly(age, 2)))), "stinc:poly(age, 2)")

@@ -105,5 +105,6 @@ test_that("positions are those of the simulated ankles", {
 
 test_that("a reticulate that is too old for its Python is named as the cause", {
   expect_null(version_problem(numeric_version("3.11")))
-  expect_identical(is.null(version_problem(numeric_version("3.12"))), packageVersion("reticulate") >= "1.33")
+  recent <- packageVersion("reticulate") >= "1.33"
+  expect_identical(is.null(version_problem(numeric_version("3.12"))), recent)
 })

@@ -10,7 +10,7 @@ test_that("the methods give lme's own numbers, in degrees", {
   expect_equal(c(sigma(fit), VarCorr(fit)["Residual", "StdDev"]), rep(lme$sigma * degrees, 2))
   expect_equal(logLik(fit), logLik(lme))
   expect_equal(c(AIC(fit), BIC(fit), nobs(fit)), c(AIC(lme), BIC(lme), nobs(lme)))
-  expect_equal(summary(fit, ddf = "lme")$tTable[, 3:5], summary(lme)$tTable[, 3:5], ignore_attr = TRUE)
+  expect_equal(unname(coef(summary(fit, ddf = "lme"))[, 3:5]), unname(summary(lme)$tTable[, 3:5]))
   expect_equal(residuals(fit), -residuals(lme) * degrees, tolerance = 1e-5, ignore_attr = "label")
   theirs <- intervals(lme, 0.9)
   half <- sqrt(diag(vcov(lme))) * qt(0.95, c(30, 30, 29, 29, 30, 30)) * degrees
