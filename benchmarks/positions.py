@@ -18,7 +18,7 @@ from ankle_nlme.paper.examples import PAPER_LIKE
 
 XYZ, SE = ["x", "y", "z"], ["x_se", "y_se", "z_se"]
 FOUR = list(geometry.ANGLES[:4])
-MEAN = np.array([0, 3, -5])  # of the simulator's tibiotarsal points
+MEAN, DISTANCE = np.array([0, 3, -5]), -10  # the simulator's mean tibiotarsal point, and d
 KNOWN = Path(__file__).parents[2] / "shared/real/known-axes"
 STUDIES = int(os.environ.get("STUDIES", 40))
 
@@ -43,6 +43,8 @@ def score(design: dict, options: dict, generator: np.random.Generator) -> pd.Ser
         rows[f"{name}d covered"] = 100 * np.mean(off < 1.96 * found["distance_se"][::2].to_numpy())
     mean = fit.positions().iloc[0]
     rows["mean covered"] = 100 * np.mean(np.abs(mean[XYZ] - MEAN) < 1.96 * mean[SE].to_numpy())
+    rows["mean d, bias"] = mean["distance"] - DISTANCE
+    rows["mean d covered"] = 100 * (abs(rows["mean d, bias"]) < 1.96 * mean["distance_se"])
     return pd.Series(rows)
 
 

@@ -150,7 +150,7 @@ def test_numeric_covariates_and_transforms(table):
         ("stinc ~ I(age * 9**9**9)", "write out the number"),
         ("stinc ~ I((age > 30) + (age > 40))", "would mean 'or'"),
         pytest.param("stinc ~ I(" + "-" * 900 + "age)", "cannot use", id="deep"),
-        pytest.param("stinc ~ " + "age + " * 200 + "age", "over 1000 characters", id="long"),
+        pytest.param("stinc ~ " + "age + " * 2000 + "age", "over 10000 characters", id="long"),
         ("stinc ~ 0", "no term"),
         ("stinc ~ I(age^2)", "write a power with"),
         ("stinc ~ open('x')", "not allowed"),
@@ -166,7 +166,7 @@ def test_bad_formulas(table, fixed, message):
     ("rows", "value", "message"),
     [
         ([45], np.nan, "age is missing for S002"),
-        ([45], 99, "age varies within S002.*--within"),
+        ([45], 99, "age varies within S002.*`within=`"),
         (range(40), "old", "age looks numeric, but 'old'"),
     ],
 )

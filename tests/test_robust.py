@@ -85,10 +85,10 @@ def test_a_recording_counts_for_its_poses_and_a_noisy_one_for_less(real, robust)
     table = real.to_frame().drop(columns="time")
     again = fit(pd.concat([table, *[table[:500]] * 4]), robust=True)
     assert_allclose(again.conditional_sd().iloc[0], robust.conditional_sd().iloc[0], rtol=0.05)
-    noisy = paper_like(20, misfit=4, sigma=2).to_frame()[:500]
-    worse = fit(pd.concat([noisy, table[500:]]).drop(columns="time"), robust=True)
-    assert worse.misfit()["near"].iloc[0] > 2 * robust.misfit()["near"].iloc[0]
-    assert (worse.conditional_sd() > robust.conditional_sd())["stinc"].iloc[0]
+    noisy = paper_like(20, misfit=4, sigma=2).to_frame()[:2000]  # four subjects
+    worse = fit(pd.concat([noisy, table[2000:]]).drop(columns="time"), robust=True)
+    assert (worse.misfit() / robust.misfit())["near"][:4].median() > 2
+    assert (worse.conditional_sd() > robust.conditional_sd())["stinc"][:4].all()
 
 
 def test_robust_beats_the_papers_method_and_its_intervals_cover(real, robust):
@@ -185,7 +185,10 @@ def test_a_prior_does_not_hide_a_slip(real, robust, slip):
         convention=slip if slip.isupper() else "RFU",
     )
     expected = "if they were transposed" if slip == "transposed" else "contradict the prior"
-    assert expected in " ".join(fit(wrong, robust=True).warnings)
+    try:
+        assert expected in " ".join(fit(wrong, robust=True).warnings)
+    except an.FitError as error:  # a frame that is far off gives no estimates at all
+        assert slip == "ISB" and "a wrong frame" in str(error)
     assert robust.warnings == ()
 
 

@@ -95,7 +95,9 @@ def test_lme_agrees_and_the_script_repeats_it(table, options, tmp_path):
         f"""source("{script}"); list({R_NUMBERS}, logLik(fit),
         ranef(fit)$side["S003/left", "stinc"] * 180 / pi, summary(fit)$tTable[1, "DF"])"""
     )
-    assert_allclose(theirs, np.r_[numbers(lme), lme.loglik], rtol=1e-8)
+    successive = lme.study.n_frames - len(lme.coef())  # the script's data are whitened
+    jacobian = -successive / 2 * np.log1p(-((lme.rho or 0) ** 2))
+    assert_allclose(theirs, np.r_[numbers(lme), lme.loglik - jacobian], rtol=1e-8)
     assert effect == pytest.approx(lme.ranef("side").loc[("S003", "left"), "stinc"], abs=1e-7)
     assert df == lme.wald("lme")["df"].iloc[0]
 
@@ -170,10 +172,10 @@ def test_it_is_saved_whole_and_runs_from_the_command_line(table, nested, tmp_pat
         assert again.summary() == nested.summary()
         pd.testing.assert_frame_equal(again.coef("side"), nested.coef("side"))
     table.to_csv(path := tmp_path / "a.csv", index=False)
-    assert "--within side" in cli("fit", path).stderr
+    assert 'within="side"' in cli("fit", path).stderr
     formulas = ("--fixed", "stinc ~ group * visit", "--fixed", "ttinc ~ side")
     found = cli_json(
-        "fit", path, "--within", "side/visit", *formulas, "--engine", "native", "--means", "visit"
+        "fit", path, "`within=`", "side/visit", *formulas, "--engine", "native", "--means", "visit"
     )
     assert found["sd_within"]["visit"] == pytest.approx(
         nested.varcorr("visit")["sd"].to_dict(), abs=1e-4
@@ -182,7 +184,7 @@ def test_it_is_saved_whole_and_runs_from_the_command_line(table, nested, tmp_pat
     assert not any("independent" in text for text in found["warnings"])
     assert (
         "S003/left/pre"
-        in cli_json("ankle", path, "--within", "side", "--within", "visit")["ankles"]
+        in cli_json("ankle", path, "`within=`", "side", "`within=`", "visit")["ankles"]
     )
 
 
@@ -216,8 +218,8 @@ def test_anova_bootstrap_and_monte_carlo_know_the_levels():
         ({"within": ["side", "subject"]}, "one or two different columns"),
         ({"within": ["side", "week"]}, "no column 'week'"),
         ({"within": ["side", "group"]}, "Too few groups"),
-        ({"within": "side", "fixed": "stinc ~ visit"}, "visit varies within.*--within"),
-        ({"within": "visit"}, "--within side"),
+        ({"within": "side", "fixed": "stinc ~ visit"}, "visit varies within.*`within=`"),
+        ({"within": "visit"}, 'within="side"'),
     ],
 )
 def test_bad_levels(table, options, message):
@@ -227,7 +229,7 @@ def test_bad_levels(table, options, message):
 
 def test_what_needs_levels_says_so(native_fit):
     for call in (native_fit.repeatability, lambda: an.plot(native_fit, "paired")):
-        with pytest.raises(an.InputError, match="--within"):
+        with pytest.raises(an.InputError, match="`within=`"):
             call()
     with pytest.raises(an.InputError, match="Both ankles"):
         an.fit_ankle(an.simulate(3, within="side", seed=1))
@@ -247,7 +249,7 @@ def test_the_paired_plot_joins_each_persons_sides(nested):
 def test_the_walkers_sides_and_trials():
     files = [SHARED / f"real/walking/{side}.csv" for side in ("right", "left")]
     found = cli_json(
-        "fit", *files, "--robust", "--within", "side", "--within", "trial", "--repeatability"
+        "fit", *files, "--robust", "`within=`", "side", "`within=`", "trial", "--repeatability"
     )
     assert (found["engine"], found["n_subjects"], len(found["repeatability"])) == ("nlme", 12, 20)
     # Short, smooth trials must not be taken for a broad error so large that the data say nothing.

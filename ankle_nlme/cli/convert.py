@@ -13,12 +13,12 @@ from ..remedies import worded
 
 
 @click.command()
-@click.argument("paths", metavar="STUDY.toml", nargs=-1, required=True)
+@click.argument("path", metavar="STUDY.toml", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="FILE", help="The table of rotations; or the TOML file.")
 @click.option(
     "--init", is_flag=True, help="Take a lab's files instead, and write study.toml for them."
 )
-def convert(paths: tuple[str, ...], output: str | None, init: bool) -> None:
+def convert(path: tuple[str, ...], output: str | None, init: bool) -> None:
     """Turn motion-capture trials into a table of rotations.
 
     Prints, for each trial, the frames kept and the rigid fits' median RMS error in mm. Start with
@@ -37,16 +37,15 @@ def convert(paths: tuple[str, ...], output: str | None, init: bool) -> None:
       trials = ["S01_walk.c3d"]
     """
     if init:
-        written = draft_study(paths, output or "study.toml")
+        written = draft_study(path, output or "study.toml")
         click.echo(f"Wrote {written}. Check each GUESS in it, and then convert it.", err=True)
         return
-    path = paths[0]
-    if len(paths) > 1 or formats.recognise(Path(path).expanduser()):
+    if len(path) > 1 or formats.recognise(Path(path[0]).expanduser()):
         raise InputError("convert takes one TOML file. To draft it from a lab's files, add --init.")
     if output is None:
         raise click.UsageError("Missing option '-o' / '--output'.")
-    files.check_output(output, [path])
-    result = capture.convert(path)
+    files.check_output(output, path)
+    result = capture.convert(path[0])
     result.save(output)
     click.echo(worded(repr(result)))
     click.echo(f"Wrote {len(result.table)} frames to {output}.", err=True)

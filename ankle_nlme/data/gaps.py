@@ -12,7 +12,7 @@ def placeholders(values: Array) -> Mask:
     size = np.abs(values)
     first = size[..., 0]
     found = (values == values[..., :1]).all(axis=-1) & ((first == 0) | (first >= 99))
-    if (large := size > 9998).any():
+    if (large := (size > 9998) & (size < 1e39)).any():
         marked = np.zeros(size.shape, dtype=bool)
         marked[large] = (size[large] > 1e7) | np.isclose(
             size[large][:, None], _NINES, 1e-7, 1e-3
