@@ -31,15 +31,15 @@ def score(design: dict, options: dict, generator: np.random.Generator) -> pd.Ser
     study = an.simulate(translations=1, seed=generator, **design)
     fit, rows = an.fit(study, engine="native", **options), {}
     alone = {name: own for name, own in options.items() if name != "model"}
-    truth = study.truth.filter(regex="^[ab]_").to_numpy().reshape(-1, 3)
     for name, found in (
         ("", fit.positions(subjects=True)),
         ("alone: ", an.fit_ankle(study, **alone).positions()),
     ):
-        error = found[XYZ].to_numpy() - truth
-        rows[f"{name}mm"] = np.linalg.norm(np.cross(error, true_axes(study.truth)), axis=1).mean()
+        truth = study.truth.loc[found.index.droplevel("axis")[::2]]  # an ankle alone can fail
+        error = found[XYZ].to_numpy() - truth.filter(regex="^[ab]_").to_numpy().reshape(-1, 3)
+        rows[f"{name}mm"] = np.linalg.norm(np.cross(error, true_axes(truth)), axis=1).mean()
         rows[f"{name}covered"] = 100 * np.mean(np.abs(error) < 1.96 * found[SE].to_numpy())
-        off = np.abs(found["distance"][::2].to_numpy() - study.truth["d"])
+        off = np.abs(found["distance"][::2].to_numpy() - truth["d"])
         rows[f"{name}d covered"] = 100 * np.mean(off < 1.96 * found["distance_se"][::2].to_numpy())
     mean = fit.positions().iloc[0]
     rows["mean covered"] = 100 * np.mean(np.abs(mean[XYZ] - MEAN) < 1.96 * mean[SE].to_numpy())

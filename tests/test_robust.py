@@ -87,7 +87,7 @@ def test_a_recording_counts_for_its_poses_and_a_noisy_one_for_less(real, robust)
     assert_allclose(again.conditional_sd().iloc[0], robust.conditional_sd().iloc[0], rtol=0.05)
     noisy = paper_like(20, misfit=4, sigma=2).to_frame()[:2000]  # four subjects
     worse = fit(pd.concat([noisy, table[2000:]]).drop(columns="time"), robust=True)
-    assert (worse.misfit() / robust.misfit())["near"][:4].median() > 2
+    assert worse.misfit()["near"][:4].min() > worse.misfit()["near"][4:].max()
     assert (worse.conditional_sd() > robust.conditional_sd())["stinc"][:4].all()
 
 
