@@ -28,6 +28,7 @@ _FUNCTIONS = {
     "draft_study": ("`ankle-nlme convert --init`", "`ankle_draft_study()`"),
     "fit": ("`ankle-nlme fit`", "`ankle_nlme()`"),
     "fit_ankle": ("`ankle-nlme ankle`", "`ankle_subjects()`"),
+    "from_matrices": ("a .npy file", "a 3 x 3 x N array"),
     "intervals": ("`--details`", "`intervals()`"),
     "load": ("`--prior`", "`ankle_load()`"),
     "outliers": ("`--json`", "`ankle_outliers()`"),

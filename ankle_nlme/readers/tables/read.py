@@ -156,8 +156,8 @@ def _from_source(source: Any, stated: _Format) -> _Rows:
         return _from_table(from_frame(source, find), FRAME, "1", stated)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Cannot read a {type(source).__name__}. Give a path or a data frame; for an array of "
-            "matrices use Study.from_matrices."
+            f"Cannot read a {type(source).__name__}. Give a path or a data frame; for matrices, "
+            "use `from_matrices()`."
         )
     path = Path(source).expanduser()
     sources.check_file(path)

@@ -64,7 +64,9 @@ source_of <- function(variable, value, data) {
   if (length(name) == 1 && identical(as.character(value), as.character(data[[name]]))) name
 }
 
-side_words <- function(x) ifelse(grepl("^[lL]", x), "left", "right")
+side_words <- function(x) {
+  sub("^r$", "right", sub("^l$", "left", tolower(trimws(x))))
+}
 
 factor_code <- function(variable, value, name, numeric, own = TRUE) {
   levels <- levels(value)
@@ -203,6 +205,9 @@ with_derived <- function(object, table) {
       columns <- derived_columns(one$variable, eval(one$call, table, one$env))
       table[names(columns)] <- columns
     }
+  }
+  for (name in names(table)[tolower(names(table)) == "side"]) {
+    table[[name]] <- side_words(table[[name]])
   }
   table
 }

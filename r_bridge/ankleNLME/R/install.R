@@ -23,8 +23,7 @@ ankle_install <- function(source, envname = "r-ankle-nlme", python = NULL, extra
   if (!isTRUE(nzchar(prefix))) {
     refuse("Python 3.11 or later was not found. Install it, or name it with python = \"...\".")
   }
-  version <- sub("^Python ([0-9]+[.][0-9]+).*", "\\1", system2(python, "--version", stdout = TRUE))
-  if (length(problem <- version_problem(numeric_version(version)))) refuse(problem)
+  if (length(problem <- version_problem(python_version(python)))) refuse(problem)
   # R's library path would otherwise make this Python load the system's libpython.
   libraries <- paste0(prefix, "/lib:", Sys.getenv("LD_LIBRARY_PATH"))
   env <- if (Sys.info()[["sysname"]] == "Linux") paste0("LD_LIBRARY_PATH=", shQuote(libraries))

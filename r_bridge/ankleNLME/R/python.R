@@ -17,10 +17,15 @@ choose_python <- function() {
   }
 }
 
+python_version <- function(python) {
+  said <- system2(python, "--version", stdout = TRUE)
+  numeric_version(sub("^Python ([0-9]+[.][0-9]+).*", "\\1", said))
+}
+
 # Why this version of Python cannot be used; NULL if it can.
 version_problem <- function(python) {
   reticulate <- utils::packageVersion("reticulate")
-  if (length(python) && python >= "3.12" && reticulate < "1.33") {
+  if (python >= "3.12" && reticulate < "1.33") {
     paste0(
       "reticulate ", reticulate, " cannot use Python ", python, ". Run ",
       "install.packages(\"reticulate\") for 1.33 or later, or use Python 3.11."
@@ -38,11 +43,15 @@ start_python <- function() {
     }
   }
   modules$ankle_nlme <- tryCatch(reticulate::import("ankle_nlme", convert = FALSE), error = \(e) {
-    found <- tryCatch(reticulate::py_discover_config(), error = \(e) NULL)
-    problem <- version_problem(if (length(found$version)) numeric_version(found$version))
+    # Where reticulate cannot even describe a Python, its error names it.
+    python <- tryCatch(reticulate::py_discover_config()$python, error = \(failure) {
+      sub("(?s)^Error \\d+ occurred running (.*?): ?(\n.*)?$", "\\1", failure$message, perl = TRUE)
+    })
+    python <- Filter(file.exists, python)
+    problem <- if (length(python)) version_problem(python_version(python))
     if (is.null(problem)) {
       problem <- paste0(
-        "The Python side is not installed", if (length(found$python)) paste(" in", found$python),
+        "The Python side is not installed", if (length(python)) paste(" in", python),
         ". Run ankle_install(\"path/to/ankle-nlme\") and restart R, or set RETICULATE_PYTHON to ",
         "a Python that has it.\n", conditionMessage(e)
       )

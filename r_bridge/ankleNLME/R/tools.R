@@ -38,7 +38,6 @@ emm_basis.ankle_nlme <- function(object, trms, xlev, grid, param = NULL, ...) {
   for (name in names(own)) {
     known <- names(table)[tolower(names(table)) == tolower(name)]
     value <- if (is.factor(own[[name]])) as.character(own[[name]]) else own[[name]]
-    if (identical(known, "side")) value <- side_words(value)
     table[known] <- value
   }
   design <- as.matrix(helper("design", fit, table))

@@ -49,7 +49,14 @@ class Sheet:
         text = self.lines[line] if 0 <= line < len(self.lines) else ""
         text = text.strip() if self.separator == " " else text
         try:
-            [row] = csv.reader([text], delimiter=self.separator, skipinitialspace=True)
+            quote = None if text.count('"') % 2 else '"'  # one alone is part of a label
+            [row] = csv.reader(
+                [text],
+                delimiter=self.separator,
+                skipinitialspace=True,
+                quotechar=quote,
+                quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
+            )
         except (csv.Error, ValueError):
             raise self.error(line, "it cannot be parted into cells") from None
         return [unicodedata.normalize("NFC", cell.strip()) for cell in row]
