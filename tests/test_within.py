@@ -172,10 +172,10 @@ def test_it_is_saved_whole_and_runs_from_the_command_line(table, nested, tmp_pat
         assert again.summary() == nested.summary()
         pd.testing.assert_frame_equal(again.coef("side"), nested.coef("side"))
     table.to_csv(path := tmp_path / "a.csv", index=False)
-    assert 'within="side"' in cli("fit", path).stderr
+    assert "--within side" in cli("fit", path).stderr
     formulas = ("--fixed", "stinc ~ group * visit", "--fixed", "ttinc ~ side")
     found = cli_json(
-        "fit", path, "`within=`", "side/visit", *formulas, "--engine", "native", "--means", "visit"
+        "fit", path, "--within", "side/visit", *formulas, "--engine", "native", "--means", "visit"
     )
     assert found["sd_within"]["visit"] == pytest.approx(
         nested.varcorr("visit")["sd"].to_dict(), abs=1e-4
@@ -184,7 +184,7 @@ def test_it_is_saved_whole_and_runs_from_the_command_line(table, nested, tmp_pat
     assert not any("independent" in text for text in found["warnings"])
     assert (
         "S003/left/pre"
-        in cli_json("ankle", path, "`within=`", "side", "`within=`", "visit")["ankles"]
+        in cli_json("ankle", path, "--within", "side", "--within", "visit")["ankles"]
     )
 
 
@@ -249,7 +249,7 @@ def test_the_paired_plot_joins_each_persons_sides(nested):
 def test_the_walkers_sides_and_trials():
     files = [SHARED / f"real/walking/{side}.csv" for side in ("right", "left")]
     found = cli_json(
-        "fit", *files, "--robust", "`within=`", "side", "`within=`", "trial", "--repeatability"
+        "fit", *files, "--robust", "--within", "side", "--within", "trial", "--repeatability"
     )
     assert (found["engine"], found["n_subjects"], len(found["repeatability"])) == ("nlme", 12, 20)
     # Short, smooth trials must not be taken for a broad error so large that the data say nothing.

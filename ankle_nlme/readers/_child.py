@@ -74,7 +74,7 @@ def _long(path: Path, parameters: Any, header: bytes) -> tuple[Any, Any]:
     width, stated = 4 * points + analog, _stated_frames(parameters, header)
 
     def frames_at(first: int, end: int, kind: Any, values: int) -> Any:
-        found = np.fromfile(
+        found: Any = np.fromfile(
             path, kind, max(end - first, 0) // kind.itemsize // values * values, offset=first
         )
         found = found.reshape(-1, values)
