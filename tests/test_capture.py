@@ -7,7 +7,7 @@ import pytest
 from lab_files import write_trc
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support import ENTRIES, SHARED, cli
+from support import ENTRIES, SHARED, cli, quietly
 
 import ankle_nlme as an
 from ankle_nlme.data.gaps import held_rotations
@@ -252,3 +252,16 @@ def test_convert_never_overwrites_its_input(lab, name, tmp_path):
     before = (tmp_path / name).read_bytes()
     assert cli("convert", tmp_path / "study.toml", "-o", tmp_path / name).exit_code == 2
     assert (tmp_path / name).read_bytes() == before
+
+
+@pytest.mark.shared
+def test_a_draft_of_real_files_and_the_marker_that_spoils_a_trial(tmp_path):
+    files = [*REAL.glob("walking/HC002D*.c3d"), *REAL.glob("walking/HC036A*.c3d")]
+    draft = an.draft_study(sorted(files), tmp_path / "draft.toml")
+    with quietly():
+        trials = an.convert(draft).trials
+    assert trials["subject"].unique().tolist() == ["HC002D", "HC036A"]
+    assert (trials["kept"] > 0.9 * trials["frames"]).all()
+    with pytest.warns(an.AnkleWarning) as said:  # a point that a model has added
+        convert(tmp_path, draft.read_text().replace('["RHFB", ', '["RHFB", "RTIB2", '))
+    assert any("would be without RTIB2" in str(own.message) for own in said)

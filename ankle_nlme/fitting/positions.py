@@ -50,7 +50,7 @@ def _placed(study: Study) -> tuple[Study, Array]:
         )
     known = np.asarray(np.isfinite(study.translations).all(axis=1))
     names = np.array(study.subjects)
-    if (few := np.bincount(study.owner[known], minlength=len(names)) < _Q).any():
+    if (few := np.bincount(study.owner[known], minlength=len(names)) * 3 <= _Q).any():
         raise InputError(
             f"{listed(names[few])} has too few translations. Leave it out, or add them."
         )

@@ -1,5 +1,6 @@
 """`write_opensim`: a person's axes in their scaled OpenSim model."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -150,6 +151,7 @@ def write_opensim(
     files.check_output(output, [path])
     recordings, notes = _recordings(fit, subject), list(fit.warnings)
     ankles = list(_ankles(fit, recordings, notes))
+    in_use = "opensim" in sys.modules
     try:
         import opensim
     except ImportError as error:
@@ -174,5 +176,6 @@ def write_opensim(
             f"OpenSim cannot use {path}: {said} Check that OpenSim opens it."
         ) from error
     finally:
-        opensim.Logger.setLevelString(level)
+        if in_use:  # otherwise this alone would print a line, and leave opensim.log behind
+            opensim.Logger.setLevelString(level)
     warn(notes)

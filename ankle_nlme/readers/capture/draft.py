@@ -84,6 +84,8 @@ def _marker_lines(labels: list[str], static: Recording, moving: set[str]) -> Ite
     yield _line("up", _up(static, next(iter(sides.values()))), "the lab's vertical")
     for side, parts in sides.items():
         shank, foot = ([n for n in parts.get(p, []) if n in moving] for p in ("shank", "foot"))
+        if len(named := [name for name in shank if not name[-1].isdigit()]) > 3:
+            shank = named  # beside so many, numbered points are often a model's, and not markers
         if len(foot) < 3:
             foot += [name for name in parts.get("toe", []) if name in moving]
         malleoli = parts.get("ankle", [])
@@ -144,7 +146,10 @@ def _subject_lines(trials: dict[Path, list[Path]], folder: Path, markers: bool) 
     taken = set()
     for number, (static, own) in enumerate(groups.items(), start=1):
         stems = [path.stem for path in (*own, *filter(None, [static]))]
-        person = os.path.commonprefix(stems).strip(" _-.") if static else ""
+        person = os.path.commonprefix(stems) if static else ""
+        if stems[0][len(person) :][:1].isdigit():  # it ends within a trial's number
+            person = person.rstrip("0123456789")
+        person = person.strip(" _-.")
         person = person if len(person) > 1 and person not in taken else f"S{number:02d}"
         taken.add(person)
         yield f"\n[[subjects]]\nid = {_quoted(person)}{_GUESS}: one entry for each person"

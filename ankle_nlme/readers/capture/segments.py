@@ -147,6 +147,24 @@ class Markers:
                 f"{100 * share:.0f}% of the {len(wrong)} frames that cannot be used. "
                 "Relabel them there, or in the static trial."
             )
+        else:
+            self._blame(file, names, sample)
+
+    def _blame(self, file: Recording, names: list[str], wrong: Array) -> None:
+        """Name one marker, if the rest are rigid without it."""
+        others = (
+            np.where((np.arange(len(names)) == k)[:, None], np.nan, wrong)
+            for k in range(len(names))
+        )
+        worst = [np.median(self._fitted(own)[1].max(axis=1)) for own in others]
+        best = int(np.argmin(np.nan_to_num(worst, nan=np.inf)))
+        if worst[best] < min(
+            self._protocol.max_error, np.median(self._fitted(wrong)[1].max(axis=1)) / 2
+        ):
+            self._notes.append(
+                f"{file.path}: most frames that are not rigid would be without {names[best]}. "
+                "Check that marker, or take it out of the list."
+            )
 
     def trial(self, file: Recording) -> Trial:
         """One trial's motion."""
