@@ -10,7 +10,6 @@ import pandas as pd
 from r_bridge import values
 
 from . import remedies
-from .data.nesting import by_person
 from .errors import InputError
 from .fitting.design import rows_at
 from .inference.bootstrap import fitted_population
@@ -101,7 +100,7 @@ def simulated(fit: Fit, studies: float, seed: float) -> list[pd.DataFrame]:
             "its errors. Simulate a design like it instead, with a misfit."
         )
     source, generator = fitted_population(fit), np.random.default_rng(int(seed))
-    real = replace(by_person(fit.record.study, fit.record.nesting), translations=None)
+    real = replace(fit.study, translations=None)
     drawn = (source.draw(generator).rotations for _ in range(int(studies)))
     return [replace(real, rotations=own).to_frame() for own in drawn]
 

@@ -17,10 +17,11 @@ formula_for <- function(object, param) {
   if (is.null(own)) ~1 else own[-2]
 }
 
+recording_by_row <- function(fit) helper("frames", fit)$recording[order(input_rows(fit))]
+
 # A row for each recording, so that a number is at its mean over those and not over frames.
 recordings <- function(object) {
-  fit <- python_fit(object)
-  recording <- helper("frames", fit)$recording[order(input_rows(fit))]
+  recording <- recording_by_row(python_fit(object))
   fitted_rows(object)[match(seq_len(max(recording)), recording), , drop = FALSE]
 }
 
@@ -91,8 +92,7 @@ model.matrix.ankle_nlme <- function(object, ...) {
   }
   frame <- model.frame(object)
   own <- stats::model.matrix(attr(frame, "terms"), frame)
-  recording <- helper("frames", fit)$recording[order(input_rows(fit))]
-  design <- as.matrix(helper("design", fit))[recording, , drop = FALSE]
+  design <- as.matrix(helper("design", fit))[recording_by_row(fit), , drop = FALSE]
   if (length(moved) && !isTRUE(all.equal(c(own), c(design[, effects$angle == moved])))) {
     refuse("R would code this formula in another way than the fit. Use emmeans() instead.")
   }
