@@ -13,6 +13,8 @@ unpack <- function(values, columns, groups, labels, counts, fixed, random, block
   stacked <- as.data.frame(
     matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
   )
+  # Automatic row names would be turned into text again at each of lme's copies of the data.
+  row.names(stacked) <- sprintf("%d", seq_len(nrow(stacked)))
   labels <- matrix(labels, ncol = length(groups))
   for (k in seq_along(groups)) {
     stacked[[groups[k]]] <- rep(factor(labels[, k], unique(labels[, k])), doubles(counts))

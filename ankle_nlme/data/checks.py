@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..model.batches import parted
 from ..model.geometry import Array, Integers
 
 #: Says where a row came from, such as "study.csv, line 12".
@@ -71,7 +72,9 @@ def motion_spread(rotations: Array, counts: Integers) -> Array:
     The second moments of the unit quaternions are linear in the mean matrix, so their eigenvalues
     follow from its singular values. Turns about one fixed axis leave two of these SDs at zero.
     """
-    means = np.add.reduceat(rotations, np.cumsum(counts) - counts) / counts[:, None, None]
+    ones, each = np.ones(counts.max()), parted(rotations.reshape(-1, 9), counts)
+    sums = np.array([ones[: len(entries)] @ entries for entries in each])  # far faster than sum()
+    means = sums.reshape(-1, 3, 3) / counts[:, None, None]
     singular = np.sqrt(np.maximum(np.linalg.eigvalsh(means.mT @ means)[:, ::-1], 0))
     return np.sqrt(np.maximum(1 + 2 * singular - singular.sum(axis=1, keepdims=True), 0))
 

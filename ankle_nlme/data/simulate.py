@@ -15,6 +15,7 @@ from ..choices import MOTIONS, MOTIONS_IN_TIME, PAPER_SIGMA
 from ..errors import InputError
 from ..model import rotations
 from ..model import translations as placing
+from ..model.batches import parted
 from ..model.geometry import Array, Integers, Mask
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1
@@ -64,19 +65,24 @@ class Population:
             total += (generator.standard_normal((own[-1] + 1, q)) @ block)[own]
         return total
 
-    def _misfit(self, motion: Array, generator: np.random.Generator) -> Array:
-        """Three errors that follow the pose. An ankle keeps them from one visit or trial on."""
+    def _misfit(self, motion: Array, kept: Mask, generator: np.random.Generator) -> Array:
+        """Three errors that follow the pose, at the frames that are `kept`.
+
+        An ankle keeps them from one visit or trial on.
+        """
         errors, nesting = np.zeros((3, len(self.gaps))), self.nesting
-        if self.misfit:
-            size, reach = self.misfit
-            others = [key(name) for name in nesting.names if name != "side"] if nesting else []
-            ankles = nesting.sharing(others) if nesting else np.arange(len(self.means))
-            ankles = ankles.repeat(self.counts)
-            for rows in pd.Series(ankles).groupby(ankles).indices.values():
-                errors[:, rows] = size * Field(motion[:, rows], reach).draw(3, generator)
-            if self.shared:
-                common = size * Field(motion, reach).draw(3, generator)
-                errors = np.sqrt(1 - self.shared) * errors + np.sqrt(self.shared) * common
+        if self.misfit is None:
+            return errors
+        size, reach = self.misfit
+        others = [key(name) for name in nesting.names if name != "side"] if nesting else []
+        ankles = nesting.sharing(others) if nesting else np.arange(len(self.means))
+        order = np.argsort(ankles.repeat(self.counts), kind="stable")
+        for rows in parted(order, np.bincount(ankles, self.counts).astype(np.int64)):
+            field = Field(motion[:, rows], reach, kept[rows])
+            errors[:, rows[kept[rows]]] = size * field.draw(3, generator)
+        if self.shared:
+            common = size * Field(motion, reach).draw(3, generator)
+            errors = np.sqrt(1 - self.shared) * errors + np.sqrt(self.shared) * common
         return errors
 
     def _placed(
@@ -90,7 +96,7 @@ class Population:
         owner, shape = np.arange(len(a)).repeat(self.counts), (3, len(self.gaps))
         exact = rotations.noisy_rotations(angles, motion, self.counts, np.zeros(shape))
         errors = self._noise(self.translations or 0.0, generator)
-        errors += placing.LEVER * self._misfit(motion, generator)
+        errors += placing.LEVER * self._misfit(motion, np.ones(len(owner), dtype=bool), generator)
         return lengths, np.vecdot(
             placing.design(exact, angles[owner]), lengths[owner, None]
         ) + errors.T
@@ -109,11 +115,12 @@ class Population:
         free = self.means + self._departures(symmetric_root(self.covariance), generator)
         if isinstance(motion, str):
             motion = rotations.motion_angles(motion, self.counts, generator)
-        errors = self._noise(self.sigma, generator) + self._misfit(motion, generator)
+        kept = rotations.positions(self.counts) % thin == 0
+        errors = self._noise(self.sigma, generator) + self._misfit(motion, kept, generator)
         angles = self.parameterisation.angles(free)
-        kept = slice(None) if thin == 1 else rotations.positions(self.counts) % thin == 0
+        rows = slice(None) if thin == 1 else np.flatnonzero(kept)
         counts = -(-self.counts // thin)
-        matrices = rotations.noisy_rotations(angles, motion[:, kept], counts, errors[:, kept])
+        matrices = rotations.noisy_rotations(angles, motion[:, rows], counts, errors[:, rows])
         index = nesting.index if nesting else pd.Index(self.subjects, name="subject")
         truth = pd.DataFrame(np.degrees(free), index, names)
         moved = None
@@ -123,10 +130,10 @@ class Population:
             matrices,
             self.subjects,
             counts,
-            self.gaps[kept],
-            self.columns[kept].reset_index(drop=True) if thin > 1 else self.columns,
+            self.gaps[rows],
+            self.columns.iloc[rows].reset_index(drop=True) if thin > 1 else self.columns,
             truth=truth,
-            translations=None if moved is None else moved[kept],
+            translations=None if moved is None else moved[rows],
             thinned=thin,
         )
         return by_person(study, nesting)

@@ -1,4 +1,4 @@
-"""How much of the error follows the pose: its size from the residuals, and a test that it is there.
+"""How much of the error follows the pose: its size, from the residuals.
 
 Whatever part of that error looks like a change of the axes is absorbed by them, and cannot be
 seen. The next smoothest shapes can: polynomials of the pose, less their part in X. Their sizes
@@ -10,15 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.study import Study
-from ..model.geometry import Array, Integers, Mask
+from ..model.batches import parted
+from ..model.geometry import Array, Integers
+from ..model.linalg import cross_products, eigen
 from ..model.linearize import AnkleModel
 from ..model.parameterisation import Parameterisation
 from ..model.poses import BROAD_REACH, REACH, Field, PoseNoise, about_inmans_axes
 from ..model.priors import typical_moments
-from ..model.rotations import positions
 from .penalized import Penalty, rough_fits
 
-_DEGREE = 5
+_DEGREE = 5  # 21 shapes: enough to part two reaches, and too few to follow the noise
 _POWERS = np.array([(a, d - a) for d in range(_DEGREE + 1) for a in range(d + 1)])
 _SHAPES = len(_POWERS)
 _MOSTLY_UNSEEN = 0.7  # the length that a shape of length 1 must keep outside X: half of its square
@@ -26,10 +27,15 @@ _MOSTLY_UNSEEN = 0.7  # the length that a shape of length 1 must keep outside X:
 # What is expected before any residual is seen, which matters for one ankle or a small motion.
 # Bones depart from a hinge by about a degree, and markers on the skin by about two.
 _EXPECTED = np.radians(1.5)
+# The SDs of the logarithms: a factor of 2 for the near and the broad part, and of 4.5 for the rest,
+# which differs far more from one system to another.
 _LOG_SDS = np.array([0.7, 0.7, 1.5])
 # Filtered data are smoother than either part, and over a small motion a broad error of any size
 # would imitate that. So it is bounded, at the 4 degrees by which X-ray has seen bones depart.
-_BOUNDS = [(-9, 5), (-9, np.log(np.radians(4.0) / _EXPECTED)), (-9, 5)]
+_LARGEST_BROAD = np.radians(4.0)
+_NIL, _HUGE = -9, 5  # logarithms that only keep the optimiser finite
+_BOUNDS = [(_NIL, _HUGE), (_NIL, np.log(_LARGEST_BROAD / _EXPECTED)), (_NIL, _HUGE)]
+_ROUNDING = 1e-6  # a direction of the shapes or of X that is shorter is not there
 _EXACTLY = {"ftol": 1e-13}  # so that the fit moves smoothly with the data
 _ALIKE = 10  # degrees of freedom: how closely one subject's noise is expected to follow the others'
 
@@ -84,28 +90,36 @@ class _Evidence:
 
 
 def _orthonormal(rows: Array, least: float) -> Array:
-    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[lengths > least]
+    """A basis of a few long rows, but for the directions in which they are shorter than `least`."""
+    _, lengths, mixes = np.linalg.svd(np.linalg.qr(rows.T, "r"), full_matrices=False)
+    kept = lengths > least
+    return np.asarray(mixes[kept] / lengths[kept, None] @ rows)
 
 
-def _orthonormal_quickly(rows: Array, least: float) -> Array:
-    """The same from the cross products, for rows whose kept lengths are far above rounding."""
-    squares, vectors = np.linalg.eigh(rows @ rows.T)
-    kept = squares > least**2
-    return np.asarray((vectors[:, kept] / np.sqrt(squares[kept])).T @ rows)
+def _shapes(poses: Array, weights: Array) -> Array:
+    """The polynomials of the pose, about its weighted mean."""
+    centred = (poses - np.average(poses, 1, weights)[:, None]) / np.radians(BROAD_REACH)
+    powers = np.ones((_DEGREE + 1, *centred.shape))
+    for k in range(_DEGREE):
+        powers[k + 1] = powers[k] * centred
+    return powers[_POWERS[:, 0], 0] * powers[_POWERS[:, 1], 1]
 
 
 def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
+    """One recording's part of `_Evidence`, from its [X, residual]."""
     near, broad = (Field(poses, np.radians(reach)) for reach in (REACH, BROAD_REACH))
-    root = near.crowding() ** -0.5  # so that a pose counts once, however long it is held
-    alpha, phi = (poses - np.average(poses, 1, root**2)[:, None]) / np.radians(BROAD_REACH)
-    alphas, phis = (np.vander(angle, _DEGREE + 1, increasing=True).T for angle in (alpha, phi))
-    shapes = _orthonormal(alphas[_POWERS[:, 0]] * phis[_POWERS[:, 1]] * root, 1e-6)
-    x = _orthonormal(rows[:, :-1].T * root, 1e-6)
-    unseen = _orthonormal_quickly(shapes - shapes @ x.T @ x, _MOSTLY_UNSEEN) * root
+    weights = 1 / near.crowding()  # so that a pose counts once, however long it is held
+    root = np.sqrt(weights)
+    shapes = _orthonormal(_shapes(poses, weights) * root, _ROUNDING)
+    x = _orthonormal(rows[:, :-1].T * root, _ROUNDING)
+    # The shapes' combinations that keep most of their length outside X.
+    inside = shapes @ x.T
+    squares, mixes = eigen(np.eye(len(shapes)) - inside @ inside.T)
+    mixes = mixes[:, squares > _MOSTLY_UNSEEN**2].T
+    unseen = (mixes @ shapes - mixes @ inside @ x) * root
     values, kernels = np.zeros(_SHAPES), np.zeros((3, _SHAPES, _SHAPES))
     if k := len(unseen):
-        contrasts = _orthonormal_quickly(unseen, 0)
+        contrasts = np.linalg.inv(np.linalg.cholesky(cross_products(unseen))) @ unseen
         values[:k] = contrasts @ rows[:, -1] / _EXPECTED
         kernels[:, :k, :k] = near.covariance(contrasts), broad.covariance(contrasts), np.eye(k)
     return values, kernels
@@ -113,12 +127,12 @@ def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
 
 def sizes(poses: Array, counts: Integers, series: list[list[Array]], *, together: bool) -> Array:
     """Each recording's three variances, from one or more series of its [X, residual]."""
-    m, each = len(counts), zip(np.split(poses, np.cumsum(counts)[:-1], axis=1), series, strict=True)
-    found = (_contrasts(own, rows) for own, several in each for rows in several)
+    recordings = zip(parted(poses, counts, axis=1), series, strict=True)
+    found = (_contrasts(visited, rows) for visited, several in recordings for rows in several)
     values, kernels = map(np.array, zip(*found, strict=True))
-    sets = np.split(np.arange(len(values)), 1 if together else m)
+    sets = np.split(np.arange(len(values)), 1 if together else len(counts))
     variances = np.vstack([_Evidence(values[s], kernels[s]).variances() for s in sets])
-    return variances.reshape(m, -1, 3).mean(axis=1)
+    return variances.reshape(len(counts), -1, 3).mean(axis=1)
 
 
 def estimate(study: Study, parameterisation: Parameterisation, *, together: bool) -> PoseNoise:
@@ -132,55 +146,8 @@ def estimate(study: Study, parameterisation: Parameterisation, *, together: bool
     mean, covariance = typical_moments(parameterisation)
     at = rough_fits(model, Penalty(mean, covariance, _EXPECTED**2), guess)
     rows = model.rows(at.point)
-    series = [[own] for own in np.split(rows, np.cumsum(study.counts)[:-1])]
+    series = [[part] for part in parted(rows, study.counts)]
     variances = sizes(poses, study.counts, series, together=together)
     return PoseNoise.of(poses, study.counts, variances, float(np.sqrt(np.mean(rows[:, -1] ** 2))))
 
 
-_CELL = np.radians(5.0)
-_CELLS = 73  # of them, round the circle
-_AT_ONCE = 30_000  # frames, which bounds the memory
-_BEYOND_CHANCE = 3.0  # standard errors
-_MATTERS = 0.1  # of the residual variance
-
-
-def follows_pose(
-    study: Study, poses: Array, residuals: Array, lag_one: Array, *, together: bool
-) -> Mask:
-    """Whether the residual comes back when the pose does: for the study, or for each subject.
-
-    Time is cut into spells so long that any autocorrelation has died out across one. Then visits
-    to a cell of poses, in spells that are not neighbours, are independent under the paper's model.
-    """
-    rho = np.full(study.n_subjects, np.median(lag_one)) if together else lag_one
-    rho = np.clip(rho, 1e-3, 0.9999)
-    spells = np.where(rho < 0.2, 1, np.minimum(np.ceil(-4 / np.log(rho)), study.counts / 8 + 1))
-    ends, found = np.cumsum(study.counts), []
-    for some in np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends // _AT_ONCE)) + 1):
-        rows = slice(ends[some[0]] - study.counts[some[0]], ends[some[-1]])
-        found.append(_returns(poses[:2, rows], residuals[rows], study.counts[some], spells[some]))
-    total, pairs = np.hstack(found).sum(axis=1, keepdims=True) if together else np.hstack(found)
-    return (total > _BEYOND_CHANCE * np.sqrt(pairs)) & (total > _MATTERS * pairs)
-
-
-def _returns(poses: Array, residuals: Array, counts: Integers, spells: Array) -> Array:
-    """For each subject: the sum of the products of a visit's standardised residual and that of the
-    last visit to its cell, and the number of such pairs. `spells` are their lengths in frames."""
-    m = len(counts)
-    owner = np.arange(m).repeat(counts)
-    length = spells.astype(np.int64)[owner]
-    spell = positions(counts) // length
-    alpha, phi = ((poses + np.pi) / _CELL).astype(np.int64)
-    cell = ((owner * _CELLS + alpha) * _CELLS + phi) * 2 + (spell & 1) * (length > 1)
-
-    order = np.argsort(cell, kind="stable")
-    cell, spell = cell[order], spell[order]
-    new_cell = np.r_[True, cell[1:] != cell[:-1]]
-    visits = np.flatnonzero(new_cell | np.r_[True, spell[1:] != spell[:-1]])
-    means = np.add.reduceat(residuals[order], visits) / np.diff(visits, append=len(cell))
-    whose = owner[order[visits]]
-    scale = np.sqrt(np.bincount(whose, means**2, m) / np.bincount(whose, minlength=m))
-    means = np.clip(means / np.maximum(scale[whose], 1e-300), -2.5, 2.5)
-    again = ~new_cell[visits[1:]]
-    products, whose = (means[1:] * means[:-1])[again], whose[1:][again]
-    return np.array([np.bincount(whose, products, m), np.bincount(whose, minlength=m)])

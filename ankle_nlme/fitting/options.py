@@ -58,7 +58,7 @@ def as_prior(prior: Any) -> Prior | None:
 def is_inmans(prior: Prior) -> bool:
     """Whether this is Inman's prior, for whichever model, or a copy of it."""
     own = inman_for(prior.model)
-    return prior.mean.equals(own.mean) and prior.covariance.equals(own.covariance)
+    return prior is own or (prior.mean.equals(own.mean) and prior.covariance.equals(own.covariance))
 
 
 def prior_for(prior: Prior | None, model: str) -> Prior | None:

@@ -9,7 +9,8 @@ from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 
-_MAX_HALVINGS = 20
+_MAX_HALVINGS = 20  # which leave a millionth of a step
+_HALVES = np.r_[0.5 ** np.arange(_MAX_HALVINGS), 0]
 _ROUNDING = 1 + 1e-11
 
 
@@ -143,6 +144,17 @@ class Solver:
         self._last = step, share
         return point + share[:, None] * step
 
+    def _within_domain(self, point: Array, target: Array, penalty: Penalty) -> Array:
+        """Halve each step until it is. A subject that is pressed against the edge stays there."""
+        inside = self.model.parameterisation.inside
+        if inside(target).all():
+            return target
+        halvings = np.argmax(inside(point + _HALVES[:, None, None] * (target - point)), axis=0)
+        shares = _HALVES.take(penalty.pooled(halvings).astype(int), mode="clip")
+        if self._last is not None:
+            self._last[1][:] *= shares
+        return point + shares[:, None] * (target - point)
+
     def step(
         self, at: Linearization, target: Array, penalty: Penalty, noise: Noise, tolerance: float
     ) -> Linearization:
@@ -150,19 +162,18 @@ class Solver:
 
         A full step shorter than `tolerance` is within the target's own error, and may go uphill.
         """
-        model, target = self.model, self._damped(at.point, target, penalty)
+        target = self._damped(at.point, target, penalty)
         short = penalty.pooled(np.abs(target - at.point).max(axis=1) >= tolerance) == 0
-        if short.all() and model.parameterisation.inside(target).all():
-            return model.moved(at, target, noise)
+        target = self._within_domain(at.point, target, penalty)
+        trial = self.model.moved(at, target, noise)
+        if short.all():
+            return trial
         ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
-        trial = at
         for _ in range(_MAX_HALVINGS):
-            inside = penalty.pooled(~model.parameterisation.inside(target)) == 0
-            trial = model.moved(trial, np.where(inside[:, None], target, at.point), noise)
-            good = inside & (penalty.objective(trial) <= ceiling)
-            if good.all():
+            if (good := penalty.objective(trial) <= ceiling).all():
                 return trial
             target = np.where(good[:, None], target, (at.point + target) / 2)
+            trial = self.model.moved(trial, target, noise)
             if self._last is not None:
                 self._last[1][~good] /= 2
         return Linearization(

@@ -12,7 +12,7 @@ from ..errors import FitError, listed
 from ..model.geometry import Array
 from ..model.noise import Noise
 from ..model.priors import prior_moments
-from . import comparisons, diagnostics, misfit, one_axis, screening, slips
+from . import comparisons, diagnostics, one_axis, returns, screening, slips
 from .advice import InUse
 from .loop import NoConvergence, iterate
 from .population_prior import PopulationPrior
@@ -60,7 +60,7 @@ def _concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
     if not settings.errors.follows_pose:
         residuals = record.model.residuals(record.free)
         serial = autocorrelations(residuals, study)
-        if misfit.follows_pose(study, poses, residuals, serial[0], together=True).any():
+        if returns.follows_pose(study, poses, residuals, serial[0], together=True).any():
             yield diagnostics.follows_pose(in_use)
         if modelled := settings.correlation is not None:
             serial = autocorrelations(record.model.residuals(record.free, record.noise), study)

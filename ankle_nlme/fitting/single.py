@@ -12,7 +12,7 @@ from ..model.geometry import Array, Mask
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior, prior_moments, typical_moments
-from . import diagnostics, misfit, one_axis, screening, slips
+from . import diagnostics, one_axis, returns, screening, slips
 from .advice import InUse
 from .error_structures import STRUCTURES, ErrorStructure
 from .penalized import Penalty, Solver
@@ -97,7 +97,7 @@ def _concerns(
     names, raw = np.array(parameterisation.names), model.residuals(record.free)
     residuals = model.residuals(record.free, record.noise)
     serial, spread = autocorrelations(residuals, study), residual_sds(residuals, study)
-    posed = misfit.follows_pose(study, poses, raw, autocorrelations(raw, study)[0], together=False)
+    posed = returns.follows_pose(study, poses, raw, autocorrelations(raw, study)[0], together=False)
     gram = model.linearize(record.free, record.noise).gram
     moments = record.prior and prior_moments(record.prior, parameterisation)
     evidence = None

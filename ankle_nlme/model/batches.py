@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .geometry import Array, Integers, Mask
 
@@ -47,18 +50,35 @@ def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batc
             block = entries[span].reshape(-1, n, 9).mT.copy()
             yield Batch(slice(first, first + size), span, block, gaps[span].reshape(-1, n), None)
         return
-    starts = np.cumsum(counts) - counts
-    waiting = np.argsort(-counts, kind="stable")
+    firsts, waiting = starts(counts), np.argsort(-counts, kind="stable")
     while len(waiting):
         n = int(counts[waiting[0]])
         subjects = waiting[: max(1, _BATCH_FRAMES // n)]
         subjects = subjects[counts[subjects] >= _LEAST_FILL * n]
         waiting = waiting[len(subjects) :]
         real = np.arange(n) < counts[subjects, None]
-        index = starts[subjects, None] + np.arange(n) * real
+        index = firsts[subjects, None] + np.arange(n) * real
         yield Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)
 
 
 def pieces(frames: int) -> Iterator[slice]:
     """So many frames, a few at a time, whoever they belong to."""
     return (slice(first, first + _BATCH_FRAMES) for first in range(0, frames, _BATCH_FRAMES))
+
+
+def spans(counts: Integers) -> Iterator[tuple[slice, slice]]:
+    """Subjects in their order, a few at a time; and their frames."""
+    edges = np.r_[0, np.cumsum(counts)]
+    cuts = np.flatnonzero(np.diff(edges[:-1] // _BATCH_FRAMES)) + 1
+    for first, end in pairwise([0, *cuts, len(counts)]):
+        yield slice(first, end), slice(edges[first], edges[end])
+
+
+def starts(counts: Integers) -> Integers:
+    """Each subject's first frame."""
+    return np.cumsum(counts) - counts
+
+
+def parted(values: NDArray[Any], counts: Integers, axis: int = 0) -> list[NDArray[Any]]:
+    """Each subject's part of values that have the frames along `axis`."""
+    return np.split(values, np.cumsum(counts)[:-1], axis=axis)

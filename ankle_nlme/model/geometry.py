@@ -3,6 +3,8 @@
 Every function works on the last axis or two of its arrays and broadcasts over the rest.
 """
 
+from functools import partial, reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,16 +34,21 @@ def anatomical_angles(a1: Array, b2: Array) -> Array:
     return np.arctan(np.stack([-az / ax, ay / ax, bz / by, -bx / by], axis=-1))
 
 
+def product(*rotations: Array) -> Array:
+    """Of 3 x 3 matrices. On long stacks, and on those of `turn` above all, it is faster than @."""
+    return reduce(partial(np.einsum, "...ij,...jk->...ik"), rotations)
+
+
 def turn(angle: Array, axis: str) -> Array:
     """The paper's R(angle, axis), for axis "x", "y" or "z"."""
     k = "xyz".index(axis)
     i, j = (k + 1) % 3, (k + 2) % 3
-    matrix = np.zeros((*np.shape(angle), 3, 3))
-    matrix[..., k, k] = 1
-    matrix[..., i, i] = matrix[..., j, j] = np.cos(angle)
-    matrix[..., j, i] = np.sin(angle)
-    matrix[..., i, j] = -matrix[..., j, i]
-    return matrix
+    matrix = np.zeros((3, 3, *np.shape(angle)))  # each entry in one piece, for `product`
+    matrix[k, k] = 1
+    matrix[i, i] = matrix[j, j] = np.cos(angle)
+    matrix[j, i] = np.sin(angle)
+    matrix[i, j] = -matrix[j, i]
+    return matrix.transpose(*range(2, matrix.ndim), 0, 1)
 
 
 def frames(angles: Array) -> tuple[Array, Array]:
@@ -56,15 +63,7 @@ def frames(angles: Array) -> tuple[Array, Array]:
 
 def from_cardan(alpha: Array, gamma: Array, phi: Array) -> Array:
     """Equation (2.3): the rotation with these X-Z-Y Cardan angles."""
-    # R(alpha, x) R(gamma, z) R(phi, y), multiplied out, which is several times as fast.
-    alpha, gamma, phi = np.broadcast_arrays(alpha, gamma, phi)
-    (ca, cg, cp), (sa, sg, sp) = np.cos([alpha, gamma, phi]), np.sin([alpha, gamma, phi])
-    rows = [
-        [cg * cp, -sg, cg * sp],
-        [ca * sg * cp + sa * sp, ca * cg, ca * sg * sp - sa * cp],
-        [sa * sg * cp - ca * sp, sa * cg, sa * sg * sp + ca * cp],
-    ]
-    return np.ascontiguousarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+    return product(turn(alpha, "x"), turn(gamma, "z"), turn(phi, "y"))
 
 
 def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:

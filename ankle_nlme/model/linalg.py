@@ -1,4 +1,4 @@
-"""Linear algebra on one small symmetric matrix.
+"""Linear algebra on small symmetric matrices.
 
 LAPACK is called directly: at this size NumPy's checks take several times as long as the work.
 """
@@ -7,6 +7,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .geometry import Array
+
+
+def cross_products(rows: Array) -> Array:
+    """Of a few long rows, or of a stack of such."""
+    # In two parts, which keeps NumPy off BLAS's symmetric product: that is slow for so few rows.
+    gram = np.empty((*rows.shape[:-1], rows.shape[-2]))
+    np.matmul(rows[..., :-1, :], rows.mT, out=gram[..., :-1, :])
+    gram[..., -1, :-1] = gram[..., :-1, -1]
+    gram[..., -1, -1] = np.vecdot(rows[..., -1, :], rows[..., -1, :])
+    return gram
 
 
 def eigen(matrix: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from .parameterisation import Parameterisation
 from .priors import INMAN
 from .projections import projections
 
+_TINY = 1e-30  # keeps a cosine from zero, by which the Jacobian divides
 _INMAN = np.radians(INMAN.mean.to_numpy())
 
 
@@ -28,15 +29,17 @@ def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Arr
     rows = np.empty((6, len(entries), entries.shape[2]))  # each row in one piece, for speed
     np.matmul(weights, entries, out=rows[:5].swapaxes(0, 1))
     minus_sin_theta = rows[4]  # theta_z = -arcsin(A1'R B2)
-    cos_theta = np.sqrt(np.abs(1 - minus_sin_theta * minus_sin_theta) + 1e-30)
+    cos_theta = np.sqrt(np.maximum(1 - minus_sin_theta * minus_sin_theta, _TINY))
     cos_gamma, sin_gamma = np.cos(gamma0), np.sin(gamma0)
     # With d = theta_z - gamma0, square roots give cos(d/2) and 2 sin(d/2) = sin(d) / cos(d/2)
     # several times faster than an arcsine, a sine and a cosine do.
-    cos_d = cos_theta * cos_gamma - minus_sin_theta * sin_gamma
-    minus_sin_d = minus_sin_theta * cos_gamma + cos_theta * sin_gamma
+    cos_d = cos_theta * cos_gamma
+    cos_d -= minus_sin_theta * sin_gamma
+    minus_sin_d = np.multiply(minus_sin_theta, cos_gamma, out=rows[5])
+    minus_sin_d += cos_theta * sin_gamma
     minus_cos_half = np.negative(np.sqrt(0.5 + 0.5 * cos_d), out=rows[4])
-    rows[:4] *= minus_cos_half / cos_theta
-    np.divide(minus_sin_d, minus_cos_half, out=rows[5])
+    rows[:4] *= np.divide(minus_cos_half, cos_theta, out=cos_theta)
+    rows[5] /= minus_cos_half
     return rows.swapaxes(0, 1)
 
 
@@ -48,11 +51,6 @@ def _blind_to(unseen: Mask, rows: Array, angles: Array, batch: Batch) -> Array:
     varying[:, :5] *= ~fixed[..., None]
     real = True if batch.real is None else batch.real[:, None]
     return varying + (rows - varying).mean(axis=2, keepdims=True, where=real)
-
-
-def _gram(rows: Array) -> Array:
-    # The copy keeps NumPy off BLAS's symmetric product, which is slow for so few rows.
-    return rows @ rows.copy(order="K").mT
 
 
 class AnkleModel:
@@ -78,8 +76,7 @@ class AnkleModel:
 
     def blocks(self, point: Array, batches: Sequence[Batch] | None = None) -> Iterator[Array]:
         """[X, residual]' of each batch of subjects; by default, of all."""
-        angles, chain = self.parameterisation.expand(point)
-        weights = projections(angles)
+        angles, weights, chain = self.parameterisation.expand(point)
         for batch in self._batches if batches is None else batches:
             rows = _jacobian_and_residual(
                 weights[batch.subjects], batch.entries, angles[batch.subjects, 4:]
@@ -87,21 +84,17 @@ class AnkleModel:
             if self._unseen is not None and (unseen := self._unseen[batch.subjects]).any():
                 rows = _blind_to(unseen, rows, angles[batch.subjects], batch)
             if chain is not None:
-                rows = np.concatenate([chain[batch.subjects] @ rows[:, :5], rows[:, 5:]], axis=1)
+                rows = chain[batch.subjects] @ rows
             if batch.real is not None:
                 rows *= batch.real[:, None]
             yield rows
-
-    def _whitened(self, blocks: Iterable[Array], noise: Noise) -> Iterator[tuple[Batch, Array]]:
-        for batch, rows in zip(self._batches, blocks, strict=True):
-            yield batch, noise.whiten(rows, batch)
 
     def cross_products(self, blocks: Iterable[Array], noise: Noise) -> Array:
         """Each subject's cross products of `blocks`, after whitening."""
         size = len(self.parameterisation.names) + 1
         gram = np.empty((len(self.counts), size, size))
-        for batch, rows in self._whitened(blocks, noise):
-            gram[batch.subjects] = _gram(rows)
+        for batch, rows in zip(self._batches, blocks, strict=True):
+            gram[batch.subjects] = noise.gram(rows, batch)
         return gram
 
     def linearize(self, point: Array, noise: Noise = INDEPENDENT) -> Linearization:
@@ -116,12 +109,13 @@ class AnkleModel:
         gram = at.gram.copy()
         batches = [part for batch in self._batches for part in batch.only(changed)]
         for batch, rows in zip(batches, self.blocks(point, batches), strict=True):
-            gram[batch.subjects] = _gram(noise.whiten(rows, batch))
+            gram[batch.subjects] = noise.gram(rows, batch)
         return Linearization(point, gram)
 
     def _stacked(self, blocks: Iterable[Array], width: int, noise: Noise) -> Array:
         stacked = np.empty((len(self.gaps), width))
-        for batch, rows in self._whitened(blocks, noise):
+        for batch, block in zip(self._batches, blocks, strict=True):
+            rows = noise.whiten(block, batch)
             real = rows.mT.reshape(-1, width) if batch.real is None else rows.mT[batch.real]
             stacked[batch.rows] = real
         return stacked

@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from .batches import Batch
 from .geometry import Array, Integers, Mask
+from .linalg import cross_products
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class Noise:
     def whiten(self, rows: Array, batch: Batch) -> Array:
         """Series of shape (subjects, series, frames), with independent errors of one variance."""
         return rows
+
+    def gram(self, rows: Array, batch: Batch) -> Array:
+        """Each subject's cross products of those."""
+        return cross_products(self.whiten(rows, batch))
 
     def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
         """What a log-likelihood of whitened data needs added to be that of the data."""

@@ -9,12 +9,13 @@ import numpy as np
 from .. import arguments
 from ..errors import InputError
 from .geometry import ANGLES, Array, Mask
-from .projections import aligned_gamma
+from .projections import aligned_gamma, projections
 
 MODELS = {"full": ANGLES, "reduced": ANGLES[:4], "offset": (*ANGLES[:4], "offset")}
 
 # Section 2 takes every angle within a right angle of zero; at the edge an axis has no deviation.
 _EDGE = np.radians(89.9)
+_FIFTH = np.eye(5)[4]
 
 
 @dataclass(frozen=True)
@@ -48,22 +49,36 @@ class Parameterisation:
         held = np.radians([dict(self.hold).get(name, 0.0) for name in slots])
         return held, np.eye(5)[[slots.index(name) for name in self.names]]
 
-    def expand(self, free: Array) -> tuple[Array, Array | None]:
-        """The five angles, and their derivatives of shape (..., free, 5); None for the identity."""
-        if self.model == "full" and not self.hold:
-            return free, None
+    def _placed(self, free: Array) -> Array:
+        """With the held angles. The fifth is gamma0 in the full model, and else the offset."""
         held, selection = self._placement
-        angles = held + free @ selection
-        chain = np.tile(selection, (*free.shape[:-1], 1, 1))
+        return held + free @ selection if self.hold or self.model == "reduced" else free
+
+    def expand(self, free: Array) -> tuple[Array, Array, Array | None]:
+        """The five angles, their `projections`, and the chain rule.
+
+        That has the shape (..., free + 1, 6), and takes [X, residual]' from the five angles to the
+        free ones. It is None for the identity.
+        """
+        angles = self._placed(free)
+        weights = projections(angles)
+        if self.model == "full" and not self.hold:
+            return angles, weights, None
+        selection = self._placement[1]
+        chain = np.zeros((*free.shape[:-1], len(selection) + 1, 6))
+        chain[..., :-1, :5], chain[..., -1, 5] = selection, 1
         if self.model != "full":
-            gamma, gradient = aligned_gamma(angles)
-            angles[..., 4] += gamma
-            chain[..., 4] += gradient @ selection[:, :4].T
-        return angles, chain
+            gamma, gradient = aligned_gamma(weights)
+            angles = angles + gamma[..., None] * _FIFTH
+            chain[..., :-1, 4] += gradient @ selection[:, :4].T
+        return angles, weights, chain
 
     def angles(self, free: Array) -> Array:
         """The five angles."""
-        return self.expand(free)[0]
+        angles = self._placed(free)
+        if self.model == "full":
+            return angles
+        return angles + aligned_gamma(projections(angles))[0][..., None] * _FIFTH
 
     def inside(self, free: Array) -> Mask:
         """Whether all five angles are in their domain."""

@@ -5,14 +5,16 @@ correlation at a distance d is K = exp(-d^2 / (2 reach^2)). K is a product over 
 in each it is F F' for a row of Gaussian bumps F. So nothing here builds an n x n matrix.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from . import geometry
-from .batches import Batch, pieces
+from .batches import Batch, parted, pieces
 from .geometry import Array, Integers, Mask
+from .linalg import cross_products, eigen
 from .noise import Noise
 from .priors import typical
 
@@ -20,6 +22,7 @@ from .priors import typical
 REACH = 6.0
 
 _SPACING = 0.75  # of the bumps, in reaches. F F' is then K to 0.001
+_BEYOND = 3  # bumps past each end of the poses, where the last adds under 0.001 of the first
 _NEGLIGIBLE = 1e-8  # a feature that adds less than this to every correlation is left out
 INMANS_FRAMES = geometry.frames(np.radians(list(typical("full")[0].values())))
 _TO_INMAN = np.kron(*INMANS_FRAMES).T  # the nine entries of R to those of A'R B
@@ -39,37 +42,43 @@ def about_inmans_axes(rotations: Array) -> Array:
 STANDING = about_inmans_axes(np.eye(3)[None])[:2]
 
 
-def _bumps(angles: Array, reach: float) -> Array:
+def _bumps(angles: Array, reach: float, at: slice | Mask) -> Array:
+    """F', of shape (bumps, frames), for the frames `at`. The bumps span all the angles."""
     scaled = angles / reach
     first, last = np.floor(scaled.min() / _SPACING), np.ceil(scaled.max() / _SPACING)
-    centres = _SPACING * np.arange(first - 3, last + 4)
-    bumps = np.exp(-np.square(scaled[:, None] - centres))
-    return bumps / np.sqrt(np.vecdot(bumps, bumps))[:, None]
+    centres = _SPACING * np.arange(first - _BEYOND, last + _BEYOND + 1)
+    bumps = scaled[at] - centres[:, None]
+    bumps *= -bumps
+    np.exp(bumps, out=bumps)
+    bumps *= np.einsum("kn,kn->n", bumps, bumps) ** -0.5
+    return bumps
 
 
 def _components(bumps: Array) -> tuple[Array, Array]:
     """Each principal component's largest square, which is at most 1, and its values."""
-    values = np.linalg.eigh(bumps.T @ bumps)[1].T @ bumps.T
+    values = eigen(bumps @ bumps.T)[1].T @ bumps
     return np.square(values).max(axis=1), values
 
 
 class Field:
-    """The correlation K among one recording's poses, which have shape (2, frames)."""
+    """The correlation K among one recording's poses, which have shape (2, frames).
 
-    def __init__(self, poses: Array, reach: float) -> None:
-        self._alpha, self._phi = (_bumps(angles, reach) for angles in poses)
+    With `at`, it is the same field, seen at those frames only.
+    """
+
+    def __init__(self, poses: Array, reach: float, at: slice | Mask = slice(None)) -> None:
+        self._alpha, self._phi = (_bumps(angles, reach, at) for angles in poses)
 
     def _values(self, heights: Array) -> Array:
-        return np.vecdot(self._alpha @ heights, self._phi)
+        return np.einsum("...kn,kn->...n", heights @ self._phi, self._alpha)
 
     def draw(self, series: int, generator: np.random.Generator) -> Array:
         """Independent fields of variance 1, shape (series, frames)."""
-        shape = (series, self._alpha.shape[1], self._phi.shape[1])
-        return self._values(generator.standard_normal(shape))
+        return self._values(generator.standard_normal((series, len(self._alpha), len(self._phi))))
 
     def crowding(self) -> Array:
         """K 1: for each frame, how many frames share its pose."""
-        return self._values(self._alpha.T @ self._phi)
+        return self._values(self._alpha @ self._phi.T)
 
     def features(self) -> Array:
         """F with F'F = K, of shape (features, frames).
@@ -82,7 +91,7 @@ class Field:
 
     def covariance(self, contrasts: Array) -> Array:
         """Z K Z', for contrasts Z of shape (contrasts, frames)."""
-        sums = np.array([((self._alpha.T * z) @ self._phi).ravel() for z in contrasts])
+        sums = np.array([((self._alpha * z) @ self._phi.T).ravel() for z in contrasts])
         return sums @ sums.T
 
 
@@ -96,16 +105,25 @@ _CURVED = 0.6
 _NEAR_PER_BROAD = 0.15  # a broad error is never so smooth that its differences can be trusted
 
 
+_SLIGHT = 1e-3  # a direction with less broad variance, beside the others' 1, is left as it is
+
+
 @dataclass(frozen=True, eq=False)
 class _Whitening:
     scale: Array  # (frames,)
-    directions: Array  # (k, frames), orthonormal: where the broad error lies
+    directions: Array  # (frames, k), orthonormal: where the broad error lies
     shrink: Array  # (k,): what is taken off along each
     poses: float  # how many distinct ones there are
 
     def __call__(self, rows: Array) -> Array:
         scaled = rows * self.scale
-        return scaled - (scaled @ self.directions.T * self.shrink) @ self.directions
+        return scaled - (scaled @ self.directions * self.shrink) @ self.directions.T
+
+    def gram(self, rows: Array) -> Array:
+        """The cross products of the whitened rows, without making them."""
+        scaled = rows * self.scale
+        along = scaled @ self.directions
+        return cross_products(scaled) - along * self.shrink * (2 - self.shrink) @ along.T
 
 
 def _whitening(poses: Array, variances: Array) -> _Whitening:
@@ -113,11 +131,11 @@ def _whitening(poses: Array, variances: Array) -> _Whitening:
     crowding = Field(poses, np.radians(REACH)).crowding()
     scale = ((_CURVED * near + _NEAR_PER_BROAD * broad) * crowding + rest) ** -0.5
     features = Field(poses, np.radians(BROAD_REACH)).features() * (scale * np.sqrt(broad))
-    sizes, vectors = np.linalg.eigh(features @ features.T)
-    sizes, vectors = sizes[kept := sizes > 1e-3], vectors[:, kept]
+    sizes, vectors = eigen(features @ features.T)
+    sizes, vectors = sizes[kept := sizes > _SLIGHT], vectors[:, kept]
     return _Whitening(
         scale,
-        (vectors / np.sqrt(sizes)).T @ features,
+        features.T @ (vectors / np.sqrt(sizes)),
         1 - (1 + sizes) ** -0.5,
         (1 / crowding).sum(),
     )
@@ -138,10 +156,8 @@ class PoseNoise(Noise):
     @classmethod
     def of(cls, poses: Array, counts: Integers, variances: Array, sd: float) -> "PoseNoise":
         """For frames with these poses."""
-        own = np.split(poses[:2], np.cumsum(counts)[:-1], axis=1)
-        return cls(
-            variances, sd, tuple(map(_whitening, own, variances / sd**2)), np.ones_like(counts)
-        )
+        each = map(_whitening, parted(poses[:2], counts, axis=1), variances / sd**2)
+        return cls(variances, sd, tuple(each), np.ones_like(counts))
 
     @property
     def known_sd(self) -> float:
@@ -159,9 +175,17 @@ class PoseNoise(Noise):
     def shared_by(self, repeats: Integers) -> "PoseNoise":
         return replace(self, repeats=repeats)
 
+    def _recordings(self, rows: Array, batch: Batch) -> Iterator[tuple[_Whitening, Array]]:
+        for subject, padded in zip(np.arange(len(self._each))[batch.subjects], rows, strict=True):
+            whitening = self._each[subject]
+            yield whitening, padded[:, : len(whitening.scale)]
+
     def whiten(self, rows: Array, batch: Batch) -> Array:
         white = np.zeros(rows.shape)
-        for k, subject in enumerate(np.arange(len(self._each))[batch.subjects]):
-            n = len((own := self._each[subject]).scale)
-            white[k, :, :n] = own(rows[k, :, :n]) / np.sqrt(self.repeats[subject])
-        return white
+        for k, (whitening, series) in enumerate(self._recordings(rows, batch)):
+            white[k, :, : series.shape[1]] = whitening(series)
+        return white / np.sqrt(self.repeats[batch.subjects, None, None])
+
+    def gram(self, rows: Array, batch: Batch) -> Array:
+        each = [whitening.gram(series) for whitening, series in self._recordings(rows, batch)]
+        return np.array(each) / self.repeats[batch.subjects, None, None]

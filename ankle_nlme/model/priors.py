@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,7 @@ class Prior:
         return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd]).round(2)}"
 
 
+@lru_cache(16)  # a fit asks many times
 def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
     """A prior's mean and covariance in radians, given the angles that are held."""
     known, free = list(prior.mean.index), list(parameterisation.names)
@@ -119,10 +121,10 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
     f, h = [known.index(name) for name in free], [known.index(name) for name in held]
     mean, covariance = prior.mean.to_numpy(), prior.covariance.to_numpy()
     slope = covariance[np.ix_(f, h)] @ np.linalg.pinv(covariance[np.ix_(h, h)])
-    return (
-        np.radians(mean[f] + slope @ (list(held.values()) - mean[h])),
-        np.radians(np.radians(covariance[np.ix_(f, f)] - slope @ covariance[np.ix_(h, f)])),
-    )
+    mean = np.radians(mean[f] + slope @ (list(held.values()) - mean[h]))
+    covariance = (covariance[np.ix_(f, f)] - slope @ covariance[np.ix_(h, f)]) * np.radians(1) ** 2
+    mean.flags.writeable = covariance.flags.writeable = False
+    return mean, covariance
 
 
 # Equation (6.1): Inman's (1976) cadaver means and SDs, with the paper's own values for gamma0. The
@@ -146,6 +148,7 @@ def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
 INMAN = Prior(*typical("full"))
 
 
+@cache
 def inman_for(model: str) -> Prior:
     """`INMAN`; or for the offset model, its four angles and an offset of 0 with an SD of 3. An
     ankle that can stand has an offset near 0, and section 8 found it within a few degrees."""

@@ -29,6 +29,7 @@ _TERMS = np.array([_A1_FROM_U, _B2_FROM_U])[:, None] @ _BRACKETS
 
 # The product rule. For ttinc, ttdev, stinc, stdev and the value: which of u, du/di and du/dd.
 _OF_A1, _OF_B2 = np.array([[1, 2, 0, 0, 0], [0, 0, 1, 2, 0]])
+_BELOW_ONE = 1 - 1e-15  # rounding can take parallel axes' cosine past 1
 
 
 def _axes_with_derivatives(angles: Array) -> Array:
@@ -55,11 +56,11 @@ def projections(angles: Array) -> Array:
     return np.ascontiguousarray(products.T).reshape(*angles.shape[:-1], 5, 9)
 
 
-def aligned_gamma(angles: Array) -> tuple[Array, Array]:
-    """Equation (8.1), -arcsin(A1'B2), and its gradient in the four anatomical angles.
+def aligned_gamma(weights: Array) -> tuple[Array, Array]:
+    """Equation (8.1), -arcsin(A1'B2), and its gradient in the four angles; from `projections`.
 
     This is the gamma0 of an ankle that can take the reference pose R = I.
     """
-    at_identity = projections(angles)[..., ::4].sum(axis=-1)
-    cosine = np.clip(at_identity[..., 4], -1 + 1e-15, 1 - 1e-15)
+    at_identity = weights[..., 0] + weights[..., 4] + weights[..., 8]
+    cosine = at_identity[..., 4] * _BELOW_ONE
     return -np.arcsin(cosine), -at_identity[..., :4] / np.sqrt(1 - cosine**2)[..., None]

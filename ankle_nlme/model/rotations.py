@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .batches import pieces
+from .batches import spans
 from .gait import GAITS
-from .geometry import Array, Integers, frames, from_cardan
+from .geometry import Array, Integers, frames, product, turn
 
 SAMPLING_RATE = 50  # Hz, as in section 7
 
@@ -68,11 +68,11 @@ def noisy_rotations(
     are given as rotation vectors of shape (3, frames)."""
     from scipy.spatial.transform import Rotation
 
-    a, b = frames(angles)
-    owner = np.arange(len(counts)).repeat(counts)
-    rotations = np.empty((len(owner), 3, 3))
-    for piece in pieces(len(owner)):
-        who, (alpha, phi) = owner[piece], motion[:, piece]
-        psi = a[who] @ from_cardan(alpha, angles[who, 4], phi) @ b[who].mT
-        rotations[piece] = psi @ Rotation.from_rotvec(errors[:, piece].T).as_matrix()
+    rotations = np.empty((counts.sum(), 3, 3))
+    for subjects, rows in spans(counts):
+        alpha, phi = motion[:, rows]
+        fixed = (*frames(angles[subjects]), turn(angles[subjects, 4], "z"))
+        a, b, middle = (each.T.repeat(counts[subjects], axis=2).T for each in fixed)
+        error = np.asfortranarray(Rotation.from_rotvec(errors[:, rows].T).as_matrix())
+        rotations[rows] = product(a, turn(alpha, "x"), middle, turn(phi, "y"), b.mT, error)
     return rotations
