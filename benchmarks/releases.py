@@ -1,7 +1,7 @@
 """This tree's speed and memory, as ratios against earlier releases in one run.
 
 Run `python benchmarks/releases.py [EXPERIMENT...]`; by default all. The releases come from git, and
-each measurement is made in a process of its own. SAMPLES=n sets those of `reproduce all`.
+each fit is timed on one core, in a process of its own. SAMPLES=n sets those of `reproduce all`.
 """
 
 import io
@@ -28,9 +28,9 @@ warnings.simplefilter("ignore")
 {setup}
 times = []
 for _ in range({repeats}):
-    start = time.perf_counter()
+    start = time.process_time()
     {work}
-    times.append(time.perf_counter() - start)
+    times.append(time.process_time() - start)
 unit = 1e6 if sys.platform == "darwin" else 1e3
 print(json.dumps([min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit]))
 """
@@ -56,17 +56,25 @@ def python(release: str, *words: str) -> str:
     ).stdout
 
 
-def compare(peer: str, setup: str, work: str, repeats: int) -> None:
+def compare(peer: str, setup: str, work: str, repeats: int, rounds: int = 3) -> tuple[float, float]:
+    """The two take turns, to share any slow spell of the machine, and the best of each counts."""
     code = _TIMED.format(setup=setup, work=work, repeats=repeats)
-    then, now = (json.loads(python(release, "-c", code)) for release in (peer, "now"))
+    turns = [[json.loads(python(k, "-c", code)) for k in (peer, "now")] for _ in range(rounds)]
+    then, now = np.min(turns, axis=0)
     print(f"{peer}: {then[0]:.3f} s, {then[1]:.0f} MB; now: {now[0]:.3f} s, {now[1]:.0f} MB")
     print(f"  {then[0] / now[0]:.2f} times as fast, in {now[1] / then[1]:.2f} of the memory")
+    return then[0], now[0]
 
 
 def paper() -> None:
-    """`reproduce all`, on every core."""
-    work = f"an.reproduce('all', samples={os.environ.get('SAMPLES', 40)}, progress=False)"
-    compare("30c9975", "", work, 1)
+    """`reproduce all`, part by part. Table 2 comes with Table 1."""
+    times, samples = [], os.environ.get("SAMPLES", 50)
+    for part in ("table1", "table3", "table4", "figure2"):
+        print(part, end=", ", flush=True)
+        work = f"an.reproduce({part!r}, samples={{}}, jobs=1)"
+        times.append(compare("30c9975", work.format(2), work.format(samples), 1, rounds=1))
+    then, now = np.sum(times, axis=0)
+    print(f"all: {then:.0f} s, and now {now:.0f} s: {then / now:.2f} times as fast")
 
 
 def large() -> None:

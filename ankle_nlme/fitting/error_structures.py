@@ -10,6 +10,7 @@ from ..data.study import Study
 from ..engines.native import NativeEngine
 from ..engines.protocol import LinearModel
 from ..errors import InputError
+from ..model.batches import parted
 from ..model.geometry import Array, Integers, Mask
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import AR1, INDEPENDENT, Noise, carry, decorrelate
@@ -41,7 +42,7 @@ class ErrorStructure:
     def of_ankles(
         self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None
     ) -> Noise:
-        """The same from the `chosen` ankles' own residuals. `model` has those ankles only."""
+        """The same for the `chosen` ankles, each from its own residuals."""
         return noise
 
     def concerns(self, study: Study) -> Iterator[str]:
@@ -111,9 +112,10 @@ class _Autoregressive(ErrorStructure):
         self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None
     ) -> Noise:
         assert isinstance(noise, AR1)
-        rho, cuts = np.full(len(chosen), noise.rho), np.cumsum(model.counts)[:-1]
-        own = np.split(model.residuals(point), cuts), np.split(model.gaps, cuts), rho[chosen]
-        rho[chosen] = [_ankle_rho(r, gaps, sigma, near) for r, gaps, near in zip(*own, strict=True)]
+        rho = np.full(len(chosen), noise.rho)
+        residuals, gaps = (parted(x, model.counts) for x in (model.residuals(point), model.gaps))
+        for k in np.flatnonzero(chosen):
+            rho[k] = _ankle_rho(residuals[k], gaps[k], sigma, rho[k])
         return AR1(rho)
 
     def concerns(self, study: Study) -> Iterator[str]:

@@ -149,5 +149,3 @@ def estimate(study: Study, parameterisation: Parameterisation, *, together: bool
     series = [[part] for part in parted(rows, study.counts)]
     variances = sizes(poses, study.counts, series, together=together)
     return PoseNoise.of(poses, study.counts, variances, float(np.sqrt(np.mean(rows[:, -1] ** 2))))
-
-

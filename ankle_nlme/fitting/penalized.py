@@ -9,9 +9,15 @@ from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 
-_MAX_HALVINGS = 20  # which leave a millionth of a step
-_HALVES = np.r_[0.5 ** np.arange(_MAX_HALVINGS), 0]
-_ROUNDING = 1 + 1e-11
+#: Radians. A shorter step is not worth a linearization: it is a tenth of any engine's tolerance.
+FINEST = 1e-8
+_HALVES = np.r_[0.5 ** np.arange(20), 0]  # of a step. If a millionth will not do, none is taken
+_LEAST_SHARE = _HALVES[-2]
+_ROUNDING = 1 + 1e-11  # in a sum of squares
+_MOSTLY, _MOST_UNDONE = 0.5, 9  # of the last step; so a step is cut to a tenth of it at most
+_LEAST_SD = 1e-9  # which stands for zero, and can be divided by
+_RIDGE = 1e-14  # as a share of the diagonal
+_ROUGH_STEPS = 8  # by which an ankle with a prior is far nearer its mode than its SD
 
 
 class Penalty:
@@ -23,7 +29,7 @@ class Penalty:
 
     def __init__(self, mean: Array, covariance: Array, weight: float | Array = 1.0) -> None:
         variances, directions = eigen(covariance)
-        sds = np.sqrt(np.maximum(variances, 1e-18))
+        sds = np.sqrt(np.maximum(variances, _LEAST_SD**2))
         self.mean = mean
         self.weight = weight
         self._root = directions * sds
@@ -48,7 +54,7 @@ class Penalty:
         precision = (at.gram.reshape(m, -1) @ self._congruence).reshape(m, q, q)
         diagonal = np.einsum("ijj->ji", precision)
         # With no penalty X'X may be singular. A trace of ridge keeps that from stopping the others.
-        diagonal += self.weight + 1e-14 * diagonal
+        diagonal += self.weight + _RIDGE * diagonal
         return precision
 
     def _score(self, at: Linearization) -> Array:
@@ -70,7 +76,7 @@ class NestedPenalty(Penalty):
 
     def __init__(self, mean: Array, covariance: Array, layout: Layout) -> None:
         variances, directions = np.linalg.eigh(layout.covariance(covariance))
-        sds = np.sqrt(np.maximum(variances, 1e-18))[:, None]
+        sds = np.sqrt(np.maximum(variances, _LEAST_SD**2))[:, None]
         self.mean, self._layout = mean, layout
         self._root, self._standardise = directions * sds, directions / sds
 
@@ -130,30 +136,23 @@ class Solver:
         self._patience = patience  # steps before the watch begins; a sound fit needs no more
         self._last: tuple[Array, Array] | None = None  # the step proposed, and the share taken
 
-    def _damped(self, point: Array, target: Array, penalty: Penalty) -> Array:
+    def _damping(self, step: Array, penalty: Penalty) -> Array:
+        """The share of its step that each subject takes."""
         self._patience -= 1
-        if self._patience > 0:
-            return target
-        step, share = target - point, np.ones(len(point))
-        if self._last is not None:
-            last, taken = self._last
-            undone = penalty.pooled(-np.vecdot(step, last)) / (
-                penalty.pooled(np.vecdot(last, last)) + 1e-300
-            )
-            share = np.where(undone > 0.5, taken / (1 + np.clip(undone, 0, 9)), 1)
-        self._last = step, share
-        return point + share[:, None] * step
+        if self._patience > 0 or self._last is None:
+            return np.ones(len(step))
+        last, taken = self._last
+        length = penalty.pooled(np.vecdot(last, last)) + np.finfo(float).tiny
+        undone = penalty.pooled(-np.vecdot(step, last)) / length
+        return np.where(undone > _MOSTLY, taken / (1 + np.clip(undone, 0, _MOST_UNDONE)), 1)
 
-    def _within_domain(self, point: Array, target: Array, penalty: Penalty) -> Array:
-        """Halve each step until it is. A subject that is pressed against the edge stays there."""
+    def _within_domain(self, point: Array, step: Array, penalty: Penalty) -> Array | float:
+        """The first of `_HALVES` of each step that stays there."""
         inside = self.model.parameterisation.inside
-        if inside(target).all():
-            return target
-        halvings = np.argmax(inside(point + _HALVES[:, None, None] * (target - point)), axis=0)
-        shares = _HALVES.take(penalty.pooled(halvings).astype(int), mode="clip")
-        if self._last is not None:
-            self._last[1][:] *= shares
-        return point + shares[:, None] * (target - point)
+        if inside(point + step).all():
+            return 1.0
+        halvings = np.argmax(inside(point + _HALVES[:, None, None] * step), axis=0)
+        return _HALVES.take(penalty.pooled(halvings).astype(int), mode="clip")
 
     def step(
         self, at: Linearization, target: Array, penalty: Penalty, noise: Noise, tolerance: float
@@ -162,24 +161,23 @@ class Solver:
 
         A full step shorter than `tolerance` is within the target's own error, and may go uphill.
         """
-        target = self._damped(at.point, target, penalty)
-        short = penalty.pooled(np.abs(target - at.point).max(axis=1) >= tolerance) == 0
-        target = self._within_domain(at.point, target, penalty)
-        trial = self.model.moved(at, target, noise)
-        if short.all():
-            return trial
-        ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
-        for _ in range(_MAX_HALVINGS):
-            if (good := penalty.objective(trial) <= ceiling).all():
-                return trial
-            target = np.where(good[:, None], target, (at.point + target) / 2)
-            trial = self.model.moved(trial, target, noise)
-            if self._last is not None:
-                self._last[1][~good] /= 2
-        return Linearization(
-            np.where(good[:, None], trial.point, at.point),
-            np.where(good[:, None, None], trial.gram, at.gram),
+        full = target - at.point
+        damping = self._damping(full, penalty)
+        step = damping[:, None] * full
+        sizes = np.abs(step).max(axis=1)
+        short = penalty.pooled(sizes >= tolerance) == 0
+        shares = (penalty.pooled(sizes >= FINEST) > 0) * self._within_domain(
+            at.point, step, penalty
         )
+        trial = self.model.moved(at, at.point + shares[:, None] * step, noise)
+        if not short.all():
+            ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
+            while (uphill := ~(penalty.objective(trial) <= ceiling) & (shares > 0)).any():
+                shares[uphill] /= 2
+                shares[shares < _LEAST_SHARE] = 0
+                trial = self.model.moved(trial, at.point + shares[:, None] * step, noise)
+        self._last = (full, damping * shares) if self._patience <= 0 else None
+        return trial
 
     def descend(
         self,
@@ -189,29 +187,34 @@ class Solver:
         *,
         steps: int,
         tolerance: float,
-        rest: bool = False,
+        resting: Mask | None = None,
     ) -> tuple[Linearization, Mask]:
         """Move to each subject's posterior mode in at most `steps` steps.
 
-        Also says who has arrived: whose last full step was shorter than `tolerance`. With `rest`,
-        those take no further steps while they wait for the others.
+        Also says who has arrived: whose last full step was shorter than `tolerance`. With
+        `resting`, those subjects take no step, and nor does any other once it has arrived.
         """
-        stuck = np.zeros(len(at.point), dtype=bool)
+        stuck = np.zeros(len(at.point), dtype=bool) if resting is None else resting.copy()
         for _ in range(steps):
             target = penalty.mode(at)
             arrived = np.abs(target - at.point).max(axis=1) < tolerance
             target[stuck] = at.point[stuck]
             before, at = at, self.step(at, target, penalty, noise, tolerance)
             stuck |= penalty.pooled((at.point != before.point).any(axis=1)) == 0
-            stuck |= arrived & rest
+            stuck |= arrived & (resting is not None)
             if (arrived | stuck).all():
                 break
         return at, arrived
 
 
-def rough_fits(model: AnkleModel, penalty: Penalty, noise: Noise) -> Linearization:
-    """Each subject near its posterior mode. The number of steps is fixed, so that the result moves
-    smoothly with the data."""
-    start = np.broadcast_to(penalty.mean, (len(model.counts), penalty.mean.shape[-1]))
-    at = model.linearize(start.copy(), noise)
-    return Solver(model).descend(at, penalty, noise, steps=8, tolerance=0)[0]
+def rough_fits(
+    model: AnkleModel, penalty: Penalty, noise: Noise, tolerance: float = 0.0
+) -> Linearization:
+    """Each subject near its posterior mode. With no `tolerance` the number of steps is fixed, so
+    that the result moves smoothly with the data."""
+    m = len(model.counts)
+    at = model.linearize(np.broadcast_to(penalty.mean, (m, penalty.mean.shape[-1])).copy(), noise)
+    resting = np.zeros(m, dtype=bool)
+    return Solver(model).descend(
+        at, penalty, noise, steps=_ROUGH_STEPS, tolerance=tolerance, resting=resting
+    )[0]

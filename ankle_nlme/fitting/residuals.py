@@ -3,19 +3,31 @@
 import numpy as np
 
 from ..data.study import Study
-from ..model.geometry import Array
+from ..model.batches import spans, starts
+from ..model.geometry import Array, Integers
+
+
+def _sums(residuals: Array, gaps: Integers, counts: Integers, lag: int) -> Array:
+    """For each of a few subjects: its sums of products and of squares, and its number of pairs."""
+    firsts = starts(counts)
+    centred = residuals - (np.add.reduceat(residuals, firsts) / counts).repeat(counts)
+    trial = np.cumsum(gaps == 0)
+    terms = np.zeros((3, len(trial)))
+    terms[2, lag:] = trial[lag:] == trial[:-lag]
+    terms[0, lag:] = centred[lag:] * centred[:-lag] * terms[2, lag:]
+    terms[1] = centred * centred
+    return np.add.reduceat(terms, firsts, axis=1)
 
 
 def autocorrelations(residuals: Array, study: Study, lag: int = 1) -> tuple[Array, Array]:
     """Each subject's autocorrelation of frames `lag` apart in a trial, and its number of pairs."""
-    starts = np.cumsum(study.counts) - study.counts
-    centred = residuals - (np.add.reduceat(residuals, starts) / study.counts).repeat(study.counts)
-    trial = np.cumsum(study.gaps == 0)
-    paired = np.zeros(len(trial), dtype=bool)
-    paired[lag:] = trial[lag:] == trial[:-lag]
-    products = np.add.reduceat(centred * np.roll(centred, lag) * paired, starts)
-    squares = np.add.reduceat(centred * centred, starts)
-    return products / np.maximum(squares, 1e-300), np.add.reduceat(paired, starts, dtype=float)
+    products, squares, pairs = np.hstack(
+        [
+            _sums(residuals[rows], study.gaps[rows], study.counts[subjects], lag)
+            for subjects, rows in spans(study.counts)
+        ]
+    )
+    return products / np.maximum(squares, np.finfo(float).tiny), pairs
 
 
 def residual_sds(residuals: Array, study: Study) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -12,14 +13,14 @@ from ..choices import ALGORITHMS, COVARIANCES, METHODS, MISSING, STANDARD_ERRORS
 from ..data.nesting import Nesting, check_levels, nest
 from ..data.study import Study, subset
 from ..errors import InputError
-from ..model.geometry import Array
+from ..model.geometry import Array, Integers
 from ..model.linalg import correlations
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import prior_moments
 from .design import Design, Formula, build_design, incomplete
 from .error_structures import STRUCTURES, ErrorStructure, check_correlation
-from .freedom import by_level
+from .freedom import by_level, degrees_of_freedom
 from .options import FULL, MODEL, NONE, WARN, as_prior, prior_for, resolved
 from .population_prior import PRIOR_WEIGHT, PopulationPrior
 from .ready_made import ReadyMade
@@ -104,6 +105,12 @@ class Settings:
     def total_covariance(self, covariance: Array) -> Array:
         """That of one recording's angles, from the levels' blocks."""
         return self.total(self.total(covariance).T)
+
+    @cached_property
+    def counted_df(self) -> Integers:
+        """Each fixed effect's degrees of freedom, without the sandwich."""
+        effects = np.eye(len(self.design.names))
+        return degrees_of_freedom(self.design, self.nesting, effects).astype(np.int64)
 
     @property
     def errors(self) -> ErrorStructure:

@@ -15,12 +15,12 @@ from ..model.priors import Prior, prior_moments, typical_moments
 from . import diagnostics, one_axis, returns, screening, slips
 from .advice import InUse
 from .error_structures import STRUCTURES, ErrorStructure
-from .penalized import Penalty, Solver
+from .penalized import FINEST, Penalty, Solver
 from .records import AnkleRecord, model_of
 from .residuals import autocorrelations, residual_sds
 
-_TOLERANCE = 1e-8
-_ROUNDS, _STEPS = 100, 10
+_ON_THE_HILL = 0.01  # radians: a start needs to be no nearer
+_ROUNDS, _STEPS = 100, 10  # the errors are estimated again after each round of so many steps
 CERTAIN = 2e-3  # a posterior SD under this many residual SDs is at zero
 _USE_A_PRIOR = "Use a prior such as Inman's"
 _VAGUE = 20  # degrees of standard error: wider than the whole population's spread
@@ -43,37 +43,35 @@ def _solve(
     errors: ErrorStructure,
 ) -> _Solved:
     """Alternate between the angles and whatever is estimated of the errors."""
-    m, q = study.n_subjects, len(parameterisation.names)
+    m = study.n_subjects
     mean, spread = (
         prior_moments(prior, parameterisation) if prior else typical_moments(parameterisation)
     )
     noise = errors.start(study, parameterisation, together=False)
     sigma = noise.known_sd or sigma
     sd = np.full(m, np.radians(1.0) if sigma is None else sigma)
-    out = _Solved(np.tile(mean, (m, 1)), np.empty((m, q, q)), sd, noise, np.zeros(m, bool))
-    active = np.ones(m, dtype=bool)
-    for done in range(_ROUNDS):
-        part = subset(study, active)
-        model = model_of(part, parameterisation, prior is not None)
-        noise = out.noise.of_subjects(active, study.counts)
+    model = model_of(study, parameterisation, prior is not None)
+    at = model.linearize(np.tile(mean, (m, 1)), noise)
+    done, converged = np.zeros(m, dtype=bool), np.zeros(m, dtype=bool)
+    for rounds in range(_ROUNDS):
         # Without a prior the first round still uses one, to start on the right hill.
-        penalty = Penalty(mean, spread, sd[active] ** 2 * (prior is not None or done == 0))
-        before = model.linearize(out.point[active], noise)
+        guided = prior is None and rounds == 0
+        penalty = Penalty(mean, spread, sd**2 * (prior is not None or guided))
+        before, tolerance = at.point, _ON_THE_HILL if guided else FINEST
         at, arrived = Solver(model).descend(
-            before, penalty, noise, steps=_STEPS, tolerance=_TOLERANCE, rest=True
+            at, penalty, noise, steps=_STEPS, tolerance=tolerance, resting=done
         )
-        out.point[active] = at.point
         if sigma is None:  # section 3's estimate, which divides by n
-            sd[active] = np.sqrt(at.gram[:, -1, -1] / part.counts)
-        out.covariance[active] = sd[active, None, None] ** 2 * penalty.unscaled_covariance(at)
-        out = replace(out, noise=errors.of_ankles(out.noise, active, model, at.point, sigma))
-        if done > 0:
-            still = np.abs(at.point - before.point).max(axis=1) < _TOLERANCE
-            out.converged[active] = still & arrived
-            active[active] = ~still
-            if not active.any():
-                break
-    return out
+            sd = np.sqrt(at.gram[:, -1, -1] / study.counts)
+        if rounds > 0:
+            still = np.abs(at.point - before).max(axis=1) < FINEST
+            converged, done = np.where(done, converged, still & arrived), still
+        if done.all():
+            break
+        if (better := errors.of_ankles(noise, ~done, model, at.point, sigma)) is not noise:
+            at, noise = model.linearize(at.point, better), better
+    covariance = sd[:, None, None] ** 2 * penalty.unscaled_covariance(at)
+    return _Solved(at.point, covariance, sd, noise, converged)
 
 
 def _unusable(

@@ -18,6 +18,7 @@ _SLIPS = {
     "transposed": "Check that each matrix maps foot to shank coordinates.",
     "mirrored": "Check the side: a left ankle may have been read as a right one, or the reverse.",
 }
+_NEAR_ENOUGH = np.radians(0.25)  # a last step so short moves the evidence by about 0.001
 _STRONG = 10.0  # twice the log of a Bayes factor
 _EACH = 2.0  # for each subject: real gait gathers one, from errors that all its subjects share
 
@@ -29,7 +30,7 @@ def evidence(record: Record, mean: Array, covariance: Array, sigma: float | Arra
 
     def deviance(rotations: Array) -> Array:
         model = AnkleModel(record.parameterisation, rotations, study.counts, study.gaps)
-        at = rough_fits(model, penalty, record.noise)
+        at = rough_fits(model, penalty, record.noise, _NEAR_ENOUGH)
         ratio = at.gram[:, :-1, :-1] @ covariance / np.reshape(variance, (-1, 1, 1))
         return penalty.objective(at) / variance + np.linalg.slogdet(np.eye(len(mean)) + ratio)[1]
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -19,13 +20,18 @@ _RESULTS = "0.1.0"  # the release since which a replicate's numbers have been th
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
+def _deciding(task: Any) -> Iterator[Any]:
+    """A dataclass's values. One that is marked as optional counts only where it is used, and a
+    derived one never; so adding either leaves earlier runs their names."""
+    for field in fields(task):
+        value = getattr(task, field.name)
+        if not field.metadata.get("derived") and not (field.metadata.get("optional") and not value):
+            yield value
+
+
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        # A field that is marked as optional counts only where it is used, so that adding one
-        # leaves earlier runs their names.
-        own = [(field, getattr(value, field.name)) for field in fields(value)]
-        used = [v for field, v in own if not (field.metadata.get("optional") and not v)]
-        return [type(value).__name__, *used]
+        return [type(value).__name__, *_deciding(value)]
     if isinstance(value, pd.DataFrame):
         return value.to_csv()
     return np.asarray(value).tolist()

@@ -11,14 +11,14 @@ from scipy.linalg import block_diag
 from .. import arguments, files
 from ..data.simulate import Population, population
 from ..engines import choose_engine
-from ..errors import InputError, warn
-from ..fitting.freedom import degrees_of_freedom
+from ..errors import FitError, InputError, warn
 from ..fitting.options import Default
 from ..fitting.population import estimate
 from ..fitting.settings import Settings, settings_for
 from ..model.geometry import ANGLES, Array, offset
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1, INDEPENDENT
+from ..results import intervals
 from ..results.fit import Fit
 from ..results.text import Text, decimals
 from .workers import Workers, failure_counts, replicate, require_enough
@@ -79,7 +79,10 @@ def _p_values(fit: Fit, generator: np.random.Generator) -> list[float]:
     settings, seed = fit.record.settings, int(generator.integers(2**31))
     found = list(fit.anova()["p"]) if settings.design.tested else []
     for term in settings.permuted_terms:
-        found.append(fit.permutation_test(term, _PERMUTATIONS, seed)["p"])
+        try:
+            found.append(fit.permutation_test(term, _PERMUTATIONS, seed)["p"])
+        except FitError:  # of the model without the term. The sample's own estimates stand
+            found.append(np.nan)
     return found
 
 
@@ -95,14 +98,14 @@ class _Sample:
 
     def __call__(self, generator: np.random.Generator) -> Array:
         study = self.source.draw(generator, self.thin)
-        fit = Fit(estimate(study, self.settings, choose_engine(self.engine)))
+        record = estimate(study, self.settings, choose_engine(self.engine))
         true = _as_fitted(np.radians(np.asarray(study.truth)), self.source, self.settings)
         return np.concatenate(
             [
-                fit.intervals(self.level).to_numpy().T.ravel(),
-                np.sqrt(np.diag(fit.vcov())),
-                np.mean(np.degrees(fit.record.free - true) ** 2, axis=0),
-                _p_values(fit, generator),
+                intervals.limits(record, self.level).ravel(),
+                np.degrees(np.sqrt(np.diag(record.vcov))),
+                np.mean(np.degrees(record.free - true) ** 2, axis=0),
+                _p_values(Fit(record), generator),
             ]
         )
 
@@ -275,8 +278,7 @@ def monte_carlo(
         pd.DataFrame(part, index, names) for part, names in zip(parts, labels, strict=True)
     )
     if not settings.sandwich:  # a checkpoint of 0.1.0 has limits on lme's degrees of freedom
-        df = degrees_of_freedom(settings.design, settings.nesting, np.eye(se.shape[1]))
-        half = se * special.stdtrit(df, (1 + level) / 2)
+        half = se * special.stdtrit(settings.counted_df, (1 + level) / 2)
         lower[se.columns] = estimates[se.columns] - half
         upper[se.columns] = estimates[se.columns] + half
     truth = _truth(source, settings)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .geometry import Array, Integers, Mask
 
 _BATCH_FRAMES = 12_000  # keeps a batch's temporaries in the processor's cache
+_COPY_COST = 0.4  # of copying a frame, as a share of that of linearizing it
 _WORTH_A_COPY = 2_000  # frames: to leave out fewer costs more than it saves
 _LEAST_FILL = 0.5  # subjects share a batch only if padding at most doubles the work
 
@@ -31,9 +32,10 @@ class Batch:
         Such a batch serves for cross products, and does not know its rows.
         """
         kept = chosen[self.subjects]
-        if kept.any() and (~kept).sum() * self.gaps.shape[1] < _WORTH_A_COPY:
+        n = np.count_nonzero(kept)
+        if n and (len(kept) - (1 + _COPY_COST) * n) * self.gaps.shape[1] < _WORTH_A_COPY:
             yield self
-        elif kept.any():
+        elif n:
             subjects = np.arange(len(chosen))[self.subjects][kept]
             real = None if self.real is None else self.real[kept]
             yield Batch(subjects, slice(0), self.entries[kept], self.gaps[kept], real)

@@ -106,6 +106,8 @@ class AnkleModel:
         changed = (point != at.point).any(axis=1)
         if changed.all():
             return self.linearize(point, noise)
+        if not changed.any():
+            return at
         gram = at.gram.copy()
         batches = [part for batch in self._batches for part in batch.only(changed)]
         for batch, rows in zip(batches, self.blocks(point, batches), strict=True):

@@ -50,7 +50,7 @@ def _bumps(angles: Array, reach: float, at: slice | Mask) -> Array:
     bumps = scaled[at] - centres[:, None]
     bumps *= -bumps
     np.exp(bumps, out=bumps)
-    bumps *= np.einsum("kn,kn->n", bumps, bumps) ** -0.5
+    bumps *= 1 / np.sqrt(np.einsum("kn,kn->n", bumps, bumps))
     return bumps
 
 
@@ -129,9 +129,9 @@ class _Whitening:
 def _whitening(poses: Array, variances: Array) -> _Whitening:
     near, broad, rest = variances
     crowding = Field(poses, np.radians(REACH)).crowding()
-    scale = ((_CURVED * near + _NEAR_PER_BROAD * broad) * crowding + rest) ** -0.5
+    scale = 1 / np.sqrt((_CURVED * near + _NEAR_PER_BROAD * broad) * crowding + rest)
     features = Field(poses, np.radians(BROAD_REACH)).features() * (scale * np.sqrt(broad))
-    sizes, vectors = eigen(features @ features.T)
+    sizes, vectors = np.linalg.eigh(features @ features.T)
     sizes, vectors = sizes[kept := sizes > _SLIGHT], vectors[:, kept]
     return _Whitening(
         scale,

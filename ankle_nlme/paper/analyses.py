@@ -1,7 +1,8 @@
 """The analyses of sections 7 and 8, each from a study to labelled numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,15 @@ from ..fitting.advice import InUse
 from ..fitting.design import subject_values
 from ..fitting.error_structures import STRUCTURES
 from ..fitting.population import estimate, fit_population
-from ..fitting.settings import settings_for
+from ..fitting.settings import Settings, settings_for
 from ..fitting.single import estimate_ankles
+from ..model.geometry import Array
 from ..model.parameterisation import Parameterisation
 from ..model.priors import INMAN
-from ..results.ankle_fits import AnkleFits
 from ..results.fit import Fit
 from .published import Values
+
+_BOXPLOT = ("min", "q1", "median", "q3", "max")
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,23 @@ class Finding:
     warnings: tuple[str, ...]
     stinc: tuple[float, ...] = ()
 
-    def series(self) -> pd.Series:
-        """The numbers, by quantity and parameter."""
-        return pd.concat({name: pd.Series(part, dtype=float) for name, part in self.values.items()})
+    def numbers(self) -> Array:
+        """All of them, in order."""
+        return np.array([value for part in self.values.values() for value in part.values()], float)
+
+    def index(self) -> pd.MultiIndex:
+        """The quantity and the parameter of each."""
+        return pd.MultiIndex.from_tuples(
+            [(quantity, name) for quantity, part in self.values.items() for name in part]
+        )
+
+
+#: An analysis that is ready for a study, which must be thinned already.
+Analyse = Callable[[Study], Finding]
+
+
+def _named(names: Iterable[str], values: Iterable[float]) -> dict[str, float]:
+    return dict(zip(names, values, strict=True))
 
 
 @dataclass(frozen=True)
@@ -54,15 +71,12 @@ class PopulationAnalysis:
     differences: tuple[str, ...] = ()
     offsets: bool = False
 
-    @property
-    def thins(self) -> bool:
-        """Whether it keeps one frame in `Options.thin`."""
-        return True
+    def thinning(self, options: Options) -> int:
+        """One frame in so many is kept."""
+        return options.thin
 
-    def __call__(self, study: Study, options: Options, checked: bool = True) -> Finding:
-        from scipy import special
-
-        study = study.thin(options.thin)
+    def for_studies_like(self, study: Study, options: Options, *, checked: bool) -> Analyse:
+        """With the same subjects and groups. Unless they are `checked`, there are no warnings."""
         settings = settings_for(
             study,
             model=self.model,
@@ -70,25 +84,28 @@ class PopulationAnalysis:
             algorithm=options.algorithm,
             fixed=[f"{angle} ~ group" for angle in self.differences],
         )
-        fit = Fit(
-            (fit_population if checked else estimate)(
-                study, settings, choose_engine(options.engine)
-            )
-        )
-        wald = fit.wald().rename(lambda name: f"d_{name.split(':')[0]}" if ":" in name else name)
+        return partial(self._finding, settings, options.engine, checked)
+
+    def _finding(self, settings: Settings, engine: str, checked: bool, study: Study) -> Finding:
+        from scipy import special
+
+        record = (fit_population if checked else estimate)(study, settings, choose_engine(engine))
+        solution, design = record.solution, settings.design
+        names = ["d_" * (":" in name) + name.partition(":")[0] for name in design.names]
+        sds = [*np.sqrt(np.diag(solution.covariance)), solution.sigma]
         values = {
-            "estimate": wald["estimate"].to_dict(),
-            "se": wald["se"].to_dict(),
-            "sd": fit.varcorr()["sd"].to_dict() | {"residual": fit.sigma},
+            "estimate": _named(names, np.degrees(solution.fixed)),
+            "se": _named(names, np.degrees(np.sqrt(np.diag(record.vcov)))),
+            "sd": _named([*settings.parameterisation.names, "residual"], np.degrees(sds)),
         }
-        if self.differences:
-            z = wald.loc[[f"d_{angle}" for angle in self.differences], "t"]
-            values |= {"z": z.to_dict(), "p": (2 * special.ndtr(-z.abs())).to_dict()}
+        if tested := [f"d_{angle}" for angle in self.differences]:
+            z = np.array([values["estimate"][name] / values["se"][name] for name in tested])
+            values |= {"z": _named(tested, z), "p": _named(tested, 2 * special.ndtr(-np.abs(z)))}
         if self.offsets:
-            offsets = fit.offsets()
+            offsets = Fit(record).offsets()
             positive = (offsets.subjects > 0).sum()
-            values["offset"] = {"mean": offsets.mean, "se": offsets.se, "positive": positive}
-        return Finding(values, fit.warnings)
+            values["offset"] = {"mean": offsets.mean, "se": offsets.se or 0, "positive": positive}
+        return Finding(values, record.warnings)
 
 
 @dataclass(frozen=True)
@@ -97,33 +114,31 @@ class AnkleAnalysis:
 
     penalized: bool
 
-    @property
-    def thins(self) -> bool:
-        """Whether it keeps one frame in `Options.thin`."""
-        return self.penalized
+    def thinning(self, options: Options) -> int:
+        """One frame in so many is kept."""
+        return options.thin if self.penalized else 1
 
-    def __call__(self, study: Study, options: Options, checked: bool = True) -> Finding:
-        parameterisation = Parameterisation.of("full", options.hold)
+    def for_studies_like(self, study: Study, options: Options, *, checked: bool) -> Analyse:
+        """Its only warnings are the study's notes, and the ankles that were not fitted."""
+        return partial(self._finding, Parameterisation.of("full", options.hold))
+
+    def _finding(self, parameterisation: Parameterisation, study: Study) -> Finding:
         prior, sigma = (INMAN, np.radians(1.0)) if self.penalized else (None, None)
-        study = study.thin(options.thin) if self.thins else study
-        in_use = InUse(False, self.penalized, False, bool(options.hold), study.thinned > 1)
+        in_use = InUse(False, self.penalized, False, bool(parameterisation.hold), study.thinned > 1)
         advice, errors = in_use.for_loose_angles, STRUCTURES[None]
-        fits = AnkleFits(estimate_ankles(study, parameterisation, prior, sigma, errors, advice))
-        angles = fits.coef()
-        if len(angles) < 2 or "stinc" not in angles:
+        record = estimate_ankles(study, parameterisation, prior, sigma, errors, advice)
+        names, angles = parameterisation.names, np.degrees(record.free)
+        if len(angles) < 2 or "stinc" not in names:
             raise InputError("Figure 2 needs the stinc of two ankles or more. Add subjects.")
-        stinc = angles["stinc"]
-        five = stinc.quantile([0, 0.25, 0.5, 0.75, 1]).set_axis(
-            ["min", "q1", "median", "q3", "max"]
-        )
+        stinc = angles[:, names.index("stinc")]
         values = {
-            "mean": angles.mean().to_dict(),
-            "sd": angles.std().to_dict(),
-            "stinc": five.to_dict(),
-            "ankles": {"stinc_over_70": (stinc > 70).sum(), "not_fitted": len(fits.failed)},
+            "mean": _named(names, angles.mean(axis=0)),
+            "sd": _named(names, angles.std(axis=0, ddof=1)),
+            "stinc": _named(_BOXPLOT, np.quantile(stinc, np.linspace(0, 1, len(_BOXPLOT)))),
+            "ankles": {"stinc_over_70": (stinc > 70).sum(), "not_fitted": len(record.failed)},
         }
-        failed = [f"Not fitted: {listed(fits.failed, 100)}."] if fits.failed else []
-        return Finding(values, (*study.notes, *failed), tuple(stinc))
+        failed = [f"Not fitted: {listed(record.failed, 100)}."] if record.failed else []
+        return Finding(values, (*study.notes, *failed), tuple(stinc.tolist()))
 
 
 def two_groups(study: Study, column: str) -> tuple[Study, str]:

@@ -1,6 +1,6 @@
 """Tables 3 and 4 and Figure 2: the paper's analyses, on simulated studies or a user's own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..errors import FitError, warn
 from ..inference.workers import failure_counts, generator_for, replicate
 from ..model.geometry import ANGLES, Array
 from . import published
-from .analyses import AnkleAnalysis, Finding, Options, PopulationAnalysis, two_groups
+from .analyses import Analyse, AnkleAnalysis, Finding, Options, PopulationAnalysis, two_groups
 from .published import Values
 from .reproduction import Plan, Reproduction
 
@@ -124,19 +124,27 @@ class _Replicate:
     source: Population
     analysis: Analysis
     options: Options
+    analyse: Analyse = field(metadata={"derived": True})
+
+    @classmethod
+    def of(cls, part: _Part, plan: Plan) -> "_Replicate":
+        """Every draw has the same design, so the analysis is prepared once."""
+        source, options = population(**part.design), Options(plan.engine, plan.algorithm, part.thin)
+        study = source.draw(np.random.default_rng(0), part.thin)
+        if "group" in study.columns:
+            study, _ = two_groups(study, "group")
+        analyse = part.analysis.for_studies_like(study, options, checked=False)
+        return cls(source, part.analysis, options, analyse)
 
     @property
     def engine(self) -> str:
         return self.options.engine
 
     def finding(self, generator: np.random.Generator) -> Finding:
-        study = self.source.draw(generator, self.options.thin if self.analysis.thins else 1)
-        if "group" in study.columns:
-            study, _ = two_groups(study, "group")
-        return self.analysis(study, replace(self.options, thin=1), checked=False)
+        return self.analyse(self.source.draw(generator, self.analysis.thinning(self.options)))
 
     def __call__(self, generator: np.random.Generator) -> Array:
-        return self.finding(generator).series().to_numpy()
+        return self.finding(generator).numbers()
 
 
 def _rows(label: str, index: pd.Index, paper: Values, **columns: Any) -> pd.DataFrame:
@@ -175,8 +183,7 @@ def on_simulated(name: str, plan: Plan) -> Reproduction:
     notes += [_CHOSEN] * any(part.design is _REAL for part in example.parts.values())
     parts, boxplots, failed = [], {}, {}
     for label, part in example.parts.items():
-        options = Options(plan.engine, plan.algorithm, part.thin)
-        task, paper = _Replicate(population(**part.design), part.analysis, options), part.paper
+        task, paper = _Replicate.of(part, plan), part.paper
         done = replicate(task, plan.samples, plan.seed, plan.workers, label=f"{name}, {label}")
         failed[label] = len(done.failures)
         notes += [
@@ -186,9 +193,7 @@ def on_simulated(name: str, plan: Plan) -> Reproduction:
             continue
         first = task.finding(generator_for(plan.seed, (), done.indices[0]))  # for the labels
         low, high = np.quantile(done.values, [0.025, 0.975], axis=0)
-        rows = _rows(
-            label, first.series().index, paper, mean=done.values.mean(axis=0), low=low, high=high
-        )
+        rows = _rows(label, first.index(), paper, mean=done.values.mean(axis=0), low=low, high=high)
         below = 100 * (done.values <= rows["published"].to_numpy()).mean(axis=0)
         parts.append(rows.assign(percentile=np.where(rows["published"].isna(), np.nan, below)))
         if first.stinc:
@@ -213,13 +218,13 @@ def on_recordings(name: str, study: Study, options: Options, group: str) -> Repr
             free = tuple(a for a in analysis.differences if a not in (options.hold or {}))
             analysis = replace(analysis, differences=free)
         try:
-            finding = analysis(study, options)
+            thinned = study.thin(analysis.thinning(options))
+            finding = analysis.for_studies_like(thinned, options, checked=True)(thinned)
         except FitError as error:
             errors.append(error)
             problems.append(f"{label} failed: {error}")
             continue
-        values = finding.series()
-        parts.append(_rows(label, values.index, paper, yours=values.to_numpy()))
+        parts.append(_rows(label, finding.index(), paper, yours=finding.numbers()))
         problems += [f"{label}: {text}" for text in finding.warnings if text not in study.notes]
         if finding.stinc:
             boxplots[label] = list(finding.stinc)

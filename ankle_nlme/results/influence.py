@@ -11,7 +11,6 @@ from ..engines.nested import likelihood_of
 from ..engines.protocol import LinearModel, Solution
 from ..engines.sandwich import Sandwich
 from ..errors import FitError, listed
-from ..fitting.freedom import degrees_of_freedom
 from ..fitting.records import PopulationRecord
 from ..model.geometry import Array, Mask
 from .wald import effect_df
@@ -49,8 +48,7 @@ class _Deletions:
 
     @property
     def df(self) -> int:
-        design, p = self.record.settings.design, len(self.record.solution.fixed)
-        return max(int(degrees_of_freedom(design, self.record.nesting, np.eye(p)).min()) - 1, 1)
+        return max(int(self.record.settings.counted_df.min()) - 1, 1)
 
     @property
     def limit(self) -> float:

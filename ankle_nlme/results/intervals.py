@@ -94,19 +94,18 @@ def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, ris
     return float(np.degrees(limit * np.sqrt(profile(limit).variance)))
 
 
-def table(record: PopulationRecord, level: float) -> pd.DataFrame:
-    """See `Fit.intervals`."""
+def limits(record: PopulationRecord, level: float) -> Array:
+    """Shape (3, parameters): the lower limits, the estimates and the upper limits."""
     from scipy import special
 
     upper_tail = (1 + arguments.probability("level", level)) / 2
-    parameters = pd.Series(record.parameters(), record.settings.parameter_names)
-    solution = record.solution
+    parameters, solution = record.parameters(), record.solution
     p, q = len(solution.fixed), len(solution.covariance)
     signs = np.array([[-1], [1]])
     half = special.stdtrit(effect_df(record), upper_tail) * np.sqrt(np.diag(record.vcov))
     fixed = np.degrees(solution.fixed + signs * half)
 
-    values, z, pairs = parameters.to_numpy()[p:], special.ndtri(upper_tail), record.settings.pairs
+    values, z, pairs = parameters[p:], special.ndtri(upper_tail), record.settings.pairs
     is_sd = np.array(
         [1.0] * q + [0.0] * len(pairs) + [1.0] + [0.0] * len(record.noise.coefficients)
     )
@@ -122,4 +121,10 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
         if zero[i] or zero[j] or abs(values[k]) > 0.9999:
             rest[:, k] = -1, 1
     lower, upper = np.hstack([fixed, rest])
-    return pd.DataFrame({"lower": lower, "estimate": parameters, "upper": upper})
+    return np.array([lower, parameters, upper])
+
+
+def table(record: PopulationRecord, level: float) -> pd.DataFrame:
+    """See `Fit.intervals`."""
+    names = record.settings.parameter_names
+    return pd.DataFrame(limits(record, level).T, names, ["lower", "estimate", "upper"])

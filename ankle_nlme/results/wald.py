@@ -48,6 +48,8 @@ def contrast_df(record: PopulationRecord, contrasts: Array) -> Any:
 
 def effect_df(record: PopulationRecord) -> Any:
     """Those of each fixed effect."""
+    if record.sandwich is None:
+        return record.settings.counted_df
     return contrast_df(record, np.eye(len(record.solution.fixed)))
 
 
