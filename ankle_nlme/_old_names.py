@@ -1,35 +1,39 @@
-"""The modules that pickles of release 0.1.0 name. They are made only when one is asked for."""
+"""Where the classes went that released pickles name. A module is made only when one asks for it."""
 
+import pkgutil
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# Each one's classes, as `_released` calls their stand-ins.
+# By old module and name.
 _MOVED = {
-    "ankle_nlme.data.capture": {},
-    "ankle_nlme.data.capture.convert": {"Conversion": "Conversion"},
-    "ankle_nlme.fitting.ankles": {"AnkleFits": "OldAnkleFits"},
-    "ankle_nlme.fitting.estimates": {"Offsets": "Offsets"},
-    "ankle_nlme.fitting.result": {"Fit": "OldFit"},
-    "ankle_nlme.fitting.summary": {"Text": "Text"},
-    "ankle_nlme.fitting.wald": {"WaldTest": "WaldTest"},
+    "data.capture": {},
+    "data.capture.convert": {"Conversion": "readers.capture.convert:Conversion"},
+    "fitting.ankles": {"AnkleFits": "_released:OldAnkleFits"},
+    "fitting.design": {"Design": "design.effects:Design"},
+    "fitting.estimates": {"Offsets": "results.base:Offsets"},
+    "fitting.result": {"Fit": "_released:OldFit"},
+    "fitting.settings": {"Settings": "design.settings:Settings"},
+    "fitting.summary": {"Text": "text:Text"},
+    "fitting.wald": {"WaldTest": "analysis.wald:WaldTest"},
+    "results.text": {"Text": "text:Text"},
+    "results.wald": {"WaldTest": "analysis.wald:WaldTest"},
 }
+_OLD = {f"{__package__}.{module}": names for module, names in _MOVED.items()}
 
 
 class _Importer:
     """Python asks it last, for a module that nothing else has."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in _MOVED else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=True) if name in _OLD else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        from . import _released
-
-        for old, new in _MOVED[module.__name__].items():
-            setattr(module, old, getattr(_released, new))
+        for old, new in _OLD[module.__name__].items():
+            setattr(module, old, pkgutil.resolve_name(f"{__package__}.{new}"))
 
 
 def register() -> None:

@@ -1,4 +1,4 @@
-"""What the pickles of release 0.1.0 need: classes under their old names, with their old fields.
+"""What the pickles of release 0.1.0 need: stand-ins for classes whose fields have changed.
 
 `_old_names` loads this when such a pickle is opened. Later pickles hold the saved form.
 """
@@ -9,14 +9,8 @@ from typing import Any
 from .fitting import loop
 from .fitting.records import AnkleRecord, population_record
 from .model.noise import AR1, INDEPENDENT, Noise
-from .readers.capture.convert import Conversion
 from .results.ankle_fits import AnkleFits
-from .results.base import Offsets
 from .results.fit import Fit
-from .results.text import Text
-from .results.wald import WaldTest
-
-__all__ = ["Conversion", "Offsets", "OldAnkleFits", "OldFit", "Text", "WaldTest"]
 
 
 def _noise(rho: Any) -> Noise:
@@ -51,8 +45,10 @@ class OldAnkleFits:
 
     def __setstate__(self, old: dict[str, Any]) -> None:
         shared = (old["study"], old["_map"], old["_point"], _noise(old["_rhos"]))
-        own = (old[name] for name in ("prior", "_covariance", "_sigma", "failed", "_warnings"))
-        _become(self, AnkleFits(AnkleRecord(*shared, *own)))
+        estimates = (
+            old[name] for name in ("prior", "_covariance", "_sigma", "failed", "_warnings")
+        )
+        _become(self, AnkleFits(AnkleRecord(*shared, *estimates)))
 
 
-vars(loop)["Outcome"] = SimpleNamespace  # part of an old fit
+vars(loop)["Outcome"] = SimpleNamespace  # an old fit names it there

@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 
 from . import arguments
+from .checks.ankles import fit_ankles
+from .checks.population import fit_population
 from .data.nesting import check_levels
+from .design.options import (
+    FULL,
+    MODEL,
+    NONE,
+    WARN,
+    as_prior,
+    check_correlation,
+    drops,
+    is_inmans,
+    prior_for,
+    resolved,
+)
+from .design.settings import settings_for
 from .engines import choose_engine
 from .errors import warn
-from .fitting.error_structures import check_correlation
-from .fitting.options import FULL, MODEL, NONE, WARN, as_prior, is_inmans, prior_for, resolved
-from .fitting.population import fit_population
-from .fitting.screening import drops
-from .fitting.settings import settings_for
-from .fitting.single import fit_ankles
 from .model.parameterisation import Parameterisation
 from .model.priors import INMAN, Prior, of_any_population
 from .readers.tables.read import as_study
@@ -41,33 +50,45 @@ def fit(
     missing: str = "error",
     se: str = MODEL,
 ) -> Fit:
-    """Fit section 5's mixed model to a `Study`, or to anything that `read` takes.
+    """Fit section 5's mixed model to a population.
 
-    fixed: formulas that put covariates on angles, such as "stinc ~ group".
-    model: "full"; "reduced" (section 8); or "offset", which has gamma0 + arcsin(A1'B2) in the
-        place of gamma0.
-    hold: angles that are neither estimated nor random, in degrees, such as {"stdev": 23}.
-    covariance: "diagonal", "unstructured", or blocks of angles: [["stdev", "gamma0"]].
-    correlation: None; "pose" for errors that follow the pose, as real ankles' do; or "ar1" for
-        errors that are correlated along each trial.
-    algorithm: "plme" or "lme".
-    method: "REML" or "ML".
-    engine: "nlme" (R's lme, from a cold start), "native", or "auto": wherever R works, lme from
-        the native engine's solution.
-    prior: on the population: `INMAN`, your own `Prior`, or an earlier fit.
-    prior_weight: how many subjects with known angles the prior counts for; 4 by default.
-    outliers: "warn" of bad frames, or "drop" them.
-    robust: for real recordings. It sets model="offset", correlation="pose", prior=INMAN,
-        outliers="drop" and se="sandwich"; any of those that you give overrides it.
-    within: one or two columns that part a person's recordings, outermost first, such as
-        ["side", "visit"]. Each gets random effects, and covariates may vary between its units.
-    missing: a missing covariate is an "error"; or "drop" those subjects.
-    se: "model" for lme's standard errors, or "sandwich" for ones clustered by person, which hold
-        when groups differ in their spread or a person's recordings are correlated in other ways.
+    Doubts about a fit that converges are issued as warnings, and kept in its `warnings`.
 
-    Raises InputError for data or options that cannot be used, and FitError if it does not
-    converge. Doubts about a fit that does converge are issued as warnings and kept in its
-    `warnings`.
+    Args:
+        study: a `Study`, or anything that `read` takes.
+        fixed: formulas that put covariates on angles, such as "stinc ~ group".
+        model: "full"; "reduced" (section 8); or "offset", which has gamma0 + arcsin(A1'B2) in the
+            place of gamma0.
+        hold: angles that are neither estimated nor random, in degrees, such as {"stdev": 23}.
+        covariance: "diagonal", "unstructured", or blocks of angles: [["stdev", "gamma0"]].
+        correlation: None; "pose" for errors that follow the pose, as real ankles' do; or "ar1" for
+            errors that are correlated along each trial.
+        algorithm: "plme" or "lme".
+        method: "REML" or "ML".
+        engine: "nlme" (R's lme, from a cold start), "native", or "auto": wherever R works, lme
+            from the native engine's solution.
+        prior: on the population: `INMAN`, your own `Prior`, or an earlier fit.
+        prior_weight: how many subjects with known angles the prior counts for; 4 by default.
+        outliers: "warn" of bad frames, or "drop" them.
+        robust: for real recordings. It sets model="offset", correlation="pose", prior=INMAN,
+            outliers="drop" and se="sandwich"; any of those that you give overrides it.
+        within: one or two columns that part a person's recordings, outermost first, such as
+            ["side", "visit"]. Each gets random effects, and covariates may vary between its units.
+        missing: a missing covariate is an "error"; or "drop" those subjects.
+        se: "model" for lme's standard errors, or "sandwich" for ones clustered by person, which
+            hold when groups differ in their spread or recordings are correlated in other ways.
+
+    Raises:
+        InputError: the data or the options cannot be used.
+        FitError: it does not converge.
+
+    Example:
+        >>> study = an.simulate(groups={"a": 20, "b": 20}, shift={"b": {"stinc": 7}}, seed=1)
+        >>> fit = an.fit(study, fixed="stinc ~ group", engine="native")
+        >>> fit.wald().filter(like="stinc", axis=0)[["estimate", "se"]].round(1)
+                          estimate   se
+        stinc                 40.0  1.6
+        stinc:group[T.b]       6.3  2.2
     """
     study = as_study(study, within)
     settings = settings_for(
@@ -104,24 +125,35 @@ def fit_ankle(
     robust: bool = False,
     within: str | Sequence[str] | None = None,
 ) -> AnkleFits:
-    """Fit each ankle of a `Study` (or of anything that `read` takes) on its own.
-
-    prior: `INMAN`, your own `Prior`, an earlier fit's `prior()`, or None for maximum likelihood.
-    sigma: the residual SD in degrees; by default it is estimated for each ankle.
-    model, hold: as in `fit`; by default the prior's.
-    correlation, outliers, robust: as in `fit`. With errors that follow the pose, Inman's prior is
-        widened, since a real ankle's population need not be his.
-    within: columns that part a person's recordings, each of which is then fitted alone.
+    """Fit each ankle on its own, as in sections 3 and 4.
 
     Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
     `failed`. If none can be fitted, that is an error.
+
+    Args:
+        study: a `Study`, or anything that `read` takes.
+        prior: `INMAN`, your own `Prior`, an earlier fit, or None for maximum likelihood.
+        sigma: the residual SD in degrees; by default it is estimated for each ankle.
+        model, hold: as in `fit`; by default the prior's.
+        correlation, outliers, robust: as in `fit`. With errors that follow the pose, Inman's prior
+            is widened, since a real ankle's population need not be his.
+        within: columns that part a person's recordings, each of which is then fitted alone.
+
+    Example:
+        >>> an.fit_ankle(an.simulate(subjects=2, frames=200, seed=1)).coef().round(1)
+                 ttinc  ttdev  stinc  stdev  gamma0
+        subject
+        S001       8.0   -0.3   43.5   17.7    30.5
+        S002      11.4   -8.8   49.4   19.7    14.7
     """
     model, correlation, outliers = resolved(
         robust, model=model, correlation=correlation, outliers=outliers
     )
     prior = as_prior(prior)
-    own = prior or INMAN
-    parameterisation = Parameterisation.of(model or own.model, own.hold if hold is None else hold)
+    defaults = prior or INMAN
+    parameterisation = Parameterisation.of(
+        model or defaults.model, defaults.hold if hold is None else hold
+    )
     prior, correlation = prior_for(prior, parameterisation.model), check_correlation(correlation)
     if correlation == "pose" and prior is not None and is_inmans(prior):
         prior = of_any_population(prior)

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 from .errors import InputError
+from .remedies import Advice, Remedy
 
 
 def _finite(value: Any) -> bool:
@@ -69,8 +70,8 @@ def by_name(name: str, value: Any, allowed: Sequence[str]) -> dict[str, float]:
     if value is None:
         return {}
     if not (isinstance(value, Mapping) or hasattr(value, "to_dict")):
-        example = f"as in `hold={{{allowed[-2]!r}: 23}}`; " if name == "hold" else ""
-        raise InputError(f"{name} must give a number for each name, {example}not {value!r}.")
+        example = Advice("as in {};", Remedy(name, {allowed[-2]: 23})) if name == "hold" else ""
+        raise InputError(f"{name} must give a number for each name,", example, f"not {value!r}.")
     given = dict(value)
     for key in given:
         if key not in allowed:

@@ -5,16 +5,19 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from .remedies import Remedy, find
+from .remedies import Remedy, remedies_of
 
 
 class AnkleError(Exception):
     """Base class of every error that this package raises on purpose."""
 
-    @property
-    def remedies(self) -> tuple[Remedy, ...]:
-        """The options and functions that the message advises, each with a `name` and `value`."""
-        return find(str(self))
+    #: The options and functions that the message advises, each with a `name` and `value`.
+    remedies: tuple[Remedy, ...] = ()
+
+    def __init__(self, *parts: object) -> None:
+        """The message's parts are text, `Advice`, or an error that is passed on."""
+        super().__init__(" ".join(filter(None, map(str, parts))))
+        self.remedies = remedies_of(parts)
 
 
 class InputError(AnkleError, ValueError):

@@ -1,6 +1,5 @@
 """What the R package's methods need beyond the public interface. It can change in any release."""
 
-import json
 import re
 from dataclasses import replace
 from typing import Any
@@ -11,18 +10,19 @@ import pandas as pd
 from r_bridge import values
 
 from . import arguments, remedies
+from .analysis import means, wald
+from .design.as_r import shown
+from .design.columns import build_design, rows_at
+from .design.effects import Design, uses
+from .design.ready_made import Coding, ReadyMade
+from .design.terms import factors_of
 from .errors import InputError, warn
-from .fitting import design as designs
-from .fitting.as_r import shown
-from .fitting.design import Design
-from .fitting.ready_made import Coding, ReadyMade
-from .fitting.terms import factors_of
 from .inference.anova import criteria
 from .inference.bootstrap import fitted_population
 from .model.noise import INDEPENDENT
 from .model.priors import Prior
 from .report import power
-from .results import means, storage, wald
+from .results import storage
 from .results.ankle_fits import AnkleFits
 from .results.fit import Fit
 from .results.summary import of_fit
@@ -39,10 +39,9 @@ def invoke(*call: Any) -> dict[str, Any]:
 
 def angles(fit: Fit, depth: float) -> pd.DataFrame:
     """Each recording's angles, with the random effects of the first `depth` levels."""
-    record, effects = fit.record, fit.record.solution.ranef.copy()
-    effects[:, int(depth) * record.free.shape[1] :] = 0
-    free = np.degrees(record.means + record.settings.total(effects))
-    return pd.DataFrame(free, columns=record.parameterisation.names)
+    record = fit.record
+    free = record.free_down_to(record.settings.levels[int(depth) - 1]) if depth else record.means
+    return pd.DataFrame(np.degrees(free), columns=record.parameterisation.names)
 
 
 def residuals(fit: Fit, depth: float, whitened: bool) -> Any:
@@ -66,20 +65,20 @@ def frames(fit: Fit) -> pd.DataFrame:
 
 def covariates(fit: Fit) -> pd.DataFrame:
     """Each recording's, with numbers as numbers."""
-    found = means.covariates(fit.record).items()
+    found = fit.record.covariates.items()
     table = {
-        name: own
-        if own.dtype == "category" and own.cat.categories.dtype.kind not in "fi"
-        else own.astype(float)
-        for name, own in found
+        name: values
+        if values.dtype == "category" and values.cat.categories.dtype.kind not in "fi"
+        else values.astype(float)
+        for name, values in found
     }
     return pd.DataFrame(table | {".row": 0.0}, pd.RangeIndex(fit.record.study.n_subjects))
 
 
 def factors(fit: Fit) -> list[str]:
     """The covariates that a formula turns into factors."""
-    uses = designs.uses(fit.record.settings.design).values()
-    return [name for of_angle in uses for name, use in of_angle.items() if use == "factor"]
+    used = uses(fit.record.settings.design).values()
+    return [name for of_angle in used for name, use in of_angle.items() if use == "factor"]
 
 
 def ready_made(angle: str, right: str, columns: pd.DataFrame, rows: Any, **parts: Any) -> ReadyMade:
@@ -100,7 +99,7 @@ def _with_design(fit: Fit, design: Design) -> Fit:
 def recoded(fit: Fit, formulas: list[ReadyMade]) -> Fit | None:
     """A fit of 0.2.0 with R's own columns in place of its formulas, if they are the same."""
     record, old = fit.record, fit.record.settings.design
-    new = designs.build_design(record.study, formulas, record.parameterisation.names)
+    new = build_design(record.study, formulas, record.parameterisation.names)
     if new.values.shape != old.values.shape or not np.allclose(new.values, old.values, 1e-9, 1e-9):
         return None
     return _with_design(fit, replace(old, formulas=new.formulas, codings=new.codings))
@@ -113,7 +112,7 @@ def with_grid(fit: Fit, rows: Any) -> Fit:
         angle: replace(
             coding,
             known=table.to_dict("list"),
-            known_rows=rows[:, np.array(design.angles) == angle].tolist(),
+            known_rows=rows[:, design.on(angle)].tolist(),
         )
         for angle, coding in design.codings.items()
     }
@@ -137,17 +136,15 @@ def needs_recoding(fit: Fit) -> bool:
 
 def design(fit: Fit, table: pd.DataFrame | None = None) -> pd.DataFrame:
     """The fixed effects' columns at each recording; or at these covariates, but for R's own."""
-    own = fit.record.settings.design
-    rows = (
-        own.values if table is None else designs.rows_at(fit.record.study, own, table, ready=False)
-    )
-    return pd.DataFrame(rows, columns=own.names)
+    fitted = fit.record.settings.design
+    rows = fitted.values if table is None else rows_at(fit.record.study, fitted, table, ready=False)
+    return pd.DataFrame(rows, columns=fitted.names)
 
 
 def effects(fit: Fit) -> pd.DataFrame:
     """Each fixed effect's `angle` and `term`."""
-    own = fit.record.settings.design
-    return pd.DataFrame({"angle": own.angles, "term": own.terms})
+    fitted = fit.record.settings.design
+    return pd.DataFrame({"angle": fitted.angles, "term": fitted.terms})
 
 
 def grid(fit: Fit, by: Any = None, at: Any = None) -> pd.DataFrame:
@@ -205,7 +202,9 @@ def marginal_tests(fit: Fit) -> pd.DataFrame:
     """The F tests of those terms that no other contains."""
     table = fit.anova()
     terms = [(angle, factors_of(term)) for angle, term in table.index]
-    return table[[not any(a == b and own < other for b, other in terms) for a, own in terms]]
+    return table[
+        [not any(a == b and factors_in < other for b, other in terms) for a, factors_in in terms]
+    ]
 
 
 def simulated(fit: Fit, studies: float, seed: float) -> list[pd.DataFrame]:
@@ -218,17 +217,17 @@ def simulated(fit: Fit, studies: float, seed: float) -> list[pd.DataFrame]:
     source, generator = fitted_population(fit), np.random.default_rng(int(seed))
     real = replace(fit.study, translations=None)
     drawn = (source.draw(generator).rotations for _ in range(int(studies)))
-    return [replace(real, rotations=own).to_frame() for own in drawn]
+    return [replace(real, rotations=matrices).to_frame() for matrices in drawn]
 
 
 def saved_ankles(fits: AnkleFits) -> str:
     """What `opened_ankles` reads."""
-    return json.dumps(storage.encode_ankles(fits.record))
+    return storage.ankles_to_text(fits.record)
 
 
 def opened_ankles(saved: str) -> AnkleFits:
     """Single ankles' fits, from R's copy."""
-    return AnkleFits(storage.decode_ankles(json.loads(saved)))
+    return AnkleFits(storage.ankles_from_text(saved))
 
 
 def power_curves(table: pd.DataFrame, curve: pd.DataFrame, effect: Any, design: str) -> Any:

@@ -1,25 +1,26 @@
 """What a message tells its reader to type, and how each front end spells it.
 
-A message holds a remedy as Python in backticks: an option, `hold={"stdev": 23}` or `sheet=`, or a
-function, `outliers()`. In that form it survives being saved in a fit, sent by a worker or quoted in
-another message. `find` gives it as data, and `worded` spells it for the reader.
+An error carries its remedies as data, in `Advice`. In the text they stand as Python in backticks:
+an option, `hold={"stdev": 23}` or `sheet=`, or a function, `outliers()`. That is all that a saved
+fit keeps of its warnings, so it is from the text that `worded` spells them for the reader.
 """
 
 import ast
 import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 _front_end = ContextVar("front_end", default="python")
 
 _OPTIONS = (
     "columns|correlation|covariance|checkpoint|data|encoding|engine|group|groups|hold|jobs|layout|"
-    "missing|model|motion|order|outliers|prior|robust|samples|se|sequence|sheet|shift|side|subject|"
+    "fixed|missing|model|motion|order|outliers|prior|robust|samples|se|sequence|sheet|shift|side|subject|"
     "thin|unit|variable|within"
 )
 # On the command line, and in R.
@@ -50,40 +51,69 @@ class Remedy:
     value: Any = ...
     is_function: bool = False
 
+    @classmethod
+    def function(cls, name: str) -> "Remedy":
+        """To be called."""
+        return cls(name, is_function=True)
 
-def _remedy(found: re.Match[str]) -> Remedy | None:
+    def __str__(self) -> str:
+        if self.is_function:
+            return f"`{self.name}()`"
+        if self.value is ...:
+            return f"`{self.name}=`"
+        shown = repr(self.value) if isinstance(self.value, bool) else _quoted(self.value)
+        return f"`{self.name}={shown}`"
+
+
+def _quoted(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def remedies_of(parts: Iterable[object]) -> tuple[Remedy, ...]:
+    """Among the parts of a message: remedies, advice, other errors, or plain text."""
+    each = ([part] if isinstance(part, Remedy) else getattr(part, "remedies", ()) for part in parts)
+    return tuple(chain.from_iterable(each))
+
+
+class Advice(str):
+    """A text that knows its `remedies`. Each {} in it stands for one of the `parts`."""
+
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, text: str, *parts: object) -> "Advice":
+        advice = super().__new__(cls, text.format(*parts) if parts else text)
+        advice.remedies = remedies_of(parts)
+        return advice
+
+
+def _read(found: re.Match[str]) -> Remedy | None:
     if found[3]:
-        return Remedy(found[3], is_function=True)
+        return Remedy.function(found[3])
     try:
         return Remedy(found[1] or found[4], ast.literal_eval(found[2] or found[5] or "..."))
     except (SyntaxError, ValueError):
         return None  # the user's own text
 
 
-def find(message: str) -> tuple[Remedy, ...]:
-    """Those of a message."""
-    return tuple(filter(None, map(_remedy, _CODE.finditer(message))))
-
-
 def _in_r(value: Any) -> str:
     if isinstance(value, dict):
-        kind = "list" if any(isinstance(own, dict) for own in value.values()) else "c"
-        return f"{kind}({', '.join(f'{name} = {_in_r(own)}' for name, own in value.items())})"
-    return str(value).upper() if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+        kind = "list" if any(isinstance(item, dict) for item in value.values()) else "c"
+        return f"{kind}({', '.join(f'{name} = {_in_r(item)}' for name, item in value.items())})"
+    return str(value).upper() if isinstance(value, bool) else _quoted(value)
 
 
 def _words(value: Any) -> list[str]:
     if not isinstance(value, dict):
         return [str(value)]
     return [
-        f"{name}{':' if isinstance(own, dict) else '='}{word}"
-        for name, own in value.items()
-        for word in _words(own)
+        f"{name}{':' if isinstance(item, dict) else '='}{word}"
+        for name, item in value.items()
+        for word in _words(item)
     ]
 
 
 def _spelt(found: re.Match[str]) -> str:
-    remedy, front_end = _remedy(found), _front_end.get()
+    remedy, front_end = _read(found), _front_end.get()
     if remedy is None or front_end == "python":
         return found[0]
     name, value = remedy.name, remedy.value

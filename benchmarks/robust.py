@@ -14,10 +14,10 @@ from common import attempt, mean_of, over_studies, run_experiments, with_error
 from scipy.spatial.transform import Rotation
 
 import ankle_nlme as an
-from ankle_nlme.model import rotations
 from ankle_nlme.model.noise import AR1
 from ankle_nlme.model.parameterisation import Parameterisation
 from ankle_nlme.paper.examples import PAPER_LIKE
+from ankle_nlme.simulation import motions
 
 FOUR = ["ttinc", "ttdev", "stinc", "stdev"]
 SHIFTED = {
@@ -46,14 +46,14 @@ def moving_axes(generator: np.random.Generator) -> an.Study:
     """No random field: each ankle's error is its own mix of couplings, curves, a kink and a step,
     such as axes that wander with the pose would give. It grows with the range of motion."""
     study = paper_like(misfit=0)(generator)
-    motion = rotations.motion_angles("varied", study.counts, generator)
+    motion = motions.motion_angles("varied", study.counts, generator)
     a, p = (np.degrees(motion) - [[38], [14]]) / [[12], [10.5]]
     shapes = [a, p, (a**2 - 1) / 1.4, (p**2 - 1) / 1.4, a * p, (abs(a) - 0.8) / 0.6, np.tanh(3 * p)]
     mix = generator.normal(0, 1.2 / 7**0.5, (3, 7, 40)).repeat(study.counts, axis=2)
     noise = AR1(0.85).colour(generator.normal(0, 0.6, (3, study.n_frames)), study.gaps)
     angles = Parameterisation.of("offset").angles(np.radians(study.truth.to_numpy()))
     errors = np.radians((mix * shapes).sum(axis=1) + noise)
-    return replace(study, rotations=rotations.noisy_rotations(angles, motion, study.counts, errors))
+    return replace(study, rotations=motions.noisy_rotations(angles, motion, study.counts, errors))
 
 
 def scores(fit: an.Fit | an.AnkleFits, study: an.Study, means: pd.Series) -> pd.Series:

@@ -16,11 +16,11 @@ from rpy2 import robjects
 from rpy2.rinterface_lib.embedded import RRuntimeError
 
 import ankle_nlme as an
+from ankle_nlme.arrays import Array
+from ankle_nlme.checks.population import fit_population
+from ankle_nlme.design.settings import settings_for
 from ankle_nlme.engines.nlme import NlmeEngine, lme_call
 from ankle_nlme.engines.protocol import LinearModel, Solution, Start
-from ankle_nlme.fitting.population import fit_population
-from ankle_nlme.fitting.settings import settings_for
-from ankle_nlme.model.geometry import Array
 
 SEEDS = (1, 2, 3, 4, 5)
 

@@ -2,9 +2,10 @@
 
 from .installation import RUnavailable, inspect
 from .lme import LmeCall, LmeResult
-from .session import RError, hosted, starting_pythons, versions
+from .session import HostOutOfReach, RError, hosted, starting_pythons, versions
 
 __all__ = [
+    "HostOutOfReach",
     "LmeCall",
     "LmeResult",
     "RError",

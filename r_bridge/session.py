@@ -26,6 +26,10 @@ _session: "_Embedded | _Host | None" = None
 _evaluate: Callable[[str], Any] | None = None
 
 
+class HostOutOfReach(RUnavailable):
+    """R is running this Python, and cannot be called from here."""
+
+
 class RError(Exception):
     """R stopped with this message."""
 
@@ -82,19 +86,18 @@ class _Host:
 
     def __init__(self) -> None:
         # reticulate's own way in is the variable r, which a user's script can have replaced.
-        own: Any = getattr(sys.modules["__main__"], "r", None)
-        if _evaluate is None and type(own).__name__ not in ("R", "RInterface"):
-            raise RUnavailable(
+        link: Any = getattr(sys.modules["__main__"], "r", None)
+        if _evaluate is None and type(link).__name__ not in ("R", "RInterface"):
+            raise HostOutOfReach(
                 "The Python variable r is no longer reticulate's link to R. Give yours another "
-                'name and restart R, use the R package ankleNLME, or use `engine="native"`.'
+                "name and restart R, or use the R package ankleNLME."
             )
-        self._answer = (_evaluate or own.__getitem__)(_program())
+        self._answer = (_evaluate or link.__getitem__)(_program())
 
     def call(self, function: str, arguments: tuple[Argument, ...]) -> tuple[list[str], Any]:
         if threading.current_thread() is not threading.main_thread():
-            raise RUnavailable(
-                "Under reticulate, lme can be called from the main thread only. "
-                'Fit there, or use `engine="native"`.'
+            raise HostOutOfReach(
+                "Under reticulate, lme can be called from the main thread only. Fit there."
             )
         sent = [bytearray(item) if isinstance(item, bytes) else item for item in arguments]
         status, value = self._answer(function, True, *sent)

@@ -8,7 +8,7 @@ import real
 from support import quietly
 
 import ankle_nlme as an
-from ankle_nlme.fitting.diagnostics import ZERO_SD
+from ankle_nlme.checks.diagnostics import ZERO_SD
 
 THIN = 10
 

@@ -1,11 +1,16 @@
-"""The README and the vignettes print what they show, and the manual covers the interface."""
+"""The README, the vignettes and the docstrings print what they show."""
 
+import doctest
 import inspect
 import re
+import shutil
+from pathlib import Path
 
+import lab_files
 import pages
+import pandas as pd
 import pytest
-from support import ROOT, cli
+from support import ROOT, SHARED, quietly
 
 import ankle_nlme as an
 from ankle_nlme.cli import program
@@ -46,21 +51,43 @@ def test_links_lead_somewhere():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
-def test_every_public_name_has_a_docstring_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "python.md").read_text("utf-8")
+def test_every_public_name_and_option_is_described():
     for name in set(an.__all__) - {"__version__"}:
-        assert name in reference
-        assert getattr(an, name).__doc__
-    for result in (an.Study, an.Fit, an.AnkleFits, an.Prior, an.MonteCarlo, an.Bootstrap):
-        for name, member in inspect.getmembers(result):
-            if not name.startswith("_") and name not in result.__dataclass_fields__:
-                assert member.__doc__ and name in reference, f"{result.__name__}.{name}"
+        item = getattr(an, name)
+        assert item.__doc__
+        ours = inspect.isclass(item) and not issubclass(item, Exception)
+        for member in set(dir(item) if ours else ()) - set(
+            getattr(item, "__dataclass_fields__", ())
+        ):
+            assert member.startswith("_") or getattr(item, member).__doc__, f"{name}.{member}"
+    for command in program.commands.values():
+        assert all(o.help for o in command.params if o.param_type_name == "option"), command.name
 
 
-@pytest.mark.parametrize("command", program.commands)
-def test_every_option_has_help_and_is_in_the_reference(command):
-    reference = (ROOT / "docs" / "command-line.md").read_text("utf-8")
-    assert cli(command, "--help").exit_code == 0
-    for option in program.commands[command].params:
-        if option.param_type_name == "option":
-            assert option.help and any(flag in reference for flag in option.opts), option.opts
+NEEDS = {"write_opensim": [pytest.mark.opensim, pytest.mark.shared]}
+MAIN = [name for name in an.__all__ if inspect.isfunction(getattr(an, name)) or name == "Prior"]
+
+
+@pytest.mark.parametrize("name", MAIN)
+def test_a_docstring_describes_every_argument(name):
+    section = inspect.getdoc(getattr(an, name)).split("Args:\n")[1]
+    described = ", ".join(re.findall(r"^    ([\w, *]+):", section, re.MULTILINE))
+    assert set(inspect.signature(getattr(an, name)).parameters) <= set(
+        re.findall(r"\w+", described)
+    )
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=NEEDS.get(name, ())) for name in MAIN])
+def test_a_docstrings_example_prints_what_it_shows(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(lab_files, "SUBJECTS", 2)
+    lab_files.main()
+    if name == "convert":
+        an.draft_study(sorted(Path().glob("*.trc")))
+    if name == "write_opensim":
+        shutil.copy(SHARED / "real" / "opensim" / "subject01_simbody.osim", "scaled.osim")
+    names = {"an": an, "pd": pd, "Path": Path}
+    example = doctest.DocTestParser().get_doctest(getattr(an, name).__doc__, names, name, None, 0)
+    with quietly():
+        failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert tried and not failed

@@ -22,11 +22,11 @@ def doctor(ctx: click.Context) -> None:
     """
     import r_bridge
 
-    from ..data.simulate import simulate
+    from ..checks.population import fit_population
+    from ..design.settings import settings_for
     from ..engines.nlme import NlmeEngine
-    from ..fitting.population import fit_population
-    from ..fitting.settings import settings_for
     from ..results.fit import Fit
+    from ..simulation.simulate import simulate
 
     found = r_bridge.inspect()
     _line("ankle-nlme", __version__)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,28 +39,97 @@ def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
     return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
 
 
-def _more(
-    result: Fit,
-    by: tuple[str, ...],
-    margin: float | None,
-    repeatability: bool,
-    positions: bool,
-    influence: bool,
-) -> dict[str, pd.DataFrame]:
-    """The tables that were asked for."""
-    tables = (
-        {"means": result.means(by), "contrasts": result.contrasts(by, margin=margin)} if by else {}
-    )
-    if repeatability:
-        tables["repeatability"] = result.repeatability()
-    if positions:
-        tables |= {
-            "positions": result.positions(),
-            "subject_positions": result.positions(subjects=True),
-        }
-    if influence:
-        tables["influence"] = result.influence()
-    return tables
+@dataclass(frozen=True)
+class _Extras:
+    """What `fit` is asked to find beyond the fit."""
+
+    by: tuple[str, ...]
+    margin: float | None
+    repeatability: bool
+    positions: bool
+    terms: tuple[str, ...]
+    permutations: int
+    draws: int | None
+
+    def check(self, running: dict[str, Any]) -> None:
+        """No option may be idle. `running` has the seed and the workers' options."""
+        idle = [name for name in options.typed(running) if name != "seed" or not self.terms]
+        if idle and not self.draws:
+            warn([f"--{idle[0]} is for --bootstrap, and has no effect without it."])
+        if not self.terms and options.typed({"permutations": self.permutations}):
+            raise InputError("--permutations goes with --permutation-test. Name a term to test.")
+        if self.margin is not None and not self.by:
+            raise InputError("--margin goes with --means. Name the covariate to compare.")
+
+    def tables(self, result: Fit, seed: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Under their keys in the JSON."""
+        import pandas as pd
+
+        if self.by:
+            yield "means", result.means(self.by)
+            yield "contrasts", result.contrasts(self.by, margin=self.margin)
+        if self.repeatability:
+            yield "repeatability", result.repeatability()
+        if self.positions:
+            yield "positions", result.positions()
+            yield "subject_positions", result.positions(subjects=True)
+        if self.terms:
+            seed = SEED if seed is None else seed
+            tests = [result.permutation_test(term, self.permutations, seed) for term in self.terms]
+            yield "permutation_test", pd.DataFrame(tests).rename_axis("term").astype({"draws": int})
+
+
+@dataclass(frozen=True)
+class _Files:
+    """What `fit` is asked to write."""
+
+    output: str | None
+    report: str | None
+    subjects: str | None
+    export_r: str | None
+
+    def checked(self, checkpoint: str | None, inputs: list[str]) -> _Files:
+        """Before any work is done. An output that is a CSV file is the table of subjects."""
+        outputs: list[str | Path | None] = [self.output, self.report, self.subjects, checkpoint]
+        if self.export_r and Path(self.export_r).is_dir():
+            outputs += [Path(self.export_r, name) for name in ("stacked.csv", "fit.R")]
+        options.check_outputs(outputs, inputs)
+        if _is_csv(self.output) and not self.subjects:
+            return replace(self, output=None, subjects=self.output).checked(checkpoint, inputs)
+        for path, suffix in (
+            (self.output, ".json"),
+            (self.report, ".html"),
+            (self.subjects, ".csv"),
+        ):
+            files.check_format(path or "", suffix)
+        return self
+
+    def write(self, result: Fit) -> None:
+        """All but the report, which waits for any bootstrap."""
+        if self.output:
+            result.save(self.output)
+        if self.subjects:
+            sds = result.conditional_sd().add_suffix("_sd")
+            parts = [sds, result.shrinkage().add_suffix("_shrinkage"), result.diagnostics()]
+            table = result.coef().join([*parts, _limits(result)])
+            files.write_csv(self.subjects, table.reset_index())
+        if self.export_r:
+            result.export_r(self.export_r)
+
+
+def _fitted(paths: tuple[str, ...], given: dict[str, Any], resampled: bool) -> Fit:
+    from .. import api
+    from ..design.settings import settings_for
+    from ..inference.bootstrap import check_resampling
+
+    study = options.read_study(paths, given)
+    if (column := given.pop("common_motion")) is not None:
+        study = study.common_motion(column)
+    given["prior"] = _prior(given["prior"], given.pop("covariate"))
+    given = options.typed(given) | {"covariance": _covariance(given["covariance"])}
+    if resampled:  # before any work is done
+        check_resampling(settings_for(study, **{k: v for k, v in given.items() if k != "engine"}))
+    return api.fit(study, **given)
 
 
 def _covariance(given: tuple[str, ...]) -> Any:
@@ -137,87 +208,37 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @options.seed
 @options.workers
 @options.reading
-def fit(
-    paths: tuple[str, ...],
-    as_json: bool,
-    output: str | None,
-    details: bool,
-    by: tuple[str, ...],
-    margin: float | None,
-    repeatability: bool,
-    positions: bool,
-    draws: int | None,
-    report: str | None,
-    subjects: str | None,
-    export_r: str | None,
-    covariance: tuple[str, ...],
-    common_motion: str | None,
-    terms: tuple[str, ...],
-    permutations: int,
-    **given: Any,
-) -> None:
+def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> None:
     """Fit the population model to files of rotations."""
-    import pandas as pd
-
-    from .. import api
-    from ..fitting.settings import settings_for
-    from ..inference.bootstrap import bootstrap, check_resampling
+    from ..inference.bootstrap import bootstrap
     from ..report.page import write_report
     from ..results import summary
     from ..results.plain import rows_of
 
-    running = {
-        name: given.pop(name) for name in ("seed", "jobs", "scheduler", "checkpoint", "progress")
-    }
-    if not draws and (idle := [k for k in options.typed(running) if k != "seed" or not terms]):
-        warn([f"--{idle[0]} is for --bootstrap, and has no effect without it."])
-    if not terms and options.typed({"permutations": permutations}):
-        raise InputError("--permutations goes with --permutation-test. Name a term to test.")
-    if margin is not None and not by:
-        raise InputError("--margin goes with --means. Name the covariate to compare.")
-    outputs: list[str | Path | None] = [output, report, subjects, running["checkpoint"]]
-    if export_r and Path(export_r).is_dir():
-        outputs += [Path(export_r, name) for name in ("stacked.csv", "fit.R")]
-    options.check_outputs(outputs, [*options.inputs(paths, given), given["prior"]])
-    if _is_csv(output) and not subjects:
-        output, subjects = None, output
-    for path, suffix in ((output, ".json"), (report, ".html"), (subjects, ".csv")):
-        files.check_format(path or "", suffix)
-    study = options.read_study(paths, given)
-    if common_motion is not None:
-        study = study.common_motion(common_motion)
-    given["prior"] = _prior(given["prior"], given.pop("covariate"))
-    given = options.typed(given) | {"covariance": _covariance(covariance)}
-    if draws:  # before any work is done
-        check_resampling(settings_for(study, **{k: v for k, v in given.items() if k != "engine"}))
-    result = api.fit(study, **given)
-    if output:
-        result.save(output)
-    if subjects:
-        table = result.coef().join(result.conditional_sd().add_suffix("_sd"))
-        table = table.join(
-            [result.shrinkage().add_suffix("_shrinkage"), result.diagnostics(), _limits(result)]
-        )
-        files.write_csv(subjects, table.reset_index())
-    if export_r:
-        result.export_r(export_r)
-    if not as_json:
-        click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
-    more = _more(result, by, margin, repeatability, positions, details and as_json)
-    if terms:
-        seed = SEED if running["seed"] is None else running["seed"]
-        tests = [result.permutation_test(term, permutations, seed) for term in terms]
-        more["permutation_test"] = pd.DataFrame(tests).rename_axis("term").astype({"draws": int})
-    if not as_json:
-        for name, table in more.items():
-            click.echo(f"\n{summary.TABLES[name](table)}")
-    resampled = bootstrap(result, draws, **running) if draws else None
-    if report:
-        write_report(result, report, bootstrap=resampled)
+    running = options.taken(given, ["seed", *options.WORKERS])
+    extras = _Extras(**options.taken(given, _Extras.__annotations__))
+    extras.check(running)
+    inputs = [*options.inputs(paths, given), given["prior"]]
+    wanted = _Files(**options.taken(given, _Files.__annotations__))
+    wanted = wanted.checked(running["checkpoint"], inputs)
+
+    result = _fitted(paths, given, bool(extras.draws))
+    wanted.write(result)
+    tables = extras.tables(result, running["seed"])
     if as_json:
-        extra: dict[str, Any] = {"bootstrap": resampled.to_dict()} if resampled else {}
-        extra |= {name: rows_of(table.reset_index()) for name, table in more.items()}
-        click.echo(files.to_json(result.to_dict() | extra), nl=False)
+        values = {name: rows_of(table.reset_index()) for name, table in tables}
+        values |= {"influence": rows_of(result.influence().reset_index())} if details else {}
+    else:
+        click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
+        for name, table in tables:
+            click.echo(f"\n{summary.TABLES[name](table)}")
+
+    resampled = bootstrap(result, extras.draws, **running) if extras.draws else None
+    if wanted.report:
+        write_report(result, wanted.report, bootstrap=resampled)
+    if as_json:
+        drawn = {"bootstrap": resampled.to_dict()} if resampled else {}
+        click.echo(files.to_json(result.to_dict() | drawn | values), nl=False)
     elif resampled:
         click.echo(f"\n{resampled.summary()}")
 

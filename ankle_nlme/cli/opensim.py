@@ -28,8 +28,8 @@ def opensim(fit: str, model: str, subject: str | None, output: str) -> None:
     instead: it is fitted as by `ankle --robust`.
     """
     from .. import api
+    from ..opensim.personal import write_opensim
     from ..readers.tables.read import read
-    from ..report.osim import write_opensim
     from ..results.fit import load
 
     files.check_output(output, [fit, model])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -162,6 +162,7 @@ READING = (
     *("layout", "variable", "sheet", "encoding"),
 )
 
+WORKERS = ("jobs", "scheduler", "checkpoint", "progress")
 workers = stack(
     click.option("--jobs", type=int, help="Local processes; by default one for each core."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
@@ -174,11 +175,16 @@ workers = stack(
 )
 
 
+def taken(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """These options, which are no longer among the others."""
+    return {name: options.pop(name) for name in names}
+
+
 def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
     """Read the files, taking the options of `reading` out of `options`."""
     from ..readers.tables.read import read_within
 
-    given = {name: options.pop(name) for name in READING}
+    given = taken(options, READING)
     thin, columns = given.pop("thin"), given.pop("column")
     study = read_within(options.get("within"), list(paths), columns=columns, **given)
     return study.thin(thin) if thin else study

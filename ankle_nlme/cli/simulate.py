@@ -52,7 +52,7 @@ def simulate(
     **given: Any,
 ) -> None:
     """Write a simulated study as a table of rotations."""
-    from ..data import simulate as simulation
+    from ..simulation import simulate as simulation
 
     study = simulation.simulate(
         groups=group, shift=_by_prefix(shift), sd_within=_by_prefix(sd_within), **given

@@ -1,1 +1,1 @@
-"""Study, its checks, the frame conventions and simulated studies."""
+"""Study, its checks and the frame conventions."""

@@ -1,16 +1,16 @@
 """From rows as they were given to a study's frames: checked, mirrored, in order, and counted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .. import arguments
+from ..arrays import Array, Integers, Mask
 from ..errors import InputError, listed
-from ..model.geometry import Array, Integers
+from ..remedies import Advice, Remedy
 from . import conventions
 from .checks import Locate, check_rotations
 from .gaps import placeholders
@@ -34,7 +34,7 @@ def _take(values: Any, rows: Integers) -> Any:
     )
 
 
-def _sides(values: Any, usable: NDArray[np.bool_], locate: Locate) -> pd.Categorical:
+def _sides(values: Any, usable: Mask, locate: Locate) -> pd.Categorical:
     given = as_text(values)
     words = [SIDE_WORDS.get(level.lower()) for level in given.categories]
     recode = np.array([*(conventions.SIDES.index(word) if word else -1 for word in words), -1])
@@ -47,8 +47,8 @@ def _sides(values: Any, usable: NDArray[np.bool_], locate: Locate) -> pd.Categor
 
 
 def _apply_side(
-    ids: pd.Categorical, sides: pd.Categorical, side: str | None, usable: NDArray[np.bool_]
-) -> tuple[pd.Categorical, NDArray[np.bool_], list[str]]:
+    ids: pd.Categorical, sides: pd.Categorical, side: str | None, usable: Mask
+) -> tuple[pd.Categorical, Mask, list[str]]:
     """The ankles' ids, which rows are wanted, and what the user should be told."""
     left = np.asarray(sides == "left")
     if side in conventions.SIDES:
@@ -66,9 +66,12 @@ def _apply_side(
         return ids, everything, []
     if side is None:
         raise InputError(
-            f'Both ankles were recorded for {listed(both)}. Fit them with `within="side"`, or '
-            'keep one with `side="right"` or `side="left"`. `side="both"` reads them '
-            "as separate ankles."
+            f"Both ankles were recorded for {listed(both)}.",
+            Advice(
+                "Fit them with {}, or keep one with {} or {}. {} reads them as separate ankles.",
+                Remedy("within", "side"),
+                *(Remedy("side", word) for word in (*conventions.SIDES, "both")),
+            ),
         )
     names = [f"{name}:{word}" for name in ids.categories for word in conventions.SIDES]
     codes = np.where(ids.codes < 0, -1, 2 * ids.codes.astype(np.int64) + left)
@@ -97,10 +100,10 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
     time = columns["time"].to_numpy()
     for first, end in pairwise([*np.flatnonzero(begins), len(order)]):
         rows = order[first:end]
-        own = time[rows]
-        elapsed = own[1:] - own[:-1]
+        clock = time[rows]
+        elapsed = clock[1:] - clock[:-1]
         if (elapsed < 0).any():
-            by_time = rows[np.argsort(own, kind="stable")]
+            by_time = rows[np.argsort(clock, kind="stable")]
             # Distinct times give one order. Times that repeat mean that the clock started again.
             if (np.diff(time[by_time]) > 0).all():
                 rows[:], elapsed = by_time, np.diff(time[by_time])
@@ -111,7 +114,7 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
     return order, np.cumsum(begins), steps
 
 
-def _tidy(columns: pd.DataFrame, usable: NDArray[np.bool_], locate: Locate) -> pd.DataFrame:
+def _tidy(columns: pd.DataFrame, usable: Mask, locate: Locate) -> pd.DataFrame:
     tidy = {}
     for name, values in columns.items():
         if name == "side":
@@ -130,10 +133,42 @@ def _translations(columns: pd.DataFrame) -> tuple[Array | None, pd.DataFrame]:
     names = {key(name).removesuffix("mm"): name for name in columns.select_dtypes("number")}
     if not set(TRANSLATION_COLUMNS) <= set(names):
         return None, columns
-    own = [names[name] for name in TRANSLATION_COLUMNS]
-    values = columns[own].to_numpy(dtype=float, copy=True)
+    found = [names[name] for name in TRANSLATION_COLUMNS]
+    values = columns[found].to_numpy(dtype=float, copy=True)
     values[~np.isfinite(values).all(axis=1) | (placeholders(values) & values.any(axis=1))] = np.nan
-    return values, columns.drop(columns=own)
+    return values, columns.drop(columns=found)
+
+
+def _losses(
+    lost: Mask, wanted: int, names: pd.Index, counts: Integers, locate: Locate
+) -> Iterator[str]:
+    """The notes on frames and subjects that may be lost, or counted twice."""
+    if lost.any():
+        yield (
+            f"Dropped {lost.sum()} of {wanted} frames that are empty, NaN or all zero "
+            f"(the first: {locate(_first(lost))})."
+        )
+    if (alike := names.str.casefold().duplicated(keep=False)).any():
+        yield (
+            f"The subjects {listed(names[alike])} differ only in letter case, and are taken as "
+            "different people. If they are not, spell them one way."
+        )
+    if (counts == 0).any():
+        yield f"No frame is left for {listed(names[counts == 0])}."
+
+
+def _as_right_rfu(
+    rotations: Array, translations: Array | None, basis: Array, sides: pd.Series | None
+) -> tuple[Array, Array | None]:
+    if not np.array_equal(basis, np.eye(3)):
+        rotations = basis @ rotations @ basis.T
+        translations = None if translations is None else translations @ basis.T
+    if sides is not None:
+        left = np.asarray(sides == "left")
+        rotations[left] = conventions.mirrored(rotations[left])
+        if translations is not None:
+            translations[left] *= conventions.MIRROR
+    return rotations, translations
 
 
 def assemble(
@@ -180,40 +215,21 @@ def assemble(
     gaps = np.diff(np.cumsum(steps)[kept], prepend=0) * (np.diff(run[kept], prepend=0) == 0)
     counts = np.bincount(owner, minlength=len(found))
 
-    dropped = int((wanted & ~usable).sum())
-    if dropped:
-        notes.append(
-            f"Dropped {dropped} of {int(wanted.sum())} frames that are empty, NaN or all zero "
-            f"(the first: {locate(_first(wanted & ~usable))})."
-        )
-    names = ids.categories[found]
-    if (alike := names.str.casefold().duplicated(keep=False)).any():
-        notes.append(
-            f"The subjects {listed(names[alike])} differ only in letter case, and are taken as "
-            "different people. If they are not, spell them one way."
-        )
-    if (counts == 0).any():
-        notes.append(f"No frame is left for {listed(names[counts == 0])}.")
+    names, lost = ids.categories[found], wanted & ~usable
+    notes += _losses(lost, int(wanted.sum()), names, counts, locate)
 
     rotations, columns = _take(matrices, rows), _take(columns, rows)
     if reference is not None:
         rotations = rotations @ reference(people[rows], columns.get("side")).mT
     translations, columns = _translations(columns)
-    if not np.array_equal(basis, np.eye(3)):
-        rotations = basis @ rotations @ basis.T
-        translations = None if translations is None else translations @ basis.T
-    if "side" in columns:
-        left = np.asarray(columns["side"] == "left")
-        rotations[left] = conventions.mirrored(rotations[left])
-        if translations is not None:
-            translations[left] *= conventions.MIRROR
+    rotations, translations = _as_right_rfu(rotations, translations, basis, columns.get("side"))
     return {
         "rotations": rotations,
         "subjects": tuple(names[counts > 0]),
         "counts": counts[counts > 0],
         "gaps": gaps.astype(np.int64),
         "columns": columns,
-        "dropped": dropped,
+        "dropped": int(lost.sum()),
         "notes": tuple(notes),
         "origin": rows,
         "translations": translations,

@@ -3,32 +3,34 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import TINY, Array, Integers, Mask, parted, pieces
 from ..errors import InputError
-from ..model.batches import parted
-from ..model.geometry import Array, Integers
 
 #: Says where a row came from, such as "study.csv, line 12".
 Locate = Callable[[int], str]
 
 # Rounding to 3 decimals moves an entry of R'R by at most 0.0018.
 ROUNDING = 0.004
+# Noise that is autocorrelated, or not quite the same in each direction, is less round than
+# Mauchly's test expects. So its level is strict, and SDs within this ratio always count as equal.
+_NOT_ROUND, _NEARLY_EQUAL = 1e-4, 1.3
+# Degrees. An SD under the first shows no axis. One over the second is the ankle's or the skin's.
+_LEAST_MOTION, _MOST_NOISE = 0.75, 1.5
 
 
-def present(values: Array) -> NDArray[np.bool_]:
+def present(values: Array) -> Mask:
     """Which rows hold a frame: no entry is missing and not all are zero."""
     flat = values.reshape(len(values), -1)
     return np.abs(flat) @ np.ones(flat.shape[1]) > 0  # a sum with a NaN in it is not above zero
 
 
-def check_rotations(matrices: Array, locate: Locate) -> NDArray[np.bool_]:
+def check_rotations(matrices: Array, locate: Locate) -> Mask:
     """Which of the matrices are present. One that is present and no rotation is an error."""
     usable = np.empty(len(matrices), dtype=bool)
     error, determinant = np.empty(len(matrices)), np.empty(len(matrices))
     with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, len(matrices), 8192):  # in pieces that stay in the cache
-            piece = slice(first, first + 8192)
+        for piece in pieces(len(matrices)):
             usable[piece] = present(matrices[piece])
             x, y, z = np.ascontiguousarray(matrices[piece].T)  # the three columns
             pairs = ((x, x, 1), (y, y, 1), (z, z, 1), (x, y, 0), (x, z, 0), (y, z, 0))
@@ -79,12 +81,10 @@ def motion_spread(rotations: Array, counts: Integers) -> Array:
     return np.sqrt(np.maximum(1 + 2 * singular - singular.sum(axis=1, keepdims=True), 0))
 
 
-def one_axis_only(rotations: Array, counts: Integers) -> NDArray[np.bool_]:
+def one_axis_only(rotations: Array, counts: Integers) -> Mask:
     """Which subjects' motion about a second axis cannot be told from measurement noise."""
     _, second, third = np.degrees(motion_spread(rotations, counts)).T
-    # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test, with
-    # some allowance for noise that is autocorrelated or not quite the same in each direction.
-    roundness = 2 * second * third / np.maximum(second**2 + third**2, 1e-300)
-    equal = (roundness ** np.maximum(counts - 3, 1) > 1e-4) | (second < 1.3 * third)
-    like_noise = equal & (second < 1.5)  # more is the ankle's or the skin's, however round it is
-    return like_noise | (second < 0.75)
+    # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test.
+    roundness = 2 * second * third / np.maximum(second**2 + third**2, TINY)
+    equal = (roundness ** np.maximum(counts - 3, 1) > _NOT_ROUND) | (second < _NEARLY_EQUAL * third)
+    return (equal & (second < _MOST_NOISE)) | (second < _LEAST_MOTION)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import arguments
+from ..arrays import Array
 from ..errors import InputError
-from ..model.geometry import Array
+from ..remedies import Advice, Remedy
 
 SIDES = ("right", "left")
 
@@ -44,7 +45,8 @@ def basis(convention: str | Sequence[str]) -> Array:
     if handedness < 0:
         raise InputError(
             f"convention {convention!r} is left-handed; check the direction of each axis. For a "
-            "left ankle give the directions as they are in the room, and `side='left'`."
+            "left ankle give the directions as they are in the room,",
+            Advice("and {}.", Remedy("side", "left")),
         )
     return matrix
 

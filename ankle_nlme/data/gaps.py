@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from ..model.geometry import Array, Mask
+from ..arrays import Array, Mask
 
 _NINES = np.array([9999, 9999.999, 99999, 99999.999, 999999, 9999999])
+LARGE = 99  # the least number that exporters fill a whole row with
+_HUGE = (1e7, 1e39)  # beyond any lab in mm; up to the largest single-precision number
+_AT_REST = 0.9  # the share of repeats in a series that does not move
+_HELD_STEP = 0.012  # in a rotation's entries: about half a degree
 
 
 def placeholders(values: Array) -> Mask:
     """Over the last axis: all zeros, one large number throughout, or one such as -9999 anywhere."""
     size = np.abs(values)
     first = size[..., 0]
-    found = (values == values[..., :1]).all(axis=-1) & ((first == 0) | (first >= 99))
-    if (large := (size > 9998) & (size < 1e39)).any():
+    found = (values == values[..., :1]).all(axis=-1) & ((first == 0) | (first >= LARGE))
+    if (large := (size > _NINES[0] - 1) & (size < _HUGE[1])).any():
         marked = np.zeros(size.shape, dtype=bool)
-        marked[large] = (size[large] > 1e7) | np.isclose(
+        marked[large] = (size[large] > _HUGE[0]) | np.isclose(
             size[large][:, None], _NINES, 1e-7, 1e-3
         ).any(axis=1)
         found |= marked.any(axis=-1)
@@ -29,7 +33,7 @@ def held(series: Array, least: float) -> Mask:
     """
     steps = np.r_[np.nan, np.linalg.norm(np.diff(series, axis=0), axis=1), np.nan]
     repeats = steps[:-1] == 0
-    if repeats.mean() > 0.9:
+    if repeats.mean() > _AT_REST:
         return repeats & False
     run = np.cumsum(~repeats) - 1
     edges = np.nan_to_num(steps[np.r_[~repeats, True]])
@@ -39,5 +43,5 @@ def held(series: Array, least: float) -> Mask:
 
 
 def held_rotations(rotations: Array) -> Mask:
-    """The same for a body, with a step of about half a degree."""
-    return held(rotations.reshape(len(rotations), 9), 0.012)
+    """The same for a body."""
+    return held(rotations.reshape(len(rotations), 9), _HELD_STEP)

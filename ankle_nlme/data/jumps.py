@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..model.geometry import Array, Integers, Mask
+from ..arrays import Array, Integers, Mask
 
-SMOOTH = 6.0  # nine steps in ten of a smooth recording are shorter
-ROUGH_SHARE = 0.1
+SMOOTH, ROUGH_SHARE = 6.0, 0.1  # nine steps in ten of a smooth recording are shorter than this
 _FEWEST = 10  # steps, to tell that a recording is smooth
 _BACK = 0.75  # what is left of a jump, in its least size, once the ankle is back
 

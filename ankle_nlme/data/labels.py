@@ -69,5 +69,11 @@ def key(name: object) -> str:
 def index_of(labels: pd.DataFrame) -> pd.MultiIndex:
     """These rows as an index whose levels are in order of appearance, so that pandas takes it for
     sorted and looks rows up without a warning."""
-    codes, levels = zip(*(pd.factorize(own) for _, own in labels.items()), strict=True)
+    codes, levels = zip(*(pd.factorize(column) for _, column in labels.items()), strict=True)
     return pd.MultiIndex(levels, codes, names=list(labels))
+
+
+def crossed(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    """Every row of `inner` under each of `outer`."""
+    table = outer.repeat(len(inner)).to_frame(index=False)
+    return index_of(table.assign(**{str(inner.name): np.tile(inner, len(outer))}))

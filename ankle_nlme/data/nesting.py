@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
+from ..arrays import Integers, starts
 from ..errors import InputError, listed
-from ..model.geometry import Integers
+from ..remedies import Advice, Remedy
 from .assemble import BOTH_ANKLES
 from .labels import as_text, index_of, key
 from .study import Study, column_named
@@ -45,7 +46,7 @@ class Nesting:
     @property
     def ids(self) -> tuple[str, ...]:
         """A name for each recording."""
-        return tuple("/".join(own) for own in self.labels)
+        return tuple("/".join(labels) for labels in self.labels)
 
     def only(self, ids: Sequence[str]) -> "Nesting":
         """Of these recordings."""
@@ -80,7 +81,7 @@ def _people(study: Study, by_side: bool) -> pd.Categorical:
     """Each frame's person. Read with side="both", an id ends in its side."""
     ids = study.subjects
     if by_side:
-        sides = study.columns["side"].iloc[np.cumsum(study.counts) - 1]
+        sides = study.columns["side"].iloc[starts(study.counts)]
         ids = tuple(name.removesuffix(f":{side}") for name, side in zip(ids, sides, strict=True))
     codes, people = pd.factorize(np.array(ids, dtype=object))
     return pd.Categorical.from_codes(codes[study.owner], people)
@@ -91,10 +92,13 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
     names = tuple(column_named(study, name, "column") for name in within)
     if "side" in study.columns and "side" not in names:
         turns = np.diff(np.asarray(study.columns["side"] == "left"), prepend=False)
-        turns[np.cumsum(study.counts) - study.counts] = False
+        turns[starts(study.counts)] = False
         if turns.any():
             both = listed(study.subjects[k] for k in np.unique(study.owner[turns]))
-            raise InputError(f'Both ankles were recorded for {both}. Use `within="side"`.')
+            raise InputError(
+                f"Both ankles were recorded for {both}.",
+                Advice("Use {}.", Remedy("within", "side")),
+            )
     if not names:
         return study, None
     levels = [_people(study, "side" in names), *(as_text(study.columns[name]) for name in names)]
@@ -109,9 +113,9 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
     # A slash parts the levels in an id, as it does in lme's.
     texts = [
         levels[0],
-        *(own.rename_categories(lambda t: t.replace("/", "\u2215")) for own in levels[1:]),
+        *(level.rename_categories(lambda t: t.replace("/", "\u2215")) for level in levels[1:]),
     ]
-    nesting = Nesting(names, tuple(zip(*(own[order[begins]] for own in texts), strict=True)))
+    nesting = Nesting(names, tuple(zip(*(level[order[begins]] for level in texts), strict=True)))
     same_trial = ~begins & (np.diff(np.cumsum(study.gaps == 0)[order], prepend=0) == 0)
     recordings = replace(
         study,

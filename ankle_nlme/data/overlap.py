@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..model.geometry import Array, Integers, Mask
+from ..arrays import Array, Integers, Mask
 
 _TAIL = 0.01  # of a person's frames, beyond each end of their range: a stray frame is no motion
 #: A group's range is what this share of its people reach. People stand differently, so its edge is

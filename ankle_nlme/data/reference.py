@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError, listed
-from ..model.geometry import Array
 from .checks import check_rotations
 from .labels import as_text
 from .representations import numbers

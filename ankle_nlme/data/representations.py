@@ -9,15 +9,21 @@ from typing import Any
 import numpy as np
 
 from .. import arguments
+from ..arrays import Array
 from ..choices import LAYOUTS, ORDERS
 from ..errors import InputError
-from ..model.geometry import Array, turn
+from ..model.geometry import turn
+from ..remedies import Advice, Remedy
 from .checks import ROUNDING, Locate, present
 from .labels import key
 
 MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
 TRANSLATION_COLUMNS = ("tx", "ty", "tz")
 UNITS = ("degrees", "radians")
+
+
+def _state(option: str, both: tuple[str, str]) -> Advice:
+    return Advice("State {} or {}.", *(Remedy(option, word) for word in both))
 
 
 def numbers(values: Any, what: str, width: int | None = None) -> Array:
@@ -47,8 +53,8 @@ def from_stack(values: Any, layout: str | None, what: str) -> Array:
         raise InputError(f"{what} must be {layout or ' or '.join(LAYOUTS)}, not {array.shape}.")
     if len(possible) > 1:
         raise InputError(
-            f"{what}: 3 x 3 x 3 could have its frames first or last. "
-            "State `layout='Nx3x3'` or `layout='3x3xN'`."
+            f"{what}: 3 x 3 x 3 could have its frames first or last.",
+            _state("layout", LAYOUTS),
         )
     return array if possible[0] == LAYOUTS[0] else np.moveaxis(array, 2, 0)
 
@@ -59,8 +65,9 @@ def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> A
 
     if order is None:
         raise InputError(
-            "The order of the quaternions cannot be known. State `order='wxyz'` or `order='xyzw'`, "
-            "or name the columns qw, qx, qy and qz."
+            "The order of the quaternions cannot be known.",
+            _state("order", ORDERS),
+            "Or name the columns qw, qx, qy and qz.",
         )
     scalar_first = arguments.choice("order", order, ORDERS) == "wxyz"
     usable = present(quaternions)
@@ -81,20 +88,21 @@ def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> A
 
 def parse_sequence(sequence: str | None) -> tuple[str, bool]:
     """The three axes of a Cardan sequence, and whether they move with the body (intrinsic)."""
-    advice = (
-        "State `sequence=` in capitals for rotations about the moving axes, as Visual3D and "
+    advice = Advice(
+        "State {} in capitals for rotations about the moving axes, as Visual3D and "
         "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx. "
-        "If they are rotation vectors, as Vicon's RX, RY and RZ are, write 'rotvec'."
+        "If they are rotation vectors, as Vicon's RX, RY and RZ are, write 'rotvec'.",
+        Remedy("sequence"),
     )
     text = re.sub(r"[\s,:'-]", "", str(sequence))
     found = re.fullmatch(r"(intrinsic|extrinsic)?([xyz]{3})", text, re.IGNORECASE)
     if sequence is None:
-        raise InputError(f"The Cardan angles' sequence cannot be known from the data. {advice}")
+        raise InputError("The Cardan angles' sequence cannot be known from the data.", advice)
     if found is None or len(set(found[2].lower())) < 3:
-        raise InputError(f"sequence {sequence!r} must have X, Y and Z once each. {advice}")
+        raise InputError(f"sequence {sequence!r} must have X, Y and Z once each.", advice)
     if found[1] is None and not found[2].isupper():
         # SciPy reads small letters as fixed axes; most people who type them mean moving ones.
-        raise InputError(f"sequence {sequence!r} could mean moving or fixed axes. {advice}")
+        raise InputError(f"sequence {sequence!r} could mean moving or fixed axes.", advice)
     return found[2].lower(), (found[1] or "intrinsic").lower() == "intrinsic"
 
 
@@ -116,9 +124,7 @@ def from_cardan(
     axes, intrinsic = ("xyz", True) if vectors else parse_sequence(sequence)
     angles = angles[:, ["xyz".index(axis) for axis in axes]] if by_axis else angles
     if unit is None:
-        raise InputError(
-            "The Cardan angles' unit cannot be known. State `unit='degrees'` or `unit='radians'`."
-        )
+        raise InputError("The Cardan angles' unit cannot be known.", _state("unit", UNITS))
     unit = arguments.choice("unit", {"deg": "degrees", "rad": "radians"}.get(unit, unit), UNITS)
     radians = np.radians(angles) if unit == "degrees" else angles
     # The outer angles may have been unwrapped. The middle one lies within a right angle of 0, or

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments, files
+from ..arrays import Array, Integers, Mask
 from ..errors import InputError, listed, warn
-from ..model.geometry import Array, Integers, Mask
 from ..model.poses import about_inmans_axes
 from . import conventions, overlap, packing, representations
 from .assemble import assemble

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.geometry import Array
+from ..arrays import Array
 
 
 class Layout:

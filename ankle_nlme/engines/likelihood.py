@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from ..model.geometry import Array
+from ..arrays import Array
 from ..model.linalg import eigen, inverse
 from .protocol import LinearModel
 
@@ -196,7 +196,7 @@ class Likelihood:
         mix: Array = np.eye(values.shape[1])
         if along is not None:
             mix = np.kron(np.eye(len(mix) // len(along)), along).astype(float)
-        carried, own = mix @ (design - d @ self.wk), mix @ d
-        variances = np.vecdot(own, mix) - np.vecdot(own @ self.w, own)
+        carried, mixed_d = mix @ (design - d @ self.wk), mix @ d
+        variances = np.vecdot(mixed_d, mix) - np.vecdot(mixed_d @ self.w, mixed_d)
         variances = variances + np.vecdot(carried @ self.unscaled_vcov, carried)
         return values @ mix.T, self.variance * variances

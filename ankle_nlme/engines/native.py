@@ -10,16 +10,18 @@ from functools import cache
 import numpy as np
 
 from .._version import __version__
+from ..arrays import Array
 from ..errors import FitError
-from ..model.geometry import Array
 from ..model.linalg import eigen, symmetric_root
 from .likelihood import Likelihood
 from .nested import likelihood_of
 from .protocol import LinearModel, Solution, Start
 
-_MAX_STEPS = 200
-_MAX_HALVINGS = 40
+_MAX_STEPS = 200  # a sound fit takes under 20
+_MAX_HALVINGS = 40  # which bring a step down to rounding
 _ROUNDING = 1e-13  # in the deviance, for each frame
+_WELL_CURVED = 1e-3  # the least curvature over the greatest, for a step to be quadratic
+_MARGIN = 10  # on the error that such a step is expected to leave
 
 
 @cache
@@ -58,7 +60,7 @@ def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tupl
         lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
     step = ((vectors @ lengths) @ directions.reshape(len(lengths), -1)).reshape(root.shape)
     reach = max(1.0, np.abs(root).max())
-    gain = lengths**2 @ curvature / 2 if curvature[0] > 1e-3 * curvature[-1] else 0.0
+    gain = lengths**2 @ curvature / 2 if curvature[0] > _WELL_CURVED * curvature[-1] else 0.0
     return step * (reach / max(reach, np.abs(step).max())), gain
 
 
@@ -80,7 +82,7 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
         if size < resolution:
             return here
         # What a quadratic step leaves is of the order of its square over the least SD.
-        if gain and diagonal and 10 * size**2 < resolution * root.diagonal().min():
+        if gain and diagonal and _MARGIN * size**2 < resolution * root.diagonal().min():
             return here.nudged((root + step) ** 2, gain)
         for _ in range(_MAX_HALVINGS):
             moved = root + step

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.geometry import Array
+from ..arrays import Array
 from .likelihood import Likelihood
 from .protocol import LinearModel
 

@@ -11,24 +11,29 @@ import numpy as np
 
 import r_bridge
 
+from ..arrays import Array
 from ..errors import EngineError, FitError
-from ..model.geometry import Array
 from ..model.linalg import eigen, symmetric_root
+from ..remedies import Advice, Remedy
 from .native import NativeEngine
 from .protocol import LinearModel, Solution, Start, Structure
 
 _LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent zero
-_NEARLY_SINGULAR = 0.5**2
-_SAME_LOGLIK = 1e-4
+_NEARLY_SINGULAR = 0.5**2  # relative variances below it are too flat for lme's differences
+_SAME_LOGLIK = 1e-4  # within nlminb's own tolerance
 _PLAIN = r"(?!(if|in|for|else|next|break|while|repeat|function)$)[a-z][a-z0-9_]*"
+_EXTREME = 7  # the power of ten beyond which a column is, to lme's rank tolerance
+_STALLED = 0.3  # the share of the way to the maximum that a call of lme may leave
 
 
 @contextmanager
 def _translated() -> Iterator[None]:
     try:
         yield
+    except r_bridge.HostOutOfReach as error:
+        raise EngineError(error, Advice("Or use {}.", Remedy("engine", "native"))) from error
     except r_bridge.RUnavailable as error:
-        raise EngineError(str(error)) from error
+        raise EngineError(error) from error
     except r_bridge.RError as error:
         raise FitError(f"lme stopped with '{' '.join(str(error).split())}'") from error
 
@@ -61,7 +66,7 @@ def _exponents(structure: Structure) -> Array:
     """The power of ten that each fixed effect's column is divided by. It is 0 but for columns of
     such extreme size that lme would take them for singular."""
     sizes = np.rint(np.log10(np.abs(structure.design).max(axis=(0, 1))))
-    return np.where(np.abs(sizes) > 7, sizes, 0)
+    return np.where(np.abs(sizes) > _EXTREME, sizes, 0)
 
 
 def _level_names(structure: Structure, taken: Collection[str]) -> list[str]:
@@ -169,7 +174,7 @@ class NlmeEngine:
         regular = min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR
         if regular and self.scout is None:
             solution = self._lme(model, Start(start, at_maximum=False))
-            allowed = max(3 * self.tolerance / best.sigma, 0.3 * _apart(start, maximum))
+            allowed = max(3 * self.tolerance / best.sigma, _STALLED * _apart(start, maximum))
             stalled = _apart(solution.relative_covariance, maximum) > allowed
             if stalled and solution.loglik < best.loglik + _SAME_LOGLIK:
                 solution = None

@@ -7,13 +7,14 @@ importance sampling from a t distribution that is first adapted to it. The point
 quasi-random sequence, so the same fit always gives the same answer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy import special
 
-from ..model.geometry import Array
+from ..arrays import Array
 from ..model.linalg import symmetric_root
 from . import native
 from .likelihood import Likelihood
@@ -22,14 +23,19 @@ from .protocol import LinearModel
 
 _DF = 6  # of the proposal
 _LEAST_EFFECTIVE = 0.1  # the share of the points that the weights must leave
+_POINTS = 2**14  # of the sequence, among which enough have no negative SD
+_TEMPERING = 0.9  # the weights' power falls by this factor until they are even enough
+_FIRST_WIDTH = 0.25  # of the prior's SD: the widest that the first proposal is
+_PER_VARIANCE, _MOST_POINTS = 24, 300  # that are weighed; each costs a likelihood
+_ADAPTED = 0.7  # the second proposal's share from the first's points, which are few and noisy
+_NEGLIGIBLE = 0.01  # of an even weight
 
 
 @cache
 def _standard_points(dimensions: int) -> Array:
-    from scipy import special
     from scipy.stats import qmc
 
-    uniform = qmc.Sobol(dimensions + 1, seed=0).random(2**14)
+    uniform = qmc.Sobol(dimensions + 1, seed=0).random(_POINTS)
     radius = np.sqrt(special.chdtri(_DF, uniform[:, :1]) / _DF)
     return special.ndtri(uniform[:, 1:]) / radius
 
@@ -37,7 +43,7 @@ def _standard_points(dimensions: int) -> Array:
 def _weights(logarithms: Array) -> Array:
     """With many variances a few points can take all the weight; it is then spread, which leaves
     the result nearer to the proposal."""
-    for power in 0.9 ** np.arange(100):
+    for power in _TEMPERING ** np.arange(100):
         weights = np.exp(power * (logarithms - logarithms.max()))
         weights /= weights.sum()
         if weights @ weights * _LEAST_EFFECTIVE * len(weights) < 1:
@@ -63,11 +69,11 @@ def sample(
 
     curvature = native.slope_and_curvature(likelihood_of(model, relative), root, directions)[1]
     sizes, vectors = np.linalg.eigh(curvature / 2)
-    spread = vectors / (np.maximum(sizes, 0) + (0.25 * widest) ** -2) @ vectors.T
+    spread = vectors / (np.maximum(sizes, 0) + (_FIRST_WIDTH * widest) ** -2) @ vectors.T
     centre = np.array([root[direction > 0][0] for direction in directions])
     centre = np.where(is_sd, np.hypot(centre, np.sqrt(np.diag(spread))), centre)
 
-    few = min(24 * len(directions), 300)
+    few = min(_PER_VARIANCE * len(directions), _MOST_POINTS)
     for size in (few, max(few, n)):
         standard = _standard_points(len(directions))
         points = centre + standard @ symmetric_root(spread)
@@ -79,5 +85,20 @@ def sample(
         proposal = -(_DF + len(directions)) / 2 * np.log1p(np.vecdot(standard, standard) / _DF)
         weights = _weights(target - proposal)
         centre = weights @ points
-        spread = 0.3 * spread + 0.7 * (weights * (points - centre).T) @ (points - centre)
-    return ((w, at(entries)) for w, entries in zip(weights, points, strict=True) if w > 0.01 / size)
+        spread += _ADAPTED * ((weights * (points - centre).T) @ (points - centre) - spread)
+    return ((weights[k], at(points[k])) for k in np.flatnonzero(weights > _NEGLIGIBLE / size))
+
+
+def mean_squared_errors(
+    weighted: Iterable[tuple[float, Likelihood]],
+    estimates: Array,
+    predict: Callable[[Likelihood], tuple[Array, Array]],
+) -> Array:
+    """Of `estimates`, over a `sample`. Other variances would have given other predictions, and
+    that counts as error beside each one's own variance."""
+    squares, total = np.zeros_like(estimates), 0.0
+    for weight, likelihood in weighted:
+        predicted, variances = predict(likelihood)
+        squares += weight * (np.square(predicted - estimates) + variances)
+        total += weight
+    return squares / total

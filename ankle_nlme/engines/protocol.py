@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..model.geometry import Array, Integers, Mask
+from ..arrays import Array, Integers, Mask, parted
 from .layout import Layout
 
 
@@ -88,7 +88,7 @@ class LinearModel:
                 subjects=tuple(compress(structure.subjects, kept)),
                 counts=structure.counts[kept],
                 design=structure.design[kept],
-                levels={k: tuple(compress(own, kept)) for k, own in structure.levels.items()},
+                levels={k: tuple(compress(labels, kept)) for k, labels in structure.levels.items()},
             ),
             self.point[kept],
             self.gram[kept],
@@ -101,8 +101,8 @@ class LinearModel:
         rows, counts, design = self.rows(), self.structure.counts, self.structure.design
         x = rows[:, :-1]
         y = np.einsum("ij,ij->i", x, self.point.repeat(counts, axis=0)) - rows[:, -1]
-        parts = zip(np.split(x, np.cumsum(counts)[:-1]), design, strict=True)
-        fixed = np.concatenate([own @ matrix for own, matrix in parts])
+        parts = zip(parted(x, counts), design, strict=True)
+        fixed = np.concatenate([block @ matrix for block, matrix in parts])
         if self.prior is None:
             return y, fixed, x
         no_effects = np.zeros((len(self.prior), x.shape[1]))

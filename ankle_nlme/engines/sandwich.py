@@ -13,7 +13,7 @@ that the prior has shrunk to nothing would look exact.
 
 import numpy as np
 
-from ..model.geometry import Array
+from ..arrays import Array
 from .likelihood import Likelihood
 
 _ZERO = 1e-12  # an eigenvalue under this share of the largest is rounding
@@ -51,7 +51,7 @@ class Sandwich:
         u = a @ inverse_half @ white @ m
         moves = (u.mT @ e)[..., 0]
         self._m, self._known = m, m @ likelihood.prior_precision @ m
-        self._own, self._shared = u.mT @ v @ u, f.mT @ u
+        self._alone, self._shared = u.mT @ v @ u, f.mT @ u
         #: The fixed effects' covariance.
         self.vcov = moves.T @ moves + likelihood.variance * self._known
 
@@ -63,12 +63,14 @@ class Sandwich:
         contrasts /= np.sqrt(np.vecdot(contrasts @ self._m, contrasts))[:, None]
 
         def moments(rows: Array) -> tuple[Array, Array]:
-            """The moves of subjects i and j have the covariance [i = j] own_i - g_i'g_j."""
-            return rows @ self._own @ rows.T, np.linalg.cholesky(self._m).T @ self._shared @ rows.T
+            """The moves of subjects i and j have the covariance [i = j] alone_i - g_i'g_j."""
+            return rows @ self._alone @ rows.T, np.linalg.cholesky(
+                self._m
+            ).T @ self._shared @ rows.T
 
-        own, g = moments(contrasts)
-        expected = (own - g.mT @ g).sum(axis=0) + contrasts @ self._known @ contrasts.T
-        own, g = moments(_power(expected, -0.5) @ contrasts)
+        alone, g = moments(contrasts)
+        expected = (alone - g.mT @ g).sum(axis=0) + contrasts @ self._known @ contrasts.T
+        alone, g = moments(_power(expected, -0.5) @ contrasts)
 
         # The total variance is the sum over i and j of tr(P P) + tr(P)^2, for that covariance P.
         # It is summed as if no i were j, which takes linear time, and then those terms are mended.
@@ -78,7 +80,7 @@ class Sandwich:
 
         products = np.einsum("ias,ibt->asbt", g, g)
         variance = np.einsum("asbt,atbs", products, products) + np.square(products).sum()
-        variance += total(own - g.mT @ g) - total(g.mT @ g)
+        variance += total(alone - g.mT @ g) - total(g.mT @ g)
         # What is mostly the prior has a variance that is all but known. Still, people are counted.
-        most = max(len(own) - 1, k)
+        most = max(len(alone) - 1, k)
         return most if variance * most < k * (k + 1) else k * (k + 1) / variance

@@ -1,1 +1,1 @@
-"""Options and a design in, one frozen record of estimates out."""
+"""Settings in, one frozen record of estimates out."""

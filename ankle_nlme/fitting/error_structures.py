@@ -1,17 +1,14 @@
-"""How each choice of `correlation` is checked and estimated. The whitenings are in model/noise."""
+"""How each choice of `correlation` is estimated. The whitenings are in model/noise."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .. import arguments
-from ..choices import CORRELATIONS
+from ..arrays import TINY, Array, Integers, Mask, parted
 from ..data.study import Study
 from ..engines.native import NativeEngine
 from ..engines.protocol import LinearModel
 from ..errors import InputError
-from ..model.batches import parted
-from ..model.geometry import Array, Integers, Mask
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import AR1, INDEPENDENT, Noise, carry, decorrelate
 from ..model.parameterisation import Parameterisation
@@ -20,14 +17,13 @@ from . import misfit
 _ATANH_BOUND = 4.6  # a coefficient is sought up to 0.9998
 
 Stack = Callable[[Linearization, Noise], LinearModel]
+_WIDTH = 1e-3  # in atanh, of a parabola at the likelihood's top: well clear of rounding
+_NEAR = 0.02  # from so far, that parabola's vertex can be trusted
+_SAME_RATE = 1.1  # a ratio of sampling rates that moves the coefficient little
 
 
-class ErrorStructure:
+class Estimator:
     """Independent errors, of which nothing but the variance is estimated."""
-
-    coefficient_names: tuple[str, ...] = ()
-    follows_pose = False
-    largest_sigma = 5.0  # degrees: a larger residual SD is implausible
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         """The errors to begin with; or InputError, if this study cannot have such errors."""
@@ -57,16 +53,16 @@ def _most_likely(loglik: Callable[[float], float], near: float) -> float:
     def to_vertex(z: float) -> float:
         # Comparing values cannot place a flat top to more than half the digits. A parabola
         # through points well apart can, and it moves smoothly from one iteration to the next.
-        below, middle, above = (loglik(np.tanh(z + h)) for h in (-1e-3, 0, 1e-3))
+        below, middle, above = (loglik(np.tanh(z + h)) for h in (-_WIDTH, 0, _WIDTH))
         bend = 2 * middle - below - above
-        return 1e-3 * (above - below) / (2 * bend) if bend > 0 else np.inf
+        return _WIDTH * (above - below) / (2 * bend) if bend > 0 else np.inf
 
     z, bound = np.arctanh(near), _ATANH_BOUND
-    if abs(step := to_vertex(z)) > 0.02 or abs(z + step) > bound:
+    if abs(step := to_vertex(z)) > _NEAR or abs(z + step) > bound:
         z = minimize_scalar(
-            lambda z: -loglik(np.tanh(z)), bounds=(-bound, bound), options={"xatol": 1e-4}
+            lambda z: -loglik(np.tanh(z)), bounds=(-bound, bound), options={"xatol": _WIDTH / 10}
         ).x
-        step = step if abs(step := to_vertex(z)) < 1e-3 else 0.0
+        step = step if abs(step := to_vertex(z)) < _WIDTH else 0.0
     return float(np.tanh(z + step))
 
 
@@ -74,17 +70,15 @@ def _ankle_rho(residuals: Array, gaps: Integers, sigma: float | None, near: floa
     """The most likely coefficient of one ankle's residuals, whose SD may be known."""
 
     def loglik(rho: float) -> float:
-        squares = np.square(decorrelate(residuals, carry(rho, gaps))).sum() + 1e-300
+        squares = np.square(decorrelate(residuals, carry(rho, gaps))).sum() + TINY
         misfit = len(gaps) * np.log(squares) if sigma is None else squares / sigma**2
         return AR1(rho).log_jacobian(gaps) - misfit / 2
 
     return _most_likely(loglik, near)
 
 
-class _Autoregressive(ErrorStructure):
+class _Autoregressive(Estimator):
     """AR(1) errors by maximum likelihood. They are whitened, so no n x n matrix is built."""
-
-    coefficient_names = ("rho",)
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         if np.count_nonzero(study.gaps) < 3:
@@ -122,27 +116,18 @@ class _Autoregressive(ErrorStructure):
         if "time" in study.columns:
             elapsed = study.columns["time"].diff().where(study.gaps == 1)
             rates = 1 / elapsed.groupby(np.cumsum(study.gaps == 0)).mean().loc[lambda s: s > 0]
-            if len(rates) and rates.max() > 1.1 * rates.min():
+            if len(rates) and rates.max() > _SAME_RATE * rates.min():
                 yield (
                     f"Trials are sampled at {rates.min():.3g} to {rates.max():.3g} Hz, yet share "
                     "one AR(1) coefficient for each frame. Resample them to one rate."
                 )
 
 
-class _FollowingThePose(ErrorStructure):
+class _FollowingThePose(Estimator):
     """Sized once, from rough fits, and then taken as known."""
-
-    follows_pose = True
-    largest_sigma = 10.0  # the axes no longer absorb the broad error, so the residuals keep it
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         return misfit.estimate(study, parameterisation, together=together)
 
 
-STRUCTURES = {None: ErrorStructure(), "ar1": _Autoregressive(), "pose": _FollowingThePose()}
-
-
-def check_correlation(correlation: object) -> str | None:
-    """A key of `STRUCTURES`."""
-    name = arguments.choice("correlation", correlation or "none", CORRELATIONS)
-    return None if name == "none" else name
+ESTIMATORS = {None: Estimator(), "ar1": _Autoregressive(), "pose": _FollowingThePose()}

@@ -7,26 +7,29 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from ..arrays import Array
 from ..data.study import Study
+from ..design.settings import Settings
 from ..engines.protocol import Engine, Solution
 from ..errors import FitError
-from ..model.geometry import Array
+from ..model.anatomy import astray
 from ..model.linearize import Linearization
 from ..model.noise import Noise
 from ..model.priors import typical_moments
-from .diagnostics import astray
+from .error_structures import ESTIMATORS
 from .pace import Pace, State
 from .penalized import Solver, penalty_for, shared_pull
 from .records import PopulationRecord, model_of, population_record
-from .settings import Settings
 from .stacking import Stacker
 
-MAX_ITERATIONS = 300
+MAX_ITERATIONS = 300  # ten times what 99 small studies in 100 need
 _LAST_FEW = 20  # iterations, which see both sides of a cycle
 _MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
 _FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
+_FINEST = 1e-8  # radians: a tenth of the finer engine's tolerance
 _MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
 _PATIENCE = 60  # Gauss-Newton steps, which are more than a sound study needs
+_WITHIN = 0.1  # of the variances between people: where those within a person start
 
 
 class NoConvergence(FitError):
@@ -47,7 +50,7 @@ def _state(settings: Settings, stacker: Stacker, solution: Solution, at: Lineari
 def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Linearization, State]:
     """Section 6's population, whose residual SD is one degree."""
     mean, covariance = typical_moments(settings.parameterisation)
-    covariance = block_diag(covariance, *[covariance / 10] * (len(settings.levels) - 1))
+    covariance = block_diag(covariance, *[covariance * _WITHIN] * (len(settings.levels) - 1))
     means = np.tile(mean, (len(stacker.real.counts), 1))
     relative = covariance / (noise.known_sd or np.radians(1.0)) ** 2
     at = stacker.model.linearize(means, noise)
@@ -63,6 +66,45 @@ def _best_of(records: Sequence[PopulationRecord], history: Array) -> PopulationR
     return replace(best, history=history, unsettled=float(spread))
 
 
+def _repeated(begin: PopulationRecord, engine: Engine) -> PopulationRecord:
+    """The last model of a fit that did not settle, by an engine that would not settle either."""
+    start = begin.solution.relative_covariance
+    solution = engine.fit(begin.linear_model(), start, engine.tolerance)
+    return population_record(
+        begin.study,
+        begin.settings,
+        begin.stacker.of_data(solution, begin.noise),
+        begin.model,
+        noise=begin.noise,
+        point=begin.point,
+        history=np.vstack([begin.history, begin.history[-1]]),
+        engine=engine.name,
+        engine_version=engine.version,
+        head_start=len(begin.history),
+        unsettled=begin.unsettled,
+    )
+
+
+def _step_two(
+    stacker: Stacker,
+    settings: Settings,
+    engine: Engine,
+    at: Linearization,
+    noise: Noise,
+    relative: Array,
+    tolerance: float,
+) -> tuple[Linearization, Noise, Solution]:
+    """The errors and then the linear mixed model, from the `relative` covariance."""
+    estimator, model = ESTIMATORS[settings.correlation], stacker.model
+    try:
+        better = estimator.of_population(noise, model, at.point, stacker.stack, relative)
+        at = at if better is noise else model.linearize(at.point, better)
+        solution = engine.fit(stacker.stack(at, better), relative, tolerance)
+    except FitError as error:
+        raise NoConvergence(str(error), at.point) from error
+    return at, better, stacker.of_data(solution, better)
+
+
 def iterate(
     study: Study,
     settings: Settings,
@@ -74,31 +116,24 @@ def iterate(
 
     It starts cold, or from where another engine ended.
     """
-    model = (
-        begin.model
-        if begin
-        else model_of(study, settings.parameterisation, settings.has_prior_rows)
-    )
-    solver, stacker = Solver(model, _PATIENCE), Stacker(study, settings, model)
     if begin is None:
-        (at, start), history = _cold_start(settings, stacker, noise), []
+        model = model_of(study, settings.parameterisation, settings.has_prior_rows)
+        stacker, history = Stacker(study, settings, model), []
+        at, start = _cold_start(settings, stacker, noise)
+    elif begin.unsettled:
+        return _repeated(begin, engine)
     else:
-        noise, history = begin.noise, begin.history.tolist()
+        model, stacker, noise, history = (
+            begin.model,
+            begin.stacker,
+            begin.noise,
+            begin.history.tolist(),
+        )
         at = model.linearize(begin.point, noise)
         start = _state(settings, stacker, begin.solution, at)
-    pace, change, at_edge, head_start = Pace(hasten=engine.slack > 0), 1.0, 0, len(history)
-    by = {"engine": engine.name, "engine_version": engine.version, "head_start": head_start}
-    if begin is not None and begin.unsettled:  # another engine would not settle either
-        solution = engine.fit(begin.linear_model(), start.relative, engine.tolerance)
-        last = {
-            "noise": noise,
-            "point": begin.point,
-            "history": begin.history[[*range(head_start), -1]],
-        }
-        solution = stacker.of_data(solution, noise)
-        return population_record(
-            study, settings, solution, model, **last, **by, unsettled=begin.unsettled
-        )
+    solver, pace = Solver(model, _PATIENCE, _FINEST), Pace(hasten=engine.slack > 0)
+    change, at_edge = 1.0, 0
+    by = {"engine": engine.name, "engine_version": engine.version, "head_start": len(history)}
     recent = deque[PopulationRecord](maxlen=_LAST_FEW)
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
@@ -114,16 +149,9 @@ def iterate(
             at, _ = solver.descend(at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
-        try:
-            better = settings.errors.of_population(
-                noise, model, at.point, stacker.stack, start.relative
-            )
-            if better is not noise:
-                at, noise = model.linearize(at.point, better), better
-            solution = engine.fit(stacker.stack(at, noise), start.relative, accuracy / _FINER)
-        except FitError as error:
-            raise NoConvergence(str(error), at.point) from error
-        solution = stacker.of_data(solution, noise)
+        at, noise, solution = _step_two(
+            stacker, settings, engine, at, noise, start.relative, accuracy / _FINER
+        )
         end = _state(settings, stacker, solution, at)
 
         # At the fixed point the model predicts the very angles that it was linearized at.

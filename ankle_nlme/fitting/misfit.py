@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Integers, parted
 from ..data.study import Study
-from ..model.batches import parted
-from ..model.geometry import Array, Integers
 from ..model.linalg import cross_products, eigen
 from ..model.linearize import AnkleModel
 from ..model.parameterisation import Parameterisation

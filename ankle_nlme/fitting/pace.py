@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.geometry import Array
+from ..arrays import TINY, Array
 from ..model.linalg import eigen
 
 _CLOSE = 0.02  # radians of change, within which the iteration is as good as linear
@@ -24,7 +24,7 @@ class State(NamedTuple):
 
     def towards(self, other: "State", share: float) -> "State":
         """This share of the way to `other`."""
-        return State(*(own + share * (to - own) for own, to in zip(self, other, strict=True)))
+        return State(*(here + share * (to - here) for here, to in zip(self, other, strict=True)))
 
 
 class Pace:
@@ -62,7 +62,7 @@ class Pace:
         if (
             self._hasten
             and np.abs(move).max() < _CLOSE
-            and abs(share := move @ turn / (turn @ turn + 1e-300)) < 0.5
+            and abs(share := move @ turn / (turn @ turn + TINY)) < 0.5
         ):
             ahead = end.towards(last[1], share)
             if eigen(ahead.relative)[0][0] > 0.5 * eigen(end.relative)[0][0] > 0:

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from ..arrays import TINY, Array, Mask
 from ..engines.layout import Layout
 from ..engines.protocol import Solution, Structure
-from ..model.geometry import Array, Mask
 from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 
-#: Radians. A shorter step is not worth a linearization: it is a tenth of any engine's tolerance.
-FINEST = 1e-8
 _HALVES = np.r_[0.5 ** np.arange(20), 0]  # of a step. If a millionth will not do, none is taken
 _LEAST_SHARE = _HALVES[-2]
 _ROUNDING = 1 + 1e-11  # in a sum of squares
@@ -131,8 +129,9 @@ class Solver:
     undoes most of the last is cut to where the two say the optimum lies.
     """
 
-    def __init__(self, model: AnkleModel, patience: int = 0) -> None:
+    def __init__(self, model: AnkleModel, patience: int = 0, finest: float = 0.0) -> None:
         self.model = model
+        self._finest = finest  # radians: a shorter step is not worth a linearization
         self._patience = patience  # steps before the watch begins; a sound fit needs no more
         self._last: tuple[Array, Array] | None = None  # the step proposed, and the share taken
 
@@ -142,7 +141,7 @@ class Solver:
         if self._patience > 0 or self._last is None:
             return np.ones(len(step))
         last, taken = self._last
-        length = penalty.pooled(np.vecdot(last, last)) + np.finfo(float).tiny
+        length = penalty.pooled(np.vecdot(last, last)) + TINY
         undone = penalty.pooled(-np.vecdot(step, last)) / length
         return np.where(undone > _MOSTLY, taken / (1 + np.clip(undone, 0, _MOST_UNDONE)), 1)
 
@@ -166,7 +165,7 @@ class Solver:
         step = damping[:, None] * full
         sizes = np.abs(step).max(axis=1)
         short = penalty.pooled(sizes >= tolerance) == 0
-        shares = (penalty.pooled(sizes >= FINEST) > 0) * self._within_domain(
+        shares = (penalty.pooled(sizes >= self._finest) > 0) * self._within_domain(
             at.point, step, penalty
         )
         trial = self.model.moved(at, at.point + shares[:, None] * step, noise)

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..data.nesting import Nesting
 from ..data.study import Study
+from ..design.covariates import covariates
+from ..design.settings import Settings
 from ..engines.likelihood import Likelihood
 from ..engines.nested import likelihood_of
 from ..engines.protocol import LinearModel, Solution
 from ..engines.sandwich import Sandwich
 from ..model import geometry
-from ..model.geometry import Array
 from ..model.linearize import AnkleModel
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
 from .one_axis import unseen_angles
 from .penalized import Penalty, penalty_for
-from .settings import Settings
 from .stacking import Stacker
 
 
@@ -50,6 +51,11 @@ class Record:
     def angles(self) -> Array:
         """Each subject's five angles."""
         return self.parameterisation.angles(self.free)
+
+    @property
+    def index(self) -> pd.Index:
+        """The rows of a table of subjects or, with levels below them, of recordings."""
+        return self.nesting.index if self.nesting else pd.Index(self.study.subjects, name="subject")
 
     def cardan(self) -> tuple[Array, Array, Array]:
         """Each frame's alpha, theta_z and phi."""
@@ -87,6 +93,11 @@ class PopulationRecord(Record):
         """Each subject's population mean."""
         return self.settings.design.matrices(self.parameterisation.names) @ self.solution.fixed
 
+    @property
+    def covariates(self) -> dict[str, pd.Series]:
+        """Those of the formulas, with a value for each recording."""
+        return covariates(self.study, self.settings.design)
+
     @cached_property
     def stacker(self) -> Stacker:
         """What makes the linear mixed models."""
@@ -121,6 +132,12 @@ class PopulationRecord(Record):
     @property
     def _sizes(self) -> Array:
         return np.abs(self.settings.design.values).max(axis=0)
+
+    def free_down_to(self, level: str) -> Array:
+        """Each recording's angles, without the random effects below a level."""
+        effects = self.solution.ranef.copy()
+        effects[:, self.settings.span(level).stop :] = 0
+        return self.means + self.settings.total(effects)
 
     def penalty(self) -> Penalty:
         """The fitted population, as the subjects' prior."""

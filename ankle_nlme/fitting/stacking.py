@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.study import Study
+from ..design.population_prior import with_shared_error
+from ..design.settings import Settings
 from ..engines.protocol import LinearModel, Solution, Structure
-from ..model.geometry import Array
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 from ..model.poses import PoseNoise
-from .population_prior import with_shared_error
-from .settings import Settings
 
 #: A prior's subject has each angle measured once, with an error of the residual SD over this.
 KNOWN = 10.0
@@ -37,11 +37,11 @@ def with_sd(linear: LinearModel, sd: float) -> LinearModel:
     gram[:, q, q] += wanted - left
 
     def rows() -> Array:
-        own = linear.rows()
-        explained = np.vecdot(own[:, :q], slopes.repeat(counts, axis=0))
+        stacked = linear.rows()
+        explained = np.vecdot(stacked[:, :q], slopes.repeat(counts, axis=0))
         factor = np.sqrt(np.divide(wanted, left, out=np.ones_like(left), where=wanted != left))
-        own[:, q] = explained + (own[:, q] - explained) * factor.repeat(counts)
-        return own
+        stacked[:, q] = explained + (stacked[:, q] - explained) * factor.repeat(counts)
+        return stacked
 
     return replace(linear, gram=gram, rows=rows)
 

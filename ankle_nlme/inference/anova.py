@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from ..arrays import Array, Integers
+from ..checks.diagnostics import ZERO_SD
+from ..checks.population import fit_population
 from ..engines import choose_engine
 from ..engines.protocol import Engine
 from ..errors import InputError, warn
-from ..fitting.diagnostics import ZERO_SD
-from ..fitting.population import fit_population
-from ..model.geometry import Array, Integers
+from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..results.summary import covariance_words
-from ..results.text import Text, decimals, p_value, warning_lines
+from ..text import Text, decimals, p_value, warning_lines
 
-_FEW = 20
+_FEW = 20  # degrees of freedom, below which chi-squared is a poor stand-in for F
+_ROUNDING = 0.002  # in a likelihood ratio: twice what the engines can differ by in a log-likelihood
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +97,7 @@ def _same_data(a: Fit, b: Fit) -> bool:
 def _columns(fit: Fit, angle: str) -> Array:
     """What the angle's mean is a combination of, for each frame."""
     design = fit.record.settings.design
-    return design.values[:, np.array(design.angles) == angle][_groupings(fit)[-1]]
+    return design.values[:, design.on(angle)][_groupings(fit)[-1]]
 
 
 def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
@@ -133,7 +136,7 @@ def _nested(small: Fit, large: Fit) -> bool:
             return False
     blocks = [set(block) for block in large.record.settings.correlated]
     return all(
-        any(set(own) <= block for block in blocks) for own in small.record.settings.correlated
+        any(set(angles) <= block for block in blocks) for angles in small.record.settings.correlated
     )
 
 
@@ -162,7 +165,7 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         yield "the log-likelihoods are penalized by the effects' prior, so p is conservative."
     if large.record.settings.sandwich:
         yield "a likelihood ratio rests on the model's variances, and not on the sandwich."
-    if statistic < -0.002:
+    if statistic < -_ROUNDING:
         yield (
             "the larger model has the lower log-likelihood. Each is that of its own "
             "linearization, so this can happen where the models differ little; p is given as 1."
@@ -189,29 +192,42 @@ def criteria(fit: Fit) -> list[float]:
 
 
 def _check_comparable(fits: tuple[Fit, ...]) -> None:
-    remedy = "Test the larger model's terms instead, with its own `anova()`."
+    remedy = Advice(
+        "Test the larger model's terms instead, with its own {}.", Remedy.function("anova")
+    )
     if any(fit.record.settings.errors.follows_pose for fit in fits):
         raise InputError(
             "With `correlation='pose'`, which robust sets, a log-likelihood is that of data that "
-            "the "
-            f"fit itself has weighted, so it cannot be compared with another. {remedy}"
+            "the fit itself has weighted, so it cannot be compared with another.",
+            remedy,
         )
     if not all(_same_prior(fits[0], fit) for fit in fits):
         raise InputError(
             "A prior counts as data, and these fits differ in their prior, its weight, or the "
-            f"angles and blocks that it covers. Give them the same. {remedy}"
+            "angles and blocks that it covers. Give them the same.",
+            remedy,
         )
 
 
 def anova(*fits: Fit) -> Anova:
     """Compare fits of the same data by log-likelihood, AIC, BIC and likelihood-ratio tests.
 
-    Each model is tested against the one before it, if one of the two is nested in the other.
     REML likelihoods can be compared only if the fixed effects and the parameterisation are the
     same; otherwise the REML fits are refitted by ML with all other settings kept.
-    """
-    from scipy import special
 
+    Args:
+        *fits: two or more. Each is tested against the one before it, if one is nested in the other.
+
+    Example:
+        >>> study = an.simulate(groups={"a": 20, "b": 20}, shift={"b": {"stinc": 7}}, seed=1)
+        >>> same = an.fit(study, method="ML", engine="native")
+        >>> apart = an.fit(study, fixed="stinc ~ group", method="ML", engine="native")
+        >>> an.anova(same, apart).table[["df", "lr", "p"]].round(3)
+               df     lr      p
+        model
+        1      11    NaN    NaN
+        2      12  8.118  0.004
+    """
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova needs two or more fits, each as an argument of its own.")
     for k, fit in enumerate(fits[1:], start=2):

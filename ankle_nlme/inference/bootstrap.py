@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .. import arguments, files
-from ..data.simulate import Population
+from ..arrays import Array
+from ..checks import population
+from ..checks.diagnostics import ZERO_SD
+from ..design.settings import Settings
 from ..engines import choose_engine
 from ..errors import InputError, warn
-from ..fitting import population
-from ..fitting.diagnostics import ZERO_SD
-from ..fitting.settings import Settings
-from ..model.geometry import Array
+from ..remedies import Advice, Remedy
 from ..results.fit import Fit
-from ..results.text import Text, decimals, effects, warning_lines
+from ..simulation.population import Population
+from ..text import Text, decimals, effects, warning_lines
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -83,22 +85,20 @@ def _quantiles(values: Any, probabilities: Array) -> Array:
 def _limits(fit: Fit, draws: pd.DataFrame, errors: Array, level: float) -> pd.DataFrame:
     """Studentized intervals for fixed effects, which correct both the bias and the standard
     errors. Bias-corrected percentile intervals for the rest, which keep to their ranges."""
-    from scipy import special
-
     tails = np.array([1 - level, 1 + level]) / 2
     wald, limits = fit.wald(), fit.intervals(level)
     pivots = _quantiles((draws[wald.index] - wald["estimate"]) / errors, tails[::-1])
     for name, estimate in limits["estimate"].items():
         if name in wald.index:
-            own = estimate - wald.loc[name, "se"] * pivots[:, wald.index.get_loc(name)]
+            ends = estimate - wald.loc[name, "se"] * pivots[:, wald.index.get_loc(name)]
         elif (name.startswith("sd(") and estimate < ZERO_SD) or limits.loc[name, "lower"] == -1:
             continue  # draws from a boundary say nothing of how far from it the truth may be
         else:
             below = ((draws[name] < estimate).sum() + 0.5) / (len(draws) + 1)
-            own = _quantiles(
+            ends = _quantiles(
                 draws[name], special.ndtr(2 * special.ndtri(below) + special.ndtri(tails))
             )
-        limits.loc[name, ["lower", "upper"]] = own
+        limits.loc[name, ["lower", "upper"]] = ends
     return limits[["lower", "upper"]]
 
 
@@ -108,8 +108,11 @@ def check_resampling(settings: Settings) -> None:
         raise InputError(
             "The bootstrap is not valid with a prior or with `correlation='pose'`, which robust "
             "sets. It takes the estimates for the truth, so it would undo the prior's pull as a "
-            "bias, and cannot draw the errors that the axes absorbed. Use `intervals()` and "
-            "`subject_intervals()`, which allow for both."
+            "bias, and cannot draw the errors that the axes absorbed.",
+            Advice(
+                "Use {} and {}, which allow for both.",
+                *map(Remedy.function, ("intervals", "subject_intervals")),
+            ),
         )
 
 
@@ -144,10 +147,23 @@ def bootstrap(
     checkpoint: files.PathLike | None = None,
     progress: bool | None = None,
 ) -> Bootstrap:
-    """Bias-corrected estimates and intervals, in degrees, from studies simulated from `fit`.
+    """Bias-corrected estimates and intervals, in degrees, from studies simulated from a fit.
 
     Each draw has new subjects and new errors, with the motion, frames and covariates of the real
-    subjects, and is fitted with the same settings. The other options are those of `monte_carlo`.
+    subjects, and is fitted with the same settings.
+
+    Args:
+        fit: a population fit, without a prior or errors that follow the pose.
+        draws: how many studies.
+        level: of the intervals.
+        seed, engine, jobs, scheduler, checkpoint, progress: as in `monte_carlo`.
+
+    Example:
+        >>> fit = an.fit(an.simulate(30, 100, seed=1), engine="native")
+        >>> table = an.bootstrap(fit, draws=50, seed=1, jobs=1).table
+        >>> table.loc[["stinc"], ["estimate", "corrected", "lower", "upper"]].round(1)
+               estimate  corrected  lower  upper
+        stinc      39.3       39.2   36.6   41.9
     """
     if not isinstance(fit, Fit):
         raise InputError(f"bootstrap needs the result of `fit()`, not a {type(fit).__name__}.")

@@ -63,11 +63,13 @@ class Checkpoint:
                 if self._path.exists() and self._path.stat().st_size:
                     saved = documents.read_json(self._path, foreign)
                     self._runs = {_FORMAT: saved["runs"]}[saved["format"]]
-            own = self._runs.setdefault(run, {"seed": seed, "results": {}})
-            self.seed = int(own["seed"])
+            this_run = self._runs.setdefault(run, {"seed": seed, "results": {}})
+            self.seed = int(this_run["seed"])
             if self.seed < 0:
                 raise ValueError("the seed is negative")
-            self.results = own["results"] = {int(k): _result(v) for k, v in own["results"].items()}
+            self.results = this_run["results"] = {
+                int(k): _result(v) for k, v in this_run["results"].items()
+            }
         except InputError:
             raise
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:

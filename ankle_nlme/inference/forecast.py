@@ -16,10 +16,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from ..arrays import Array, Mask
 from ..fitting.penalized import Solver, penalty_for, shared_pull
 from ..fitting.records import PopulationRecord
-from ..model.geometry import Array, Mask
 from ..model.linalg import symmetric_root
 
 _POINTS = 2**12  # quasi-random, for the integral over the estimate and s: exact to 0.002
@@ -64,8 +65,6 @@ class Forecast:
 
     def at(self, size: int, alpha: float) -> Expected:
         """With so many units, for the test at this level that the tested effects are all zero."""
-        from scipy import special
-
         k, df = int(self.tested.sum()), self.groups * (size - 1)
         m = np.linalg.inv(size * self.information + self.precision)[self.tested]
         g = np.linalg.inv(size * self.slope + self.precision)[self.tested]

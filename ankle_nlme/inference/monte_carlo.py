@@ -6,21 +6,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.linalg import block_diag
 
 from .. import arguments, files
-from ..data.simulate import Population, population
+from ..analysis import intervals
+from ..arrays import TINY, Array
+from ..checks.population import estimate
+from ..design.options import Default
+from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import FitError, InputError, warn
-from ..fitting.options import Default
-from ..fitting.population import estimate
-from ..fitting.settings import Settings, settings_for
-from ..model.geometry import ANGLES, Array, offset
+from ..model.geometry import ANGLES, offset
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1, INDEPENDENT
-from ..results import intervals
 from ..results.fit import Fit
-from ..results.text import Text, decimals
+from ..simulation.population import Population
+from ..simulation.simulate import population
+from ..text import Text, decimals
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -55,12 +58,12 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
     left, above, blocks = means - design @ fixed, 0.0, []
     groups = source.nesting.groups if source.nesting else [np.arange(len(left))]
     for draws, group in zip(levels, groups, strict=True):
-        own = pd.DataFrame(left).groupby(group).transform("mean").to_numpy()
+        group_means = pd.DataFrame(left).groupby(group).transform("mean").to_numpy()
         random = np.array([np.atleast_2d(np.cov(x.T, bias=True)) for x in draws])[which].mean(
             axis=0
         )
-        blocks.append(random + (own - above).T @ (own - above) / len(left))
-        above = own
+        blocks.append(random + (group_means - above).T @ (group_means - above) / len(left))
+        above = group_means
     noise = AR1(source.rho or 0.0) if settings.errors.coefficient_names else INDEPENDENT
     spread = settings.spreads(block_diag(*blocks), source.sigma, noise)
     return pd.Series([*np.degrees(fixed), *spread], settings.parameter_names).round(10) + 0.0
@@ -112,7 +115,7 @@ class _Sample:
 
 def _root_mean(squares: pd.DataFrame) -> dict[str, pd.Series]:
     root = np.sqrt(squares.mean())
-    return {"rmse": root, "rmse_mcse": squares.sem() / (2 * root.clip(lower=1e-300))}
+    return {"rmse": root, "rmse_mcse": squares.sem() / (2 * root.clip(lower=TINY))}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,21 +222,29 @@ def monte_carlo(
     progress: bool | None = None,
     **design: Any,
 ) -> MonteCarlo:
-    """Simulate `samples` studies, fit each, and measure the estimators against the truth.
+    """Simulate many studies, fit each, and measure the estimators against the truth.
 
-    subjects, frames and any further options: the design, as in `simulate` (degrees).
-    fit: options of `fit`, such as {"fixed": "stinc ~ group", "method": "ML"}. By default the
-        model is the one that is simulated.
-    thin: keep one frame in this many before fitting.
-    level: of the intervals whose coverage is measured.
-    seed: one seed gives the same numbers on any number of workers.
-    jobs: local processes; by default one for each core.
-    scheduler: the address of a Dask scheduler, to run there instead.
-    checkpoint: a file that keeps finished samples. Run the same call again to resume.
-    progress: whether to show a bar; by default only on a terminal or in a notebook.
+    Args:
+        subjects, frames, design: as in `simulate`.
+        samples: how many studies.
+        seed: one seed gives the same numbers on any number of workers.
+        fit: options of `fit`, such as {"fixed": "stinc ~ group", "method": "ML"}. By default the
+            model is the one that is simulated.
+        thin: keep one frame in this many before fitting.
+        algorithm, engine: as in `fit`.
+        level: of the intervals whose coverage is measured.
+        jobs: local processes; by default one for each core.
+        scheduler: the address of a Dask scheduler, whose workers have the same ankle-nlme.
+        checkpoint: a file that keeps finished samples. Run the same call again to resume; other
+            runs in the file are kept.
+        progress: whether to show a bar; by default only on a terminal or in a notebook.
+
+    Example:
+        >>> study = an.monte_carlo(30, 50, samples=20, seed=1, jobs=1)
+        >>> study.table.loc[["stinc"], ["truth", "bias", "rmse"]].round(1)
+               truth  bias  rmse
+        stinc   42.0  -0.4   1.8
     """
-    from scipy import special
-
     arguments.known("The design", design, population)
     source = population(subjects, frames, **design)
     if source.translations:

@@ -8,16 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..data.simulate import Population, population
+from ..analysis import wald
+from ..arrays import Array, Integers
+from ..checks.population import estimate
 from ..data.study import Study
+from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import InputError
-from ..fitting.population import estimate
 from ..fitting.records import PopulationRecord
-from ..fitting.settings import Settings, settings_for
 from ..model import geometry
-from ..model.geometry import Array, Integers
-from ..results import wald
+from ..remedies import Advice, Remedy
+from ..simulation.population import Population
+from ..simulation.simulate import population
 from .forecast import Truth
 
 TERM = "planned"  # the column that says which recordings have the effect
@@ -60,8 +62,9 @@ def _visits(record: PopulationRecord) -> Array:
     nesting = record.nesting
     if nesting is None or len(labels := nesting.index.unique(-1)) != 2:
         raise InputError(
-            "For before and after, the pilot must show how people vary between two recordings. Fit "
-            "it with `within=`, whose last column has two values; or name a motion instead."
+            "For before and after, the pilot must show how people vary between two recordings.",
+            Advice("Fit it with {}, whose last column has two values;", Remedy("within")),
+            "or name a motion instead.",
         )
     codes = pd.Series((nesting.index.get_level_values(-1) == labels[1]) - 0.5)
     complete = codes.groupby(nesting.groups[-2]).transform("size") == 2

@@ -10,7 +10,8 @@ from typing import Any
 import r_bridge
 
 from .. import arguments
-from ..errors import InputError, warn
+from ..errors import AnkleError, InputError, warn
+from ..remedies import Advice, Remedy
 
 _SECONDS_FOR_A_WORKER = 60
 
@@ -18,7 +19,7 @@ Work = Callable[[int], Any]
 Results = Generator[Any, None, None]
 
 
-class WorkerLost(Exception):
+class WorkerLost(AnkleError):
     """A process that was doing the work is gone."""
 
 
@@ -41,7 +42,8 @@ def _locally(work: Work, items: list[int], jobs: int) -> Results:
             yield from pool(map(joblib.delayed(work), items))
     except BrokenProcessPool as error:
         raise WorkerLost(
-            "A worker process was killed. If memory ran out, use fewer `jobs=`."
+            "A worker process was killed.",
+            Advice("If memory ran out, use fewer {}.", Remedy("jobs")),
         ) from error
     finally:
         if r_bridge.hosted() and jobs != 1:

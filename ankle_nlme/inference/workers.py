@@ -16,8 +16,9 @@ import numpy as np
 import r_bridge
 
 from .. import arguments, files
+from ..arrays import Array
 from ..errors import FitError, InputError
-from ..model.geometry import Array
+from ..remedies import Advice, Remedy
 from . import pools
 from .checkpoint import Checkpoint, fingerprint
 
@@ -81,16 +82,14 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
         with _blas().limit(limits=1):  # a sum split among threads rounds differently
             return index, task(generator_for(seed, stream, index)).tolist()
     except (FitError, InputError) as error:
-        return index, str(error)
+        return index, Advice("{}", error)
 
 
 def _how_to_resume(done: int, n: int, checkpoint: files.PathLike | None) -> str:
     if checkpoint:
         return f"{done} of {n} fits are kept in {checkpoint}: run the same again to resume."
-    return (
-        f"{done} of {n} fits were done, and none is kept. Run it again with a `checkpoint=` "
-        "file, from which it can resume."
-    )
+    again = Advice("Run it again with a {} file, from which it can resume.", Remedy("checkpoint"))
+    return Advice("{} of {} fits were done, and none is kept. {}", done, n, again)
 
 
 def replicate(
@@ -129,7 +128,7 @@ def replicate(
                     bar.update()
         except pools.WorkerLost as error:
             kept = sum(index in record.results for index in range(n))
-            raise FitError(f"{error} {_how_to_resume(kept, n, workers.checkpoint)}") from None
+            raise FitError(error, _how_to_resume(kept, n, workers.checkpoint)) from None
         finally:
             record.save()
     results = {index: record.results[index] for index in range(n)}
@@ -146,6 +145,7 @@ def require_enough(replicates: Replicates, least: int) -> None:
     if len(replicates.indices) < least:
         total = len(replicates.indices) + len(replicates.failures)
         raise FitError(
-            f"{len(replicates.failures)} of {total} simulated studies could not be fitted. "
-            f"The first: {next(iter(replicates.failures.values()))}"
+            f"{len(replicates.failures)} of {total} simulated studies could not be fitted.",
+            "The first:",
+            next(iter(replicates.failures.values())),
         )

@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .geometry import Array, Integers, Mask
+from ..arrays import FRAMES_AT_ONCE, Array, Integers, Mask, starts
 
-_BATCH_FRAMES = 12_000  # keeps a batch's temporaries in the processor's cache
 _COPY_COST = 0.4  # of copying a frame, as a share of that of linearizing it
 _WORTH_A_COPY = 2_000  # frames: to leave out fewer costs more than it saves
 _LEAST_FILL = 0.5  # subjects share a batch only if padding at most doubles the work
@@ -46,7 +42,7 @@ def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batc
     entries = rotations.reshape(-1, 9)
     if counts.min() == counts.max():  # slices will do
         n = int(counts[0])
-        size = max(1, _BATCH_FRAMES // n)
+        size = max(1, FRAMES_AT_ONCE // n)
         for first in range(0, len(counts), size):
             span = slice(first * n, (first + size) * n)
             block = entries[span].reshape(-1, n, 9).mT.copy()
@@ -55,32 +51,9 @@ def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batc
     firsts, waiting = starts(counts), np.argsort(-counts, kind="stable")
     while len(waiting):
         n = int(counts[waiting[0]])
-        subjects = waiting[: max(1, _BATCH_FRAMES // n)]
+        subjects = waiting[: max(1, FRAMES_AT_ONCE // n)]
         subjects = subjects[counts[subjects] >= _LEAST_FILL * n]
         waiting = waiting[len(subjects) :]
         real = np.arange(n) < counts[subjects, None]
         index = firsts[subjects, None] + np.arange(n) * real
         yield Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)
-
-
-def pieces(frames: int) -> Iterator[slice]:
-    """So many frames, a few at a time, whoever they belong to."""
-    return (slice(first, first + _BATCH_FRAMES) for first in range(0, frames, _BATCH_FRAMES))
-
-
-def spans(counts: Integers) -> Iterator[tuple[slice, slice]]:
-    """Subjects in their order, a few at a time; and their frames."""
-    edges = np.r_[0, np.cumsum(counts)]
-    cuts = np.flatnonzero(np.diff(edges[:-1] // _BATCH_FRAMES)) + 1
-    for first, end in pairwise([0, *cuts, len(counts)]):
-        yield slice(first, end), slice(edges[first], edges[end])
-
-
-def starts(counts: Integers) -> Integers:
-    """Each subject's first frame."""
-    return np.cumsum(counts) - counts
-
-
-def parted(values: NDArray[Any], counts: Integers, axis: int = 0) -> list[NDArray[Any]]:
-    """Each subject's part of values that have the frames along `axis`."""
-    return np.split(values, np.cumsum(counts)[:-1], axis=axis)

@@ -6,11 +6,8 @@ Every function works on the last axis or two of its arrays and broadcasts over t
 from functools import partial, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from ..arrays import Array
 
 ANGLES = ("ttinc", "ttdev", "stinc", "stdev", "gamma0")
 
@@ -26,12 +23,6 @@ def axes(angles: Array) -> tuple[Array, Array]:
     a1 = _unit(np.cos(t1), np.cos(t1) * np.tan(t2), -np.sin(t1))  # equation (2.1)
     b2 = _unit(-np.cos(s1) * np.tan(s2), np.cos(s1), np.sin(s1))  # equation (2.2)
     return a1, b2
-
-
-def anatomical_angles(a1: Array, b2: Array) -> Array:
-    """(ttinc, ttdev, stinc, stdev) of two axes, whichever way each of them points."""
-    (ax, ay, az), (bx, by, bz) = np.moveaxis(a1, -1, 0), np.moveaxis(b2, -1, 0)
-    return np.arctan(np.stack([-az / ax, ay / ax, bz / by, -bx / by], axis=-1))
 
 
 def product(*rotations: Array) -> Array:

@@ -6,7 +6,7 @@ LAPACK is called directly: at this size NumPy's checks take several times as lon
 import numpy as np
 from scipy.linalg import lapack
 
-from .geometry import Array
+from ..arrays import TINY, Array
 
 
 def cross_products(rows: Array) -> Array:
@@ -44,6 +44,6 @@ def symmetric_root(covariance: Array) -> Array:
 def correlations(covariance: Array) -> Array:
     """The correlation matrix, or a stack of them; 0 wherever a variance is."""
     sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
-    matrix = np.clip(covariance / np.maximum(sd[..., None] * sd[..., None, :], 1e-300), -1, 1)
+    matrix = np.clip(covariance / np.maximum(sd[..., None] * sd[..., None, :], TINY), -1, 1)
     np.einsum("...ii->...i", matrix)[:] = 1
     return matrix

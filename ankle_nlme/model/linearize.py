@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Integers, Mask
 from .batches import Batch, batches
-from .geometry import Array, Integers, Mask
 from .noise import INDEPENDENT, Noise
 from .parameterisation import Parameterisation
 from .priors import INMAN

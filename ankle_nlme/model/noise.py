@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from ..arrays import Array, Integers, Mask
 from .batches import Batch
-from .geometry import Array, Integers, Mask
 from .linalg import cross_products
 
 

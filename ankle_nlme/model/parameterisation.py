@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import arguments
+from ..arrays import Array, Mask
 from ..errors import InputError
-from .geometry import ANGLES, Array, Mask
+from .geometry import ANGLES
 from .projections import aligned_gamma, projections
 
 MODELS = {"full": ANGLES, "reduced": ANGLES[:4], "offset": (*ANGLES[:4], "offset")}

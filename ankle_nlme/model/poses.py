@@ -11,9 +11,9 @@ from itertools import compress
 
 import numpy as np
 
+from ..arrays import Array, Integers, Mask, parted, pieces
 from . import geometry
-from .batches import Batch, parted, pieces
-from .geometry import Array, Integers, Mask
+from .batches import Batch
 from .linalg import cross_products, eigen
 from .noise import Noise
 from .priors import typical
@@ -166,7 +166,7 @@ class PoseNoise(Noise):
     @property
     def distinct_poses(self) -> list[float]:
         """For each subject, the sum over its frames of one over their crowding."""
-        return [own.poses for own in self._each]
+        return [whitening.poses for whitening in self._each]
 
     def of_subjects(self, chosen: Mask, counts: Integers) -> "PoseNoise":
         each = tuple(compress(self._each, chosen))

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
+from ..arrays import Array
 from ..errors import InputError
-from .geometry import ANGLES, Array
+from ..remedies import Advice, Remedy
+from .geometry import ANGLES
 from .linalg import symmetric_root
 from .parameterisation import MODELS, Parameterisation
 
@@ -43,11 +45,20 @@ def covariance_matrix(names: Sequence[str], sd: Any, covariance: Any) -> Array:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Prior:
-    """A normal prior for one ankle.
+    """A normal prior for one ankle, or for a population.
 
-    `mean` and `sd` map angle names to degrees. A `covariance` in square degrees can replace `sd`:
-    a DataFrame labelled with the angles, or a matrix in the order of `mean`. `model` and `hold`
-    are those of `fit`, and the prior covers every angle that they leave free.
+    Args:
+        mean, sd: degrees by angle, for every angle that `model` and `hold` leave free.
+        covariance: in square degrees, in place of `sd`. A DataFrame labelled with the angles, or a
+            matrix in the order of `mean`.
+        model, hold: as in `fit`.
+
+    Example:
+        >>> an.Prior(an.INMAN.mean, 2 * an.INMAN.sd)
+        Prior (degrees)
+              ttinc  ttdev  stinc  stdev  gamma0
+        mean    8.0   -6.0   42.0   23.0    17.0
+        sd     14.0    8.0   18.0   22.0    22.0
     """
 
     _mean: Array
@@ -114,8 +125,11 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
     missing = [name for name in free if name not in known]
     if missing:
         raise InputError(
-            f"The prior says nothing about {', '.join(missing)}. Use a prior made for "
-            f"`model={parameterisation.model!r}`, from an earlier fit or from your own values."
+            f"The prior says nothing about {', '.join(missing)}.",
+            Advice(
+                "Use a prior made for {}, from an earlier fit or from your own values.",
+                Remedy("model", parameterisation.model),
+            ),
         )
     held = {name: value for name, value in parameterisation.hold if name in known}
     f, h = [known.index(name) for name in free], [known.index(name) for name in held]
@@ -144,7 +158,7 @@ def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
     return {name: _MEAN[name] for name in names}, {name: _SD[name] for name in names}
 
 
-#: Equation (6.1).
+#: Equation (6.1): Inman's (1976) cadavers, with the paper's own gamma0.
 INMAN = Prior(*typical("full"))
 
 

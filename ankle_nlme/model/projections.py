@@ -17,7 +17,7 @@ So the formulas above are held as tables of signs, which one matrix product appl
 
 import numpy as np
 
-from .geometry import Array
+from ..arrays import Array
 
 _A1_FROM_U = [[1.0, 0, 0], [0, 1, 0], [0, 0, -1]]
 _B2_FROM_U = [[0.0, -1, 0], [1, 0, 0], [0, 0, 1]]
@@ -50,10 +50,8 @@ def projections(angles: Array) -> Array:
     """Shape (..., 5, 9). Times the nine entries of R, the rows give the derivatives of A1'R B2
     in the four anatomical angles and, last, A1'R B2 itself."""
     a1, b2 = _axes_with_derivatives(angles)
-    products = (a1.take(_OF_A1, axis=0)[:, :, None] * b2.take(_OF_B2, axis=0)[:, None]).reshape(
-        45, -1
-    )
-    return np.ascontiguousarray(products.T).reshape(*angles.shape[:-1], 5, 9)
+    products = a1.take(_OF_A1, axis=0)[:, :, None] * b2.take(_OF_B2, axis=0)[:, None]
+    return np.ascontiguousarray(products.reshape(5 * 9, -1).T).reshape(*angles.shape[:-1], 5, 9)
 
 
 def aligned_gamma(weights: Array) -> tuple[Array, Array]:

@@ -7,7 +7,8 @@ and d is the signed distance from the tibiotarsal axis to the subtalar along it.
 
 import numpy as np
 
-from .geometry import Array, axes
+from ..arrays import Array
+from .geometry import axes
 
 LENGTHS = ("a_x", "a_y", "a_z", "b_x", "b_y", "b_z", "d")
 

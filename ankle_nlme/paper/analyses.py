@@ -6,18 +6,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from ..arrays import Array
+from ..checks.advice import InUse
+from ..checks.population import estimate, fit_population
 from ..data.labels import as_text
 from ..data.study import Study
+from ..design.covariates import subject_values
+from ..design.options import ERRORS
+from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import InputError, listed
-from ..fitting.advice import InUse
-from ..fitting.design import subject_values
-from ..fitting.error_structures import STRUCTURES
-from ..fitting.population import estimate, fit_population
-from ..fitting.settings import Settings, settings_for
 from ..fitting.single import estimate_ankles
-from ..model.geometry import Array
 from ..model.parameterisation import Parameterisation
 from ..model.priors import INMAN
 from ..results.fit import Fit
@@ -87,8 +88,6 @@ class PopulationAnalysis:
         return partial(self._finding, settings, options.engine, checked)
 
     def _finding(self, settings: Settings, engine: str, checked: bool, study: Study) -> Finding:
-        from scipy import special
-
         record = (fit_population if checked else estimate)(study, settings, choose_engine(engine))
         solution, design = record.solution, settings.design
         names = ["d_" * (":" in name) + name.partition(":")[0] for name in design.names]
@@ -125,7 +124,7 @@ class AnkleAnalysis:
     def _finding(self, parameterisation: Parameterisation, study: Study) -> Finding:
         prior, sigma = (INMAN, np.radians(1.0)) if self.penalized else (None, None)
         in_use = InUse(False, self.penalized, False, bool(parameterisation.hold), study.thinned > 1)
-        advice, errors = in_use.for_loose_angles, STRUCTURES[None]
+        advice, errors = in_use.for_loose_angles, ERRORS[None]
         record = estimate_ankles(study, parameterisation, prior, sigma, errors, advice)
         names, angles = parameterisation.names, np.degrees(record.free)
         if len(angles) < 2 or "stinc" not in names:

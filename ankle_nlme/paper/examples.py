@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.simulate import Population, population
+from ..arrays import Array
 from ..data.study import Study
 from ..errors import FitError, warn
 from ..inference.workers import failure_counts, generator_for, replicate
-from ..model.geometry import ANGLES, Array
+from ..model.geometry import ANGLES
+from ..simulation.population import Population
+from ..simulation.simulate import population
 from . import published
 from .analyses import Analyse, AnkleAnalysis, Finding, Options, PopulationAnalysis, two_groups
 from .published import Values
@@ -92,8 +94,8 @@ EXAMPLES = {
     "table4": _Example(
         "Table 4. Three models of two groups",
         {
-            f"model {k + 1}": _Part(PopulationAnalysis(differences=own), paper, _INJURED)
-            for k, (own, paper) in enumerate(zip(_DIFFERENCES, published.TABLE_4, strict=True))
+            f"model {k + 1}": _Part(PopulationAnalysis(differences=angles), paper, _INJURED)
+            for k, (angles, paper) in enumerate(zip(_DIFFERENCES, published.TABLE_4, strict=True))
         },
         "model 1's estimates: 15 + 16 subjects with 50 frames of uniform motion. A difference (d_) "
         "is foot minus knee",

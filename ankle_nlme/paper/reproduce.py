@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import arguments, files
-from ..choices import RESULTS
+from ..choices import ALGORITHMS, RESULTS
 from ..data.labels import key
 from ..engines import choose_engine
 from ..errors import InputError, warn
-from ..fitting.settings import ALGORITHMS
 from ..inference.workers import Workers
 from ..readers.tables.read import as_study
+from ..remedies import Advice, Remedy
 from . import examples, simulation
 from .analyses import Options
 from .reproduction import Plan, Reproduction
@@ -34,11 +34,22 @@ def reproduce(
 ) -> Reproduction | dict[str, Reproduction]:
     """Set one of the paper's results beside ours, in degrees.
 
-    what: "table1", "table2", "table3", "table4" or "figure2"; or "all", for a dictionary of them.
-    samples: simulated studies for each cell or analysis. The options up to `progress` are those
-        of `monte_carlo`.
-    data: a `Study`, or anything that `read` takes. Tables 3 and 4 and Figure 2 then analyse it
-        instead of simulated studies, with `thin`, `hold`, and for Table 4 the column `group`.
+    Args:
+        what: "table1" to "table4", or "figure2"; or "all", for a dictionary of them.
+        samples: simulated studies for each cell or analysis.
+        seed, engine, algorithm, jobs, scheduler, checkpoint, progress: as in `monte_carlo`.
+        data: a `Study`, or anything that `read` takes. Tables 3 and 4 and Figure 2 then analyse it
+            instead of simulated studies.
+        thin, hold: for those analyses.
+        group: for Table 4, the column of the two groups.
+
+    Example:
+        >>> rows = an.reproduce("table4", samples=10, jobs=1).rows
+        >>> rows.loc[rows["quantity"] == "z", ["parameter", "published", "mean"]].round(1)
+           parameter  published  mean
+        20   d_stinc        NaN  -5.3
+        21   d_stdev       -1.1  -1.2
+        42   d_stinc       -5.4  -5.8
     """
     what = arguments.choice("what", what, (*RESULTS, "all"))
     names: tuple[str, ...] = RESULTS if what == "all" else (what,)
@@ -48,7 +59,9 @@ def reproduce(
     )
     if data is None:
         if hold or thin != 1:
-            raise InputError("thin and hold are for your own recordings. Give `data=` too.")
+            raise InputError(
+                "thin and hold are for your own recordings.", Advice("Give {} too.", Remedy("data"))
+            )
         samples, seed = (
             arguments.count("samples", samples, least=2),
             arguments.count("seed", seed, least=0),

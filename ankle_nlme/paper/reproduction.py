@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..inference.workers import Workers
 from ..results.plain import FORMAT
-from ..results.text import Text
+from ..text import Text
 
 
 @dataclass(frozen=True)

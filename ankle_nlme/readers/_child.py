@@ -209,11 +209,12 @@ def _parsed(kind: str, path: Path) -> dict[str, Any]:
 
 def main(kind: str, path: str, memory: str) -> None:
     """Parse within `memory` bytes, and leave no core dump."""
-    with contextlib.suppress(ImportError, OSError, ValueError):  # not every system has these limits
+    if sys.platform != "win32":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
+        with contextlib.suppress(OSError, ValueError):  # not every system allows these limits
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
     with os.fdopen(os.dup(1), "wb") as output:
         os.dup2(2, 1)  # whatever a parser prints must not mix with the arrays
         arrays, buffer = _parsed(kind, Path(path)), io.BytesIO()

@@ -22,6 +22,9 @@ import r_bridge
 from ..errors import InputError
 from . import sources
 
+# What a parser is allowed: seconds to start, the slowest bytes a second, and memory for each byte.
+_START, _SLOWEST, _GROWTH = 20, 1e6, 40
+
 
 @contextmanager
 def _plainly_named(path: Path) -> Iterator[Path]:
@@ -40,14 +43,14 @@ def load_isolated(kind: str, path: Path) -> dict[str, Any]:
     if kind == "c3d" and find_spec("ezc3d") is None:
         raise InputError(f"Reading {path} needs ezc3d. Run: pip install ezc3d")
     size, child = path.stat().st_size, Path(__file__).resolve().with_name("_child.py")
-    seconds, memory = 20 + size / 1e6, sources.MAX_BYTES + 40 * size
+    seconds, memory = _START + size / _SLOWEST, sources.MAX_BYTES + _GROWTH * size
     try:
-        with r_bridge.starting_pythons(), _plainly_named(path.resolve()) as own:
+        with r_bridge.starting_pythons(), _plainly_named(path.resolve()) as named:
             done = subprocess.run(
-                [sys.executable, "-P", child, kind, own.name, str(memory)],
+                [sys.executable, "-P", child, kind, named.name, str(memory)],
                 capture_output=True,
                 stdin=subprocess.DEVNULL,
-                cwd=own.parent,
+                cwd=named.parent,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
                 timeout=seconds,
             )

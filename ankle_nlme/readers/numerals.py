@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.labels import MISSING
-from ..model.geometry import Array
 
 
 def parse_cells(cells: Sequence[object], decimal: str) -> tuple[Array, Any]:

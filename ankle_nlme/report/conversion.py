@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.conventions import mirrored
-from ..model.geometry import Array
 from ..readers.capture.convert import Converted
 from ..readers.capture.segments import Stance
 from . import style

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from ..analysis.wald import contrast_df
+from ..arrays import Array
 from ..data.labels import key
 from ..errors import AnkleError, warn
 from ..model import geometry
-from ..model.geometry import Array
 from ..model.linalg import symmetric_root
 from ..results.fit import Fit
-from ..results.means import covariates
-from ..results.wald import contrast_df
 from . import style
 
 # Centimetres in RFU. Without translations the axes' places are not known, and these are schematic.
@@ -84,17 +84,15 @@ def _mark_angle(
 def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
     """The mean angles of these subjects; and for each axis, five angles at each point around the
     95% confidence region of its inclination and deviation."""
-    from scipy import special
-
     record, names = fit.record, fit.record.parameterisation.names
     rows = record.stacker.real.design[members].mean(axis=0)
     centre, turn = rows @ record.solution.fixed, np.linspace(0, 2 * np.pi, 60)
     radius = np.sqrt(2 * special.fdtri(2, contrast_df(record, rows).min(), 0.95))
     rims = []
     for pair in (geometry.ANGLES[:2], geometry.ANGLES[2:4]):
-        own = np.array([[name == angle for name in names] for angle in pair], dtype=float)
-        root = symmetric_root(own @ rows @ record.vcov @ rows.T @ own.T)
-        moves = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ root @ own
+        picked = np.array([[name == angle for name in names] for angle in pair], dtype=float)
+        root = symmetric_root(picked @ rows @ record.vcov @ rows.T @ picked.T)
+        moves = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ root @ picked
         rims.append(record.parameterisation.angles(centre + moves))
     return record.parameterisation.angles(centre), np.array(rims)
 
@@ -104,8 +102,8 @@ def _places(fit: Fit) -> tuple[Array, Array, str]:
     if fit.study.translations is not None:
         try:
             mean, each = (
-                fit.positions(subjects=own)[["x", "y", "z"]].to_numpy() / 10
-                for own in (False, True)
+                fit.positions(subjects=subjects)[["x", "y", "z"]].to_numpy() / 10
+                for subjects in (False, True)
             )
             return (
                 mean,
@@ -160,7 +158,7 @@ def draw(fit: Fit, by: str | None) -> Any:
     mean = fit.record.parameterisation.angles(fit.record.means.mean(axis=0))
     degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
     figure, groups = style.figure(11, 4.9), style.groups(fit, by)
-    if by is not None and key(by) not in map(key, covariates(fit.record)):
+    if by is not None and key(by) not in map(key, fit.record.covariates):
         warn([f"{by} is in no formula, so its groups have one mean. Only their subjects differ."])
     through, places, placed = _places(fit)
     # The layout does not allow for the title of a panel whose scales are equal.

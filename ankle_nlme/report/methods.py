@@ -6,8 +6,8 @@ import numpy as np
 
 from .._version import __version__
 from ..choices import DRAWS
-from ..fitting.as_r import shown
-from ..fitting.population_prior import RECORDINGS_FOR_A_MEAN
+from ..design.as_r import shown
+from ..design.population_prior import RECORDINGS_FOR_A_MEAN
 from ..remedies import worded
 from ..results import verdicts
 from ..results.fit import Fit
@@ -38,8 +38,8 @@ def _prior_sentences(fit: Fit) -> Iterator[str]:
         )
 
 
-def _sentences(fit: Fit) -> Iterator[str]:
-    study, settings = fit.study, fit.record.settings
+def _data(fit: Fit) -> Iterator[str]:
+    study = fit.study
     simulated = "simulated " * (study.truth is not None)
     kind = "people" if fit.within else "ankles"
     yield (
@@ -56,6 +56,10 @@ def _sentences(fit: Fit) -> Iterator[str]:
         yield f"One frame in {study.thinned} of each trial was kept."
     if "side" in study.columns and (study.columns["side"] == "left").any():
         yield "Left ankles were mirrored."
+
+
+def _model(fit: Fit) -> Iterator[str]:
+    settings = fit.record.settings
     yield _MODELS[fit.model]
     if fit.hold:
         held = " and ".join(f"{name} at {value:g}" for name, value in fit.hold.items())
@@ -76,6 +80,10 @@ def _sentences(fit: Fit) -> Iterator[str]:
     if settings.has_prior_rows:
         yield from _prior_sentences(fit)
     yield from verdicts.sentences(fit.record)
+
+
+def _errors(fit: Fit) -> Iterator[str]:
+    settings = fit.record.settings
     if words := misfit_words(fit):
         yield (
             "Each recording was weighted for errors that follow the pose, whose size was estimated "
@@ -90,6 +98,9 @@ def _sentences(fit: Fit) -> Iterator[str]:
             "Priors on the population and errors that follow the pose are ankle-nlme's own "
             "additions, not the paper's, and have been checked against anatomy on very few ankles."
         )
+
+
+def _fitting(fit: Fit) -> Iterator[str]:
     engine = "R's lme" if fit.engine == "nlme" else "the native engine"
     which = "each linear mixed model"
     if head_start := fit.record.head_start:
@@ -100,7 +111,7 @@ def _sentences(fit: Fit) -> Iterator[str]:
         f"({fit.engine_version}) fitted {which}. Intervals are approximate, from the last of "
         "those models, and their degrees of freedom count people or their recordings, not frames."
     )
-    if settings.sandwich:
+    if fit.record.settings.sandwich:
         yield (
             "Standard errors were clustered by person, with Bell and McCaffrey's correction (CR2) "
             "and Satterthwaite's degrees of freedom."
@@ -113,4 +124,4 @@ def _sentences(fit: Fit) -> Iterator[str]:
 
 def paragraph(fit: Fit) -> str:
     """What was done, in words that a paper could use."""
-    return " ".join(filter(None, _sentences(fit)))
+    return " ".join(filter(None, [*_data(fit), *_model(fit), *_errors(fit), *_fitting(fit)]))

@@ -13,9 +13,10 @@ from .._version import __version__
 from ..errors import InputError
 from ..inference.bootstrap import Bootstrap
 from ..readers.capture.convert import Conversion, Converted
+from ..remedies import Advice, Remedy
 from ..results import markup
 from ..results.fit import Fit
-from ..results.text import effects
+from ..text import effects
 from . import conversion, methods, sections, style
 from .plots import plot
 
@@ -130,10 +131,18 @@ def write_report(
     title: str = "Ankle axes",
     bootstrap: Bootstrap | None = None,
 ) -> None:
-    """Write a page with the warnings, estimates (degrees), plots, subjects and methods of a fit,
-    and the table of a `bootstrap` if one is given.
+    """Write one self-contained page.
 
-    Given the result of `convert`, it draws each ankle's standing pose and its trials' angles.
+    Args:
+        fit: a population fit, whose warnings, estimates, plots, subjects and methods it shows. Or
+            the result of `convert`, whose standing poses and trials it draws.
+        path: ends in .html.
+        title: of the page.
+        bootstrap: of that fit, to add its table.
+
+    Example:
+        >>> fit = an.fit(an.simulate(12, 200, seed=1), engine="native")
+        >>> an.write_report(fit, "report.html", title="Twelve simulated ankles")
     """
     if not isinstance(fit, Fit | Conversion):
         kind = type(fit).__name__
@@ -141,7 +150,10 @@ def write_report(
     files.check_output(path, getattr(fit, "sources", ()))
     files.check_format(path, ".html")
     if isinstance(fit, Conversion) and (bootstrap or not fit.record):
-        raise InputError("A conversion's report needs a new `convert()`, and takes no bootstrap.")
+        raise InputError(
+            Advice("A conversion's report needs a new {},", Remedy.function("convert")),
+            "and takes no bootstrap.",
+        )
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

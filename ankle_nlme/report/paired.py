@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from . import style
 
@@ -13,7 +14,10 @@ from . import style
 def draw(fit: Fit, by: str | None) -> Any:
     """A row of panels for each level. Levels below it are averaged."""
     if not fit.within:
-        raise InputError("A paired plot needs repeated recordings. Fit them with `within=`.")
+        raise InputError(
+            "A paired plot needs repeated recordings.",
+            Advice("Fit them with {}.", Remedy("within")),
+        )
     angles, groups = fit.coef(), style.groups(fit, by)
     figure = style.figure(11, 0.8 + 3 * len(fit.within))
     rows = figure.subplots(len(fit.within), angles.shape[1], squeeze=False)
@@ -22,7 +26,9 @@ def draw(fit: Fit, by: str | None) -> Any:
         above = labels.groupby(list(labels)[:depth], sort=False).ngroup()
         place, ticks = pd.factorize(labels[level])
         if by is None and len(ticks) > len(style.COLOURS):  # labels that people do not share
-            place = pd.Series(place).groupby(above).transform(lambda own: pd.factorize(own)[0])
+            place = (
+                pd.Series(place).groupby(above).transform(lambda places: pd.factorize(places)[0])
+            )
             ticks = pd.Index(range(1, place.max() + 2))
         owner = np.zeros(len(angles), dtype=int)
         for k, group in enumerate(groups):
@@ -32,10 +38,10 @@ def draw(fit: Fit, by: str | None) -> Any:
         for panel, name in zip(panels, angles, strict=True):
             panel.plot(points[name].unstack(0), color=style.GREY, linewidth=0.6, zorder=1)
             for k, group in enumerate(groups):
-                own = points[name][points["_group"].round() == k]
+                of_group = points[name][points["_group"].round() == k]
                 label = group.label if panel is rows[0, 0] and group.label else None
                 look = {"color": group.colour, "markersize": 4, "label": label}
-                panel.plot(own.index.get_level_values(1), own, group.marker, **look)
+                panel.plot(of_group.index.get_level_values(1), of_group, group.marker, **look)
             panel.set_xticks(
                 range(len(ticks)), [style.plain(tick, 10) for tick in ticks], fontsize=8
             )

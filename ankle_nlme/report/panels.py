@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ..fitting.residuals import autocorrelations
+from ..arrays import parted
+from ..checks.residuals import autocorrelations
 from ..results.fit import Fit
 from . import style
 
@@ -57,8 +59,6 @@ def subjects(fit: Fit, by: str | None) -> Any:
 
 def residuals(fit: Fit) -> Any:
     """The series, each subject's autocorrelation function, and normal quantiles."""
-    from scipy import special
-
     study, kind = fit.record.study, "raw" if fit.rho is None else "whitened"
     values, label = fit.residuals(kind).to_numpy(), f"{kind} residual (degrees)"
     figure = style.figure(11, 6.5)
@@ -104,7 +104,7 @@ def residuals(fit: Fit) -> Any:
 def motion(fit: Fit, by: str | None) -> Any:
     """A small panel for each subject, all on one scale. A large study shows 120 of them."""
     angles = fit.motion()[["alpha", "phi"]].to_numpy()
-    each = np.split(angles, np.cumsum(fit.record.study.counts)[:-1])
+    each = parted(angles, fit.record.study.counts)
     shown = [(k, group) for group in style.groups(fit, by) for k in group.members]
     shown = [shown[k] for k in _some(len(shown), 120)]
     columns = min(len(shown), 6 if len(shown) <= 36 else 10)

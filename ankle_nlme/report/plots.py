@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import arguments, files
 from ..errors import InputError, warn
-from ..inference.power import Power
+from ..inference.plan import Power
 from ..paper.reproduction import Reproduction
 from ..results.fit import Fit
 from . import foot, paired, panels, poses, power, tables
@@ -13,26 +13,38 @@ from . import foot, paired, panels, poses, power, tables
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("axes", "subjects", "residuals", "motion", "history", "paired", "poses")
+_BY_GROUP = {
+    "axes": foot.draw,
+    "subjects": panels.subjects,
+    "motion": panels.motion,
+    "paired": paired.draw,
+    "poses": poses.draw,
+}
+_WHOLE = {"residuals": panels.residuals, "history": panels.history}
 
 
 def plot(
     result: Fit | Reproduction | Power, kind: str = "axes", *, by: str | None = None
 ) -> "Figure":
-    """Draw a fit, a reproduction or a plan, in degrees. Save it with the figure's `savefig`.
+    """Draw a fit, a reproduction or a plan, in degrees, as a matplotlib figure.
 
-    kind, for a fit:
-        "axes": the mean axes and each subject's, on a foot;
-        "subjects": each subject's angles with 95% intervals;
-        "residuals": their series, autocorrelation and normal quantiles;
-        "motion": each subject's alpha and phi;
-        "history": the iterations;
-        "paired": each person's sides or visits, joined by a line;
-        "poses": the poses that each level of a factor visits.
-    by: the covariate that groups "axes", "subjects", "motion", "paired" and "poses";
-        by default the model's first factor.
+    Args:
+        result: of `fit`, `power` or `reproduce`. Tables 1 and 2 are drawn against the published
+            values, and Figure 2 as boxplots.
+        kind: for a fit, one of
 
-    Tables 1 and 2 are drawn against the published values, and Figure 2 as boxplots.
+            - "axes": the mean axes and each subject's, on a foot;
+            - "subjects": each subject's angles with 95% intervals;
+            - "residuals": their series, autocorrelation and normal quantiles;
+            - "motion": each subject's alpha and phi;
+            - "history": the iterations;
+            - "paired": each person's sides or visits, joined by a line;
+            - "poses": the poses that each level of a factor visits.
+        by: the covariate whose groups are drawn apart; by default the model's first factor.
+
+    Example:
+        >>> fit = an.fit(an.simulate(30, 100, seed=1), engine="native")
+        >>> an.plot(fit, "history").savefig("history.png")
     """
     if isinstance(result, Power):
         if (kind, by) != ("axes", None):
@@ -44,23 +56,12 @@ def plot(
         raise InputError(
             f"plot draws a result of fit(), power() or reproduce(), not a {type(result).__name__}."
         )
-    kind = arguments.choice("kind", kind, KINDS)
-    if by is not None and kind in ("residuals", "history"):
+    kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE))
+    if kind in _BY_GROUP:
+        return _BY_GROUP[kind](result, by)
+    if by is not None:
         warn([f"The {kind} are not drawn by group, so by has no effect."])
-    match kind:
-        case "axes":
-            return foot.draw(result, by)
-        case "subjects":
-            return panels.subjects(result, by)
-        case "residuals":
-            return panels.residuals(result)
-        case "motion":
-            return panels.motion(result, by)
-        case "paired":
-            return paired.draw(result, by)
-        case "poses":
-            return poses.draw(result, by)
-    return panels.history(result)
+    return _WHOLE[kind](result)
 
 
 def file_format(path: files.PathLike) -> str:

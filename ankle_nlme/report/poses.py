@@ -27,10 +27,10 @@ def draw(fit: Fit, by: str | None) -> Any:
     for name, (cloud, *sides) in zip(names, rows, strict=True):
         first = 0
         for group in style.groups(fit, name):
-            own = poses[:, np.isin(study.owner, group.members)]
-            own = own[:, :: 1 + own.shape[1] // _MOST_POINTS]
+            visited = poses[:, np.isin(study.owner, group.members)]
+            visited = visited[:, :: 1 + visited.shape[1] // _MOST_POINTS]
             look = {"color": group.colour, "markersize": 1.5, "alpha": 0.4, "label": group.label}
-            cloud.plot(*own, group.marker, **look)
+            cloud.plot(*visited, group.marker, **look)
             for k, panel in enumerate(sides):
                 ends = ranges[group.members, :, k]
                 ends = ends[np.argsort(ends.mean(axis=1))]

@@ -5,13 +5,14 @@ from html import escape
 
 import pandas as pd
 
+from ..analysis import influence, means
+from ..analysis.repeatability import table as repeatability_table
+from ..design.effects import uses
 from ..errors import AnkleError
-from ..fitting import design as designs
 from ..model.priors import INMAN
-from ..results import influence, markup, means, verdicts
+from ..results import markup, verdicts
 from ..results.fit import Fit
-from ..results.repeatability import table as repeatability_table
-from ..results.text import df_text
+from ..text import df_text
 from . import words
 
 _MOST_ROWS = 200
@@ -71,17 +72,17 @@ def groups(fit: Fit) -> Iterator[str]:
         + f" {verdicts.NO_P}" * bool((shown["p"] == "-").any())
     )
     record = fit.record
-    uses = designs.uses(record.settings.design)
-    for name, values in means.covariates(record).items():
+    used = uses(record.settings.design)
+    for name, values in record.covariates.items():
         if not isinstance(values.dtype, pd.CategoricalDtype):
             continue
         people = pd.Series(record.stacker.real.subjects).groupby(values, observed=True).nunique()
         found = _interval(
             means.means(record, means.Grid.of(record, name, None).with_rows(record), 0.95)
         )
-        own = {words.angle(a): found[a].to_numpy() for a in uses if name in uses[a]}
+        by_angle = {words.angle(a): found[a].to_numpy() for a in used if name in used[a]}
         yield f"<h3>Means by {escape(name)}, with 95% intervals</h3>"
-        yield table(pd.DataFrame({"people": people, **own}).rename(str))
+        yield table(pd.DataFrame({"people": people, **by_angle}).rename(str))
 
 
 def repeatability(fit: Fit) -> Iterator[str]:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.labels import as_text
+from ..design.covariates import subject_values
 from ..errors import InputError
-from ..fitting.design import covariates, subject_values
 from ..results.fit import Fit
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def tidy(axes: Any) -> None:
 
 def factors_in_model(fit: Fit) -> list[str]:
     """The covariates of its formulas that have few enough values to be drawn as groups."""
-    found = covariates(fit.record.study, fit.record.settings.design)
+    found = fit.record.covariates
     return [name for name, values in found.items() if values.nunique() <= len(COLOURS)]
 
 

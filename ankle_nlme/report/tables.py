@@ -24,11 +24,11 @@ def _against_published(rows: pd.DataFrame, figures: Mapping[str, str]) -> Any:
     panels = figure.subplots(1, len(figures))
     for panel, (name, title) in zip(panels, figures.items(), strict=True):
         for angle, colour, marker in zip(ANGLES, style.COLOURS, style.MARKERS, strict=False):
-            own = rows[rows["angle"] == angle]
+            of_angle = rows[rows["angle"] == angle]
             panel.errorbar(
-                own[f"published_{name}"],
-                own[name],
-                yerr=1.96 * own[f"{name}_mcse"],
+                of_angle[f"published_{name}"],
+                of_angle[name],
+                yerr=1.96 * of_angle[f"{name}_mcse"],
                 fmt=marker,
                 color=colour,
                 markersize=5,
@@ -50,7 +50,9 @@ def _against_published(rows: pd.DataFrame, figures: Mapping[str, str]) -> Any:
 def _boxplots(samples: Mapping[str, Sequence[float]], simulated: bool) -> Any:
     figure = style.figure(2 + 1.5 * len(samples), 4.5)
     panel = figure.subplots()
-    labels = [f"{name}, ({len(own)} ankles)".replace(", ", "\n") for name, own in samples.items()]
+    labels = [
+        f"{name}, ({len(values)} ankles)".replace(", ", "\n") for name, values in samples.items()
+    ]
     panel.boxplot(
         list(samples.values()), widths=0.5, medianprops={"color": style.BLUE, "linewidth": 2}
     )

@@ -2,7 +2,7 @@
 
 import re
 
-from ..fitting.design import Design
+from ..design.effects import Design
 
 ANGLES = {
     "ttinc": "Tibiotarsal inclination",
@@ -28,9 +28,9 @@ def effect(design: Design, name: str) -> str:
     """Such as "Subtalar inclination (stinc): change for group knee"."""
     if name not in design.names:
         return angle(name)
-    own, text = design.angles[design.names.index(name)], term(name.partition(":")[2])
+    moved, text = design.angles[design.names.index(name)], term(name.partition(":")[2])
     if not text:
-        return angle(own) + ": at the reference levels" * (design.angles.count(own) > 1)
+        return angle(moved) + ": at the reference levels" * (design.angles.count(moved) > 1)
     parts = re.findall(r"([^:\[]+)(?:\[(T\.)?(.*?)\](?=:|$))?", text)
     named = [
         f"{variable} {level}" if level else f"each unit of {variable}"
@@ -38,4 +38,4 @@ def effect(design: Design, name: str) -> str:
     ]
     changes = sum(bool(coding or not level) for _, coding, level in parts)
     kind = ("mean", "change", "further change")[min(changes, 2)]
-    return f"{angle(own)}: {kind} for {' with '.join(named)}"
+    return f"{angle(moved)}: {kind} for {' with '.join(named)}"

@@ -1,1 +1,1 @@
-"""What users hold: `Fit` and `AnkleFits`, their tables, tests, intervals, text and saved form."""
+"""What users hold: `Fit` and `AnkleFits`, as tables, text and files. They only present."""

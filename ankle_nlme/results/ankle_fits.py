@@ -1,13 +1,12 @@
 """`AnkleFits`: single ankles' estimates, with their text."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..text import Text
 from . import plain, storage, summary
 from .ankles import AnkleEstimates
-from .text import Text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +25,8 @@ class AnkleFits(AnkleEstimates):
         return str(self.summary())
 
     def __reduce__(self) -> tuple[Callable[[str], "AnkleFits"], tuple[str]]:
-        return _unpickle, (json.dumps(storage.encode_ankles(self.record)),)
+        return _unpickle, (storage.ankles_to_text(self.record),)
 
 
 def _unpickle(saved: str) -> AnkleFits:
-    return AnkleFits(storage.decode_ankles(json.loads(saved)))
+    return AnkleFits(storage.ankles_from_text(saved))

@@ -6,20 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..analysis import positions, uncertainty
+from ..checks.ankles import CERTAIN
 from ..errors import InputError, listed, warn
-from ..fitting import positions
 from ..fitting.records import AnkleRecord
-from ..fitting.single import CERTAIN
 from ..model.noise import AR1
 from ..model.priors import Prior, prior_moments, typical_moments
-from . import uncertainty
 from .base import (
     SubjectEstimates,
     axes_table,
     by_subject,
     positions_table,
     shrinkage,
-    subject_index,
 )
 
 
@@ -42,21 +40,21 @@ class AnkleEstimates(SubjectEstimates):
     @property
     def sigma(self) -> pd.Series:
         """Each ankle's residual SD, in degrees."""
-        return pd.Series(np.degrees(self.record.sigma), subject_index(self.record), name="sigma")
+        return pd.Series(np.degrees(self.record.sigma), self.record.index, name="sigma")
 
     @property
     def rho(self) -> pd.Series | None:
         """Each ankle's AR(1) coefficient; None with independent errors."""
         if not isinstance(noise := self.record.noise, AR1):
             return None
-        return pd.Series(noise.rho, subject_index(self.record), name="rho", copy=True)
+        return pd.Series(noise.rho, self.record.index, name="rho", copy=True)
 
     @property
     def condition(self) -> pd.Series:
         """The condition number of each ankle's X: its largest singular value over its smallest."""
         values = np.linalg.eigvalsh(self.record.model.linearize(self.record.free).gram[:, :-1, :-1])
         ratio = values[:, -1] / np.maximum(values[:, 0], 1e-16 * values[:, -1])
-        return pd.Series(np.sqrt(ratio), subject_index(self.record), name="condition")
+        return pd.Series(np.sqrt(ratio), self.record.index, name="condition")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -64,8 +62,8 @@ class AnkleEstimates(SubjectEstimates):
         ankles_with: dict[str, list[str]] = {}
         for name, why in self.failed.items():
             ankles_with.setdefault(f"Not fitted: {why}", []).append(name)
-        for name, own in zip(self.record.study.subjects, self.record.warnings, strict=True):
-            for text in own:
+        for name, texts in zip(self.record.study.subjects, self.record.warnings, strict=True):
+            for text in texts:
                 ankles_with.setdefault(text, []).append(name)
         return (
             *self.study.notes,
@@ -116,12 +114,12 @@ class AnkleEstimates(SubjectEstimates):
 
     def axes(self, convention: str | Sequence[str] = "RFU", side: str = "right") -> pd.DataFrame:
         """Each ankle's two axes as unit vectors: see `Fit.axes`."""
-        return axes_table(self.record.angles, subject_index(self.record), convention, side)
+        return axes_table(self.record.angles, self.record.index, convention, side)
 
     def positions(
         self, convention: str | Sequence[str] = "RFU", side: str = "right"
     ) -> pd.DataFrame:
         """A point on each of each ankle's axes, in mm: see `Fit.positions`."""
-        found, index = positions.of_ankles(self.record), subject_index(self.record)
+        found, index = positions.of_ankles(self.record), self.record.index
         warn(found.notes)
         return positions_table(found.values, found.errors, index, convention, side)

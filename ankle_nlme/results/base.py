@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
+from ..arrays import Array
+from ..checks import screening
+from ..checks.residuals import autocorrelations
 from ..data import conventions
-from ..data.labels import index_of
+from ..data.labels import crossed
 from ..data.nesting import by_person
 from ..data.study import Study
-from ..fitting import outliers
 from ..fitting.records import Record
-from ..fitting.residuals import autocorrelations
 from ..model import geometry
-from ..model.geometry import Array
 from ..model.noise import INDEPENDENT
-from ..model.poses import PoseNoise, about_inmans_axes
+from ..model.poses import PoseNoise
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,6 @@ def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFra
     """The share of each angle's prior variance that an ankle's own data leave."""
     prior = np.degrees(np.degrees(np.diag(prior_covariance)))
     return (posterior_sd**2 / np.where(prior > 1e-12, prior, np.nan)).fillna(1.0).clip(upper=1)
-
-
-def crossed(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
-    """Every row of `inner` under each of `outer`."""
-    table = outer.repeat(len(inner)).to_frame(index=False)
-    return index_of(table.assign(**{str(inner.name): np.tile(inner, len(outer))}))
 
 
 def _axes_index(subjects: pd.Index | None) -> pd.Index:
@@ -65,8 +59,8 @@ def positions_table(
 ) -> pd.DataFrame:
     """A point on each axis, in the rows of `axes_table`."""
     points, spreads = (
-        conventions.express(own[..., :6].reshape(-1, 3), convention, side)
-        for own in (lengths, errors)
+        conventions.express(array[..., :6].reshape(-1, 3), convention, side)
+        for array in (lengths, errors)
     )
     distances = (
         np.stack([lengths[..., 6], errors[..., 6]], axis=-1).reshape(-1, 2).repeat(2, axis=0)
@@ -75,16 +69,9 @@ def positions_table(
     return pd.DataFrame(np.c_[points, np.abs(spreads), distances], _axes_index(subjects), columns)
 
 
-def subject_index(record: Record) -> pd.Index:
-    """The rows of a table of subjects or, with levels below them, of recordings."""
-    return (
-        record.nesting.index if record.nesting else pd.Index(record.study.subjects, name="subject")
-    )
-
-
 def by_subject(record: Record, values: Array) -> pd.DataFrame:
     """A value for each subject and free angle."""
-    return pd.DataFrame(values, subject_index(record), record.parameterisation.names)
+    return pd.DataFrame(values, record.index, record.parameterisation.names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +111,7 @@ class SubjectEstimates:
         that follow the pose it gives the weighted residuals that are minimised.
         """
         whitened = arguments.choice("kind", kind, ("raw", "whitened")) == "whitened"
-        index = subject_index(self.record).repeat(self.record.study.counts)
+        index = self.record.index.repeat(self.record.study.counts)
         record = self.record
         values = record.model.residuals(record.free, record.noise if whitened else INDEPENDENT)
         return pd.Series(np.degrees(values), index, name="residual")
@@ -141,20 +128,13 @@ class SubjectEstimates:
     def autocorrelation(self, kind: str = "raw") -> pd.Series:
         """Each subject's lag-1 autocorrelation of `residuals(kind)`, within trials."""
         values, _ = autocorrelations(self.residuals(kind).to_numpy(), self.record.study)
-        return pd.Series(values, subject_index(self.record), name="autocorrelation")
+        return pd.Series(values, self.record.index, name="autocorrelation")
 
     def outliers(self) -> pd.DataFrame:
         """The bad frames, whether they were kept or left out: each one's `subject`, any `trial`
         and `time`, its `row` in the input (from 0), any `file` and `line`, and its `residual` in
         degrees from what the subject's other frames show."""
-        record = self.record
-        if record.left_out is not None:
-            return record.left_out.reset_index(drop=True)
-        frames, departures = outliers.bad_frames(
-            record.study, about_inmans_axes(self.study.rotations)
-        )
-        shown = slice(0 if record.drops_outliers else None)  # what a drop leaves was judged sound
-        return outliers.table(self.study, frames[shown], departures[shown])
+        return screening.bad_frames_of(self.record)
 
     def misfit(self) -> pd.DataFrame | None:
         """With correlation="pose", the SDs in degrees of each subject's errors that follow the
@@ -162,13 +142,13 @@ class SubjectEstimates:
         if not isinstance(noise := self.record.noise, PoseNoise):
             return None
         sds = np.degrees(np.sqrt(noise.variances[:, :2]))
-        table = pd.DataFrame(sds, subject_index(self.record), ["near", "broad"])
+        table = pd.DataFrame(sds, self.record.index, ["near", "broad"])
         return table.assign(poses=noise.distinct_poses)
 
     def offsets(self) -> Offsets:
         """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0."""
         values = np.degrees(geometry.offset(self.record.angles))
-        series = pd.Series(values, subject_index(self.record), name="offset")
+        series = pd.Series(values, self.record.index, name="offset")
         people = series.groupby(level=0).mean() if self.within else series
         return Offsets(
             series, float(people.mean()), float(people.sem()) if len(people) > 1 else None

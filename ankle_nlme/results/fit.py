@@ -14,10 +14,10 @@ from r_bridge import LmeCall
 from .. import files
 from ..engines import nlme
 from ..errors import InputError
+from ..text import Text
 from . import markup, plain, storage, summary
 from .folders import without_folders
 from .population import PopulationEstimates
-from .text import Text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +34,9 @@ class Fit(PopulationEstimates):
         return nlme.lme_call(self.record.linear_model(), self.record.solution.start)
 
     def _stacked(self, call: LmeCall) -> pd.DataFrame:
-        groups = {name: pd.Index(own).repeat(call.counts) for name, own in call.groups.items()}
+        groups = {
+            name: pd.Index(labels).repeat(call.counts) for name, labels in call.groups.items()
+        }
         return pd.DataFrame({**groups, **call.columns})
 
     @cached_property
@@ -68,8 +70,8 @@ class Fit(PopulationEstimates):
     def save(self, path: files.PathLike) -> None:
         """Write the whole fit, its data included, as JSON that `load` reads."""
         files.check_format(path, ".json")
-        saved = Fit(without_folders(self.record))
-        files.write_text(path, files.to_json(saved.to_dict() | storage.encode(saved.record)))
+        printed = without_folders(self.to_dict(), self.record.study)
+        files.write_text(path, files.to_json(printed | storage.encode(self.record)))
 
     def summary(self) -> Text:
         """The estimates as text, laid out like nlme's summary."""
@@ -90,7 +92,16 @@ def _unpickle(saved: str) -> Fit:
 
 
 def load(path: files.PathLike) -> Fit:
-    """Read a fit that `Fit.save` wrote. It needs no R, and nothing in the file is evaluated."""
+    """Read a saved fit. It needs no R, and nothing in the file is evaluated.
+
+    Args:
+        path: a file that `Fit.save` wrote, in this release or an earlier one.
+
+    Example:
+        >>> an.fit(an.simulate(30, 100, seed=1), engine="native").save("fit.json")
+        >>> an.load("fit.json").study
+        Study: 30 subjects, 3000 frames (100 each)
+    """
     with storage.reading(Path(path).expanduser()) as record:
         fit = Fit(record)
         # A file whose parts do not agree fails here rather than later.

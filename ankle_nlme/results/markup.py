@@ -6,9 +6,9 @@ from html import escape
 import pandas as pd
 
 from ..remedies import worded
+from ..text import df_text, effects
 from . import verdicts
 from .population import PopulationEstimates
-from .text import df_text, effects
 
 
 def html_table(table: pd.DataFrame) -> str:

@@ -34,8 +34,8 @@ def by_id(table: pd.DataFrame | pd.Series) -> dict[str, Any]:
 def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
     limits: dict[str, Any] = {}
     for (*subject, angle), row in result.subject_intervals().to_dict("index").items():
-        own = limits.setdefault("/".join(subject), {})
-        own[angle] = {end: row[end] for end in ("lower", "upper")}
+        by_angle = limits.setdefault("/".join(subject), {})
+        by_angle[angle] = {end: row[end] for end in ("lower", "upper")}
     misfit, outliers = result.misfit(), result.outliers()
     return {
         "within": list(result.within),
@@ -47,12 +47,18 @@ def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
 
 
 def _prior(fit: PopulationEstimates) -> dict[str, Any] | None:
-    if (own := fit.record.settings.prior) is None:
+    if (given := fit.record.settings.prior) is None:
         return None
-    mean, sd = own.prior.mean.to_dict(), own.prior.sd.to_dict()
+    mean, sd = given.prior.mean.to_dict(), given.prior.sd.to_dict()
     shares = {name: column.dropna().to_dict() for name, column in fit.from_data().items()}
     measured = verdicts.of_angles(fit.record).to_dict()
-    return {"mean": mean, "sd": sd, "weight": own.weight, "from_data": shares, "measured": measured}
+    return {
+        "mean": mean,
+        "sd": sd,
+        "weight": given.weight,
+        "from_data": shares,
+        "measured": measured,
+    }
 
 
 def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
@@ -128,9 +134,9 @@ def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
                 "condition": float(condition[name]),
                 "offset": float(offsets[name]),
                 "n_frames": int(count),
-                "warnings": list(own),
+                "warnings": list(warnings),
             }
-            for name, count, own in zip(
+            for name, count, warnings in zip(
                 fits.record.study.subjects,
                 fits.record.study.counts,
                 fits.record.warnings,

@@ -9,16 +9,27 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
+from ..analysis import (
+    influence,
+    intervals,
+    means,
+    permutation,
+    repeatability,
+    shares,
+    subjects,
+    uncertainty,
+    wald,
+)
+from ..analysis.positions import Lengths, of_population
+from ..analysis.wald import WaldTest
+from ..arrays import Array
 from ..choices import DRAWS, SEED
+from ..design.columns import rows_at
+from ..design.effects import check_known
 from ..errors import warn
-from ..fitting import permutation
-from ..fitting.design import check_known, rows_at
-from ..fitting.positions import Lengths, of_population
 from ..fitting.records import PopulationRecord
-from ..model.geometry import Array
 from ..model.linalg import correlations
 from ..model.priors import Prior
-from . import influence, intervals, means, repeatability, shares, subjects, uncertainty, wald
 from .base import (
     Offsets,
     SubjectEstimates,
@@ -26,9 +37,7 @@ from .base import (
     by_subject,
     positions_table,
     shrinkage,
-    subject_index,
 )
-from .wald import WaldTest
 
 SQUARE_DEGREES = np.degrees(1.0) ** 2
 
@@ -171,8 +180,8 @@ class PopulationEstimates(SubjectEstimates):
         `p`, `lower` and `upper` are adjusted for the number of an angle's differences: by
         "tukey", "bonferroni" or "none".
 
-        margin: in degrees. It adds `p_equivalence`, which is small if the difference is shown to
-            be less than this. A difference that is essentially assumed has none.
+        A `margin` in degrees adds `p_equivalence`, which is small if the difference is shown to be
+        less than that. A difference that is essentially assumed has none.
         """
         grid = means.Grid.of(self.record, by, at).with_rows(self.record)
         table = means.contrasts(self.record, grid, adjust, level, margin)
@@ -249,11 +258,8 @@ class PopulationEstimates(SubjectEstimates):
 
     def coef(self, level: str | None = None) -> pd.DataFrame:
         """Each subject's angles in degrees; with `within`, each recording's, or a `level`'s."""
-        record, settings = self.record, self.record.settings
-        level = level or settings.levels[-1]
-        effects = record.solution.ranef.copy()
-        effects[:, settings.span(level).stop :] = 0
-        return self._at_level(record.means + settings.total(effects), level)
+        level = level or self.record.settings.levels[-1]
+        return self._at_level(self.record.free_down_to(level), level)
 
     def ranef(self, level: str = "subject") -> pd.DataFrame:
         """Each subject's departure from its population mean, in degrees; or for a `level` of
@@ -264,9 +270,9 @@ class PopulationEstimates(SubjectEstimates):
 
     def covariance(self, level: str = "subject") -> pd.DataFrame:
         """The angles' covariance matrix between subjects, or at a `level`, in square degrees."""
-        names, own = self.record.parameterisation.names, self.record.settings.span(level)
+        names, span = self.record.parameterisation.names, self.record.settings.span(level)
         return pd.DataFrame(
-            self.record.solution.covariance[own, own] * SQUARE_DEGREES, names, names
+            self.record.solution.covariance[span, span] * SQUARE_DEGREES, names, names
         )
 
     def varcorr(self, level: str = "subject") -> pd.DataFrame:
@@ -338,7 +344,7 @@ class PopulationEstimates(SubjectEstimates):
         foot coordinates and points forward. With covariates, the mean is over these subjects.
         """
         if subjects:
-            return axes_table(self.record.angles, subject_index(self.record), convention, side)
+            return axes_table(self.record.angles, self.record.index, convention, side)
         return axes_table(
             self.record.parameterisation.angles(self.record.means.mean(axis=0)),
             None,
@@ -361,7 +367,7 @@ class PopulationEstimates(SubjectEstimates):
         found = self._lengths
         warn(found.notes)
         if subjects:
-            index = subject_index(self.record)
+            index = self.record.index
             return positions_table(found.values[:-1], found.errors[:-1], index, convention, side)
         return positions_table(found.values[-1], found.errors[-1], None, convention, side)
 

@@ -1,5 +1,6 @@
 """The saved form of a record: JSON, with each array as base 64 so that it comes back exactly."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -12,18 +13,19 @@ import pandas as pd
 from ..data.nesting import Nesting
 from ..data.packing import pack, unpack
 from ..data.study import Study, decode_study, encode_study
+from ..design.effects import Design
+from ..design.population_prior import PopulationPrior
+from ..design.ready_made import Coding
+from ..design.settings import Settings
 from ..engines.protocol import Solution, Start
 from ..errors import InputError
-from ..fitting.design import Design
-from ..fitting.population_prior import PopulationPrior
-from ..fitting.ready_made import Coding
 from ..fitting.records import AnkleRecord, PopulationRecord, Record, population_record
-from ..fitting.settings import Settings
 from ..model.noise import AR1, INDEPENDENT, Noise
 from ..model.parameterisation import Parameterisation
 from ..model.poses import PoseNoise, about_inmans_axes
 from ..model.priors import Prior
 from ..readers import documents
+from ..remedies import Advice, Remedy
 from .folders import without_folders
 from .plain import FORMAT, columns_of
 
@@ -79,7 +81,6 @@ def _encode_prior(prior: Prior | None) -> dict[str, Any] | None:
 
 def encode(record: PopulationRecord) -> dict[str, Any]:
     """All that `decode` needs. The keys beside "state" are among those of `Fit.to_dict`."""
-    record = without_folders(record)
     settings, solution, design = record.settings, record.solution, record.settings.design
     state = {
         "study": encode_study(record.study),
@@ -109,7 +110,7 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "nesting": _encode_nesting(record.nesting),
         "incomplete": settings.incomplete,
     }
-    return {
+    saved = {
         "format": FORMAT,
         **{name: getattr(record, name) for name in ("engine", "engine_version", "warnings")},
         **{name: getattr(settings, name) for name in ("algorithm", "method", "correlation")},
@@ -119,6 +120,7 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "loglik": solution.loglik,
         "state": state,
     }
+    return without_folders(saved, record.study)
 
 
 def _completed(saved: dict[str, Any]) -> dict[str, Any]:
@@ -200,10 +202,9 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
     )
 
 
-def encode_ankles(record: AnkleRecord) -> dict[str, Any]:
-    """All that `decode_ankles` needs."""
-    record = without_folders(record)
-    return {
+def ankles_to_text(record: AnkleRecord) -> str:
+    """For a pickle, and for R."""
+    saved = {
         "format": FORMAT,
         "study": encode_study(record.study),
         "model": record.parameterisation.model,
@@ -217,10 +218,12 @@ def encode_ankles(record: AnkleRecord) -> dict[str, Any]:
         "failed": record.failed,
         "warnings": record.warnings,
     }
+    return json.dumps(without_folders(saved, record.study))
 
 
-def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
-    """Undo `encode_ankles`."""
+def ankles_from_text(text: str) -> AnkleRecord:
+    """Undo `ankles_to_text`."""
+    saved = json.loads(text)
     study = decode_study(saved["study"])
     parameterisation = Parameterisation.of(saved["model"], saved["hold"])
     m, q = study.n_subjects, len(parameterisation.names)
@@ -244,17 +247,17 @@ def decode_ankles(saved: dict[str, Any]) -> AnkleRecord:
 @contextmanager
 def reading(path: Path) -> Iterator[PopulationRecord]:
     """The record in a file. Any sign of damage becomes an InputError."""
-    remedy = "Save the fit again, with `save()`."
-    damaged = f"{path} is damaged, or is not a saved fit. {remedy}"
+    remedy = Advice("Save the fit again, with {}.", Remedy.function("save"))
+    damaged = Advice("{} is damaged, or is not a saved fit. {}", path, remedy)
     saved = documents.read_json(path, damaged)
     try:
         if saved["format"] > FORMAT:
             problem = f"has format {saved['format']}, from a later release. Upgrade ankle-nlme."
         elif "state" not in saved:
-            problem = f"holds the output of --json, not a whole fit. {remedy}"
+            problem = Advice("holds the output of --json, not a whole fit. {}", remedy)
         else:
             yield decode(saved)
             return
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(damaged) from error
-    raise InputError(f"{path} {problem}")
+    raise InputError(path, problem)

@@ -6,22 +6,23 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..fitting.as_r import shown
-from ..fitting.options import is_inmans
+from ..analysis.shares import in_words
+from ..arrays import starts
+from ..design.as_r import shown
+from ..design.options import is_inmans
+from ..text import Text, decimals, df_text, effects, warning_lines
 from . import verdicts
 from .ankles import AnkleEstimates
-from .base import SubjectEstimates, subject_index
+from .base import SubjectEstimates
 from .population import PopulationEstimates
-from .shares import in_words
-from .text import Text, decimals, df_text, effects, warning_lines
 
 
 def _model_line(result: SubjectEstimates) -> str:
     held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
     study, sides = result.record.study, "none stated, so all are taken as right ankles"
     if "side" in study.columns:
-        firsts = study.columns["side"].iloc[np.cumsum(study.counts) - 1].to_numpy()
-        people = subject_index(result.record).get_level_values(0)
+        firsts = study.columns["side"].iloc[starts(study.counts)].to_numpy()
+        people = result.record.index.get_level_values(0)
         ankles = pd.DataFrame({"person": people, "side": firsts}).drop_duplicates()
         left = int((ankles["side"] == "left").sum())
         sides = f"{len(ankles) - left} right, {left} left" + " (mirrored)" * bool(left)
@@ -39,10 +40,10 @@ def misfit_words(result: SubjectEstimates) -> str | None:
 
 def prior_words(fit: PopulationEstimates) -> str | None:
     """Whose prior it is, and its weight."""
-    if (own := fit.record.settings.prior) is None:
+    if (given := fit.record.settings.prior) is None:
         return None
-    whose = "Inman's" if is_inmans(own.prior) else "the user's"
-    return f"{whose}, with the weight of {own.weight} subjects"
+    whose = "Inman's" if is_inmans(given.prior) else "the user's"
+    return f"{whose}, with the weight of {given.weight} subjects"
 
 
 def covariance_words(fit: PopulationEstimates) -> str:

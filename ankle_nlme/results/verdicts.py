@@ -5,12 +5,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from ..analysis import permutation, shares, wald
 from ..choices import DRAWS, SEED
 from ..errors import FitError
-from ..fitting import permutation
 from ..fitting.records import PopulationRecord
-from . import shares, wald
-from .text import p_value
+from ..text import p_value
 
 SUPERSEDED = (
     "This fit was saved by ankle-nlme 0.2.0, and keeps its numbers. That release had no prior on "
@@ -35,7 +34,9 @@ def of_terms(record: PopulationRecord) -> pd.Series:
     """The same for each angle and term, by the best known of the term's effects."""
     tested = record.settings.design.tested
     index = pd.MultiIndex.from_tuples(tested, names=["angle", "term"])
-    return pd.Series([shares.in_words(_share_of_term(record, *own)) for own in tested], index, str)
+    return pd.Series(
+        [shares.in_words(_share_of_term(record, *pair)) for pair in tested], index, str
+    )
 
 
 def _sentence(verdicts: pd.Series) -> str:
@@ -54,7 +55,10 @@ def sentences(record: PopulationRecord) -> list[str]:
     terms = of_terms(record).groupby(level="term", sort=False)
     return [
         f"Of the means, {_sentence(of_angles(record))}.",
-        *(f"Of the effects of {term}, {_sentence(own.droplevel('term'))}." for term, own in terms),
+        *(
+            f"Of the effects of {term}, {_sentence(verdicts.droplevel('term'))}."
+            for term, verdicts in terms
+        ),
     ]
 
 
@@ -66,8 +70,8 @@ def shown_p(p: pd.Series, assumed: object) -> pd.Series:
 def effects_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
     """`shown_p` of each fixed effect."""
     design = record.settings.design
-    own = shares.table(record)["mean"].reindex(design.names).to_numpy()
-    return shown_p(p, shares.assumed(own))
+    from_data = shares.table(record)["mean"].reindex(design.names).to_numpy()
+    return shown_p(p, shares.assumed(from_data))
 
 
 def terms_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
@@ -92,7 +96,7 @@ def answer(record: PopulationRecord, term: str, test: pd.Series | str) -> str:
     """One of `leading_tests`, as a line."""
     if isinstance(test, str):
         return f"{term}: {test}"
-    angles = ", ".join(angle for angle, own in record.settings.design.tested if own == term)
+    angles = ", ".join(angle for angle, tested in record.settings.design.tested if tested == term)
     return f"{term}, on {angles}: p = {p_value(test['p'])} ({test['draws']:.0f} permutations)"
 
 

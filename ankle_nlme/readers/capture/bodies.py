@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays import Array
 from ...data.checks import check_rotations, orthonormalised
 from ...data.gaps import held_rotations
 from ...data.reference import mean_rotation
 from ...data.representations import from_cardan
 from ...errors import InputError, listed
-from ...model.geometry import Array
 from . import evidence, rigid, standing, words
 from .evidence import AXES
 from .protocol import Protocol, Session
@@ -18,6 +18,7 @@ from .recording import Channels, Recording, poses
 from .segments import PARTS, Stance, Trial, check_up, impossible_frames, relative
 
 _ASTRAY = 50.0  # degrees between a stated direction and the data's. A wrong axis is 90 off
+_MISALIGNED = 60.0  # degrees between foot and shank: more than any ankle keeps on average
 
 
 def _locate(file: Recording, label: str, row: int) -> str:
@@ -58,7 +59,7 @@ class Bodies:
     def _channels(self, file: Recording) -> Recording:
         """With any Cardan angles as bodies."""
         angles, stated = file.angles, self._protocol
-        wanted = {name.casefold() for own in self._labels.values() for name in own}
+        wanted = {name.casefold() for labels in self._labels.values() for name in labels}
         if angles is None or (file.bodies and wanted & set(map(str.casefold, file.bodies.labels))):
             if stated.negated.get(self._side, "none") != "none":
                 raise InputError(f"{file.path} has no Cardan angles to negate. Take negated out.")
@@ -84,15 +85,15 @@ class Bodies:
         names = [name for part in PARTS for name in self._labels.get(part, ())]
         bodies = list(file.pick("segment", names, *self._session.prefix).swapaxes(0, 1))
         scale = file.millimetres(self._protocol.units)
-        if scale is None and any(np.nan_to_num(own[..., 3]).any() for own in bodies):
+        if scale is None and any(np.nan_to_num(body[..., 3]).any() for body in bodies):
             self._notes.append(
                 f"{file.path} has no unit of length, so its translations are left out. State it: "
                 'units = "mm".'
             )
-        for name, own in zip(names, bodies, strict=True):
-            seen = check_rotations(own[..., :3], partial(_locate, file, name))
-            own[seen, :, :3] = orthonormalised(own[seen, :, :3])
-            own[..., 3] *= np.nan if scale is None else scale
+        for name, pose in zip(names, bodies, strict=True):
+            seen = check_rotations(pose[..., :3], partial(_locate, file, name))
+            pose[seen, :, :3] = orthonormalised(pose[seen, :, :3])
+            pose[..., 3] *= np.nan if scale is None else scale
         fixed = np.tile(np.eye(3, 4), (len(bodies[0]), 1, 1))
         return [fixed, *bodies][-2:]
 
@@ -101,11 +102,13 @@ class Bodies:
         chosen = standing.in_range(
             static.path, protocol.times(static.channels("segment")), self._session.static_range
         )
-        bodies = [own[chosen] for own in self._pick(static)]
+        bodies = [body[chosen] for body in self._pick(static)]
         still = standing.still_frames(static.path, standing.from_first(bodies), self._notes)
         shank, foot = (
-            poses(mean_rotation(own[still, :, :3], str(static.path)), own[still, :, 3].mean(axis=0))
-            for own in bodies
+            poses(
+                mean_rotation(body[still, :, :3], str(static.path)), body[still, :, 3].mean(axis=0)
+            )
+            for body in bodies
         )
         frame = shank[:, :3] @ protocol.basis.T
         if (forward := self._session.forward) is not None:
@@ -120,7 +123,7 @@ class Bodies:
             )
         # The origin is the foot's, in standing.
         mounts = [
-            rigid.composed(rigid.inverse(own), poses(frame, foot[:, 3])) for own in (shank, foot)
+            rigid.composed(rigid.inverse(body), poses(frame, foot[:, 3])) for body in (shank, foot)
         ]
         placed = dict(zip(PARTS, map(rigid.inverse, mounts), strict=True))
         named = {
@@ -163,19 +166,19 @@ class Bodies:
                 "as anatomical. Unless they were aligned, give a static trial, up and forward."
             )
         bodies = self._pick(file := self._channels(file))
-        for own in bodies:
-            own[held_rotations(own[..., :3])] = np.nan
+        for body in bodies:
+            body[held_rotations(body[..., :3])] = np.nan
         anatomical = list(map(rigid.composed, bodies, self._mounts))
         # The origins stay the bodies' own, which lie along the leg.
-        leg = (poses(a[..., :3], own[..., 3]) for a, own in zip(anatomical, bodies, strict=True))
+        leg = (poses(a[..., :3], body[..., 3]) for a, body in zip(anatomical, bodies, strict=True))
         self._notes.extend(f"{file.path}: {doubt}" for doubt in self._doubts(file, *leg))
         motions = relative(*anatomical)
         rotations, usual = motions[..., :3], None
-        if not any(np.ptp(np.nan_to_num(own[..., 3]), axis=0).any() for own in bodies):
+        if not any(np.ptp(np.nan_to_num(body[..., 3]), axis=0).any() for body in bodies):
             motions[..., 3] = np.nan  # origins that never move are placeholders
         if not self._known and np.isfinite(rotations).any():
             usual = mean_rotation(rotations, str(file.path))
-            if (angle := np.linalg.norm(rigid.turn_vectors(usual[None]))) > 60:
+            if (angle := np.linalg.norm(rigid.turn_vectors(usual[None]))) > _MISALIGNED:
                 self._notes.append(
                     f"{file.path}: the foot is on average {angle:.0f} degrees from the shank, so "
                     "their axes do not agree in standing. Give a static trial."

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ... import files
+from ...arrays import Mask
 from ...data.representations import MATRIX_COLUMNS, TRANSLATION_COLUMNS
 from ...errors import InputError, warn
-from ...model.geometry import Mask
 from . import formats
 from .bodies import Bodies
 from .joining import joined
@@ -161,7 +161,11 @@ def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
                 f"ankle can make). {remedy}"
             )
     notes = list(dict.fromkeys(notes))
-    tables = [_rows(own).assign(**covariates) for own, covariates in parts if own.kept.any()]
+    tables = [
+        _rows(converted).assign(**covariates)
+        for converted, covariates in parts
+        if converted.kept.any()
+    ]
     if not tables:
         raise InputError(f"no frame of any trial can be used. {' '.join(problems + notes)}")
     table = _centred(pd.concat(tables, ignore_index=True))
@@ -179,18 +183,28 @@ def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
 
 
 def convert(path: files.PathLike) -> Conversion:
-    """Turn the trials that a TOML file lists into motions of the foot.
+    """Turn a lab's motion-capture trials into motions of the foot.
 
     Frames that are missing, whose markers are not rigid to `max_error` (10 mm RMS), or that no
     ankle can make are dropped and counted in the result's `trials`. A trial that cannot be used is
     a warning, and is named in its `problems`. If none can be, or a draft's question is still open,
     that is an error. `write_report` draws the result, so that a wrong frame or side can be seen.
+
+    Args:
+        path: the TOML file that names the trials and their markers; see `draft_study`.
+
+    Example:
+        >>> conversion = an.convert("study.toml")
+        >>> conversion.trials[["subject", "side", "frames", "kept"]].head(2)
+          subject   side  frames  kept
+        0     P01  right     800   795
+        1     P02  right     800   796
     """
     path = Path(path).expanduser()
     protocol, notes = read_protocol(path)
     try:
         done = carried_out(protocol)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}:", error) from None
     warn([*notes, *done.notes, *done.problems])
     return replace(done, sources=(path, *done.sources), notes=(*notes, *done.notes))

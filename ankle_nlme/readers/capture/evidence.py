@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ...arrays import Array
 from ...data.reference import mean_rotation
-from ...model.geometry import Array
 from . import words
 
 AXES = {
@@ -102,7 +102,7 @@ def forwards(legs: Sequence[Leg]) -> Array | None:
     if not (found := [direction for direction in each if direction is not None]):
         return None
     mean = np.mean(found, axis=0)
-    return mean if all(degrees_between(own, mean) < _ALONG_AN_AXIS for own in found) else None
+    return mean if all(degrees_between(way, mean) < _ALONG_AN_AXIS for way in found) else None
 
 
 def convention(legs: Sequence[Leg]) -> str | None:

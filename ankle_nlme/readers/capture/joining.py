@@ -6,20 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, listed
-from ...model.geometry import Array
 from .recording import Channels, Recording
 
 _JITTER = 0.3  # of a step. A clock that is less regular has no frames to be missing
 _MOST_LOST = 1_000_000  # frames: a longer gap is a fault of the clock
-_SAME_RATE = 1.01
+_SAME_RATE = 1.01  # a ratio: clocks drift by far less, and settings differ by far more
+ONE_STEP = 1.5  # times the shortest: a longer step has passed over a frame
+_SHORTEST = 0.02  # as a quantile, so that one stray tick does not count
 
 
 def usual_step(ticks: Array) -> float:
     """From one frame to the next, however many were lost; NaN for a single frame."""
     if len(steps := np.diff(ticks)) == 0:
         return np.nan
-    rough = np.mean(steps[steps < 1.5 * np.quantile(steps, 0.02, method="lower")])
+    rough = np.mean(steps[steps < ONE_STEP * np.quantile(steps, _SHORTEST, method="lower")])
     return float(steps.sum() / max(np.rint(steps / rough).sum(), 1))
 
 
@@ -56,7 +58,7 @@ def on_its_clock(file: Recording) -> Recording:
 
 def _sensors(parts: Sequence[Recording], names: str) -> Recording:
     counters = [part.counter for part in parts if part.counter]
-    if len(counters) < len(parts) or len({own.wrap for own in counters}) > 1:
+    if len(counters) < len(parts) or len({counter.wrap for counter in counters}) > 1:
         raise InputError(f"{names} are not one trial's sensors or bones. List them as trials.")
     if not all(counter.synchronised for counter in counters):
         raise InputError(
@@ -64,16 +66,16 @@ def _sensors(parts: Sequence[Recording], names: str) -> Recording:
             "cannot be compared. Synchronise the sensors in the app, and record again."
         )
     each = [part.channels("segment") for part in parts]
-    seconds = [own.time[1] for own in each if len(own.time) > 1 and np.isfinite(own.time[1])]
-    for steps in (seconds or [1.0], [own.step for own in counters]):
+    seconds = [body.time[1] for body in each if len(body.time) > 1 and np.isfinite(body.time[1])]
+    for steps in (seconds or [1.0], [counter.step for counter in counters]):
         if max(steps) > _SAME_RATE * min(steps):
             raise InputError(f"{names} were recorded at different rates. Export them at one.")
     first = counters[0]
-    delays = np.array([own.start - first.start for own in counters])
+    delays = np.array([counter.start - first.start for counter in counters])
     if first.wrap:
         delays -= first.wrap * np.rint(delays / first.wrap)
     starts = np.rint((delays - delays.min()) / first.step).astype(np.int64)
-    ends = starts + [len(own.time) for own in each]
+    ends = starts + [len(body.time) for body in each]
     if starts.max() >= ends.min():
         raise InputError(
             f"{names} have no moment in common. Synchronise the sensors when recording."
@@ -82,19 +84,19 @@ def _sensors(parts: Sequence[Recording], names: str) -> Recording:
         [(start, ends.max() - end), *[(0, 0)] * 3] for start, end in zip(starts, ends, strict=True)
     ]
     values = [
-        np.pad(own.values, pad, constant_values=np.nan)
-        for own, pad in zip(each, padding, strict=True)
+        np.pad(body.values, pad, constant_values=np.nan)
+        for body, pad in zip(each, padding, strict=True)
     ]
-    longest = max(each, key=lambda own: np.isfinite(own.time).sum()).time
+    longest = max(each, key=lambda body: np.isfinite(body.time).sum()).time
     time = np.arange(ends.max()) * longest[-1] / max(len(longest) - 1, 1)
-    labels = [label for own in each for label in own.labels]
+    labels = [label for body in each for label in body.labels]
     return replace(parts[0], bodies=Channels(labels, np.concatenate(values, axis=1), time))
 
 
 def _components(parts: Sequence[Recording], names: str) -> Recording:
     """Visual3D can export each angle of each signal to a file of its own."""
     each = [part.angles for part in parts if part.angles]
-    if len({len(own.time) for own in each}) > 1:
+    if len({len(angles.time) for angles in each}) > 1:
         raise InputError(f"{names} have different numbers of frames. Export them together.")
     found = dict[str, dict[int, Array]]()
     for part, angles in zip(parts, each, strict=True):
@@ -104,10 +106,15 @@ def _components(parts: Sequence[Recording], names: str) -> Recording:
                     raise InputError(f"{names} have {label} {'XYZ'[k]} twice. List them as trials.")
                 found[label][k] = values[:, k]
     gap = np.full(len(each[0].time), np.nan)
-    values = np.array([[own.get(k, gap) for k in range(3)] for own in found.values()])
-    lacking = {n: "".join("xyz"[k] for k in range(3) if k not in own) for n, own in found.items()}
+    values = np.array([[components.get(k, gap) for k in range(3)] for components in found.values()])
+    lacking = {
+        n: "".join("xyz"[k] for k in range(3) if k not in components)
+        for n, components in found.items()
+    }
     angles = Channels(list(found), values.transpose(2, 0, 1), each[0].time)
-    return replace(parts[0], angles=angles, lacking={n: own for n, own in lacking.items() if own})
+    return replace(
+        parts[0], angles=angles, lacking={n: axes for n, axes in lacking.items() if axes}
+    )
 
 
 def joined(parts: Sequence[Recording]) -> Recording:

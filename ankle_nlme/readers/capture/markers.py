@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
+from ...arrays import Array
 from ...data.gaps import held
 from ...errors import InputError, listed
-from ...model.geometry import Array
 from . import evidence, plausibility, rigid, standing
 from .evidence import AXES
 from .protocol import Protocol, Session
@@ -16,6 +16,7 @@ from .segments import PARTS, Stance, Trial, check_up, impossible_frames, relativ
 _FOOT_LENGTH = (30, 500)  # mm from heel to toe: an infant's to far beyond anyone's
 _ON_A_LINE = 2  # mm
 _HELD = 2.0  # mm: a marker does not stop dead from, or start at once with, a longer step
+_EXPLAINS = 0.4  # the share of the wrong frames that one exchange must mend; there can be two
 
 
 class Markers:
@@ -57,30 +58,32 @@ class Markers:
 
     def _standing(self, static: Recording) -> dict[str, Array]:
         """The mean place of each part's markers, over the same still frames for all."""
-        names = list(dict.fromkeys(name for own in self._labels.values() for name in own))
+        names = list(dict.fromkeys(name for labels in self._labels.values() for name in labels))
         time = self._protocol.times(static.channels("marker"))
         markers = self._pick(static, names)[
             standing.in_range(static.path, time, self._session.static_range)
         ]
         seen = np.isfinite(markers[..., 0])
-        if unseen := [name for name, own in zip(names, seen.T, strict=True) if not own.any()]:
+        if unseen := [name for name, when in zip(names, seen.T, strict=True) if not when.any()]:
             raise InputError(f"{static.path}: {listed(unseen)} is never seen. Use other markers.")
-        columns = {part: [names.index(name) for name in own] for part, own in self._labels.items()}
+        columns = {
+            part: [names.index(name) for name in labels] for part, labels in self._labels.items()
+        }
         motions = standing.of_clusters([markers[:, columns[part]] for part in PARTS])
         still = standing.still_frames(static.path, motions, self._notes)
         whole = still & seen.all(axis=1)
         if unseen := [
-            name for name, own in zip(names, seen[still].T, strict=True) if not own.any()
+            name for name, when in zip(names, seen[still].T, strict=True) if not when.any()
         ]:
             raise InputError(
                 f"{static.path}: {listed(unseen)} is hidden while the subject is still."
             )
         means = np.nanmean(markers[whole if whole.any() else still], axis=0)
-        return {part: means[own] for part, own in columns.items()}
+        return {part: means[indices] for part, indices in columns.items()}
 
     def _check(self, static: Recording, means: dict[str, Array]) -> None:
         """A wrong unit or vertical would go unnoticed further on."""
-        centre = {part: own.mean(axis=0) for part, own in means.items()}
+        centre = {part: places.mean(axis=0) for part, places in means.items()}
         if (
             not _FOOT_LENGTH[0]
             < (length := np.linalg.norm(centre["toe"] - centre["heel"]))
@@ -116,7 +119,7 @@ class Markers:
             nearness = np.einsum("nii->", motions[sound, :, :3])  # to standing: 3 a frame at most
             mended[pair] = (nearness - errors[sound].sum() / self._protocol.max_error, sound.mean())
         first, second = best = max(mended, key=mended.__getitem__)
-        if (share := mended[best][1]) > 0.4:
+        if (share := mended[best][1]) > _EXPLAINS:
             self._notes.append(
                 f"{file.path}: the labels {names[first]} and {names[second]} seem to be exchanged "
                 "in "
@@ -132,7 +135,7 @@ class Markers:
             np.where((np.arange(len(names)) == k)[:, None], np.nan, wrong)
             for k in range(len(names))
         )
-        worst = [np.median(self._fitted(own)[1].max(axis=1)) for own in others]
+        worst = [np.median(self._fitted(rest)[1].max(axis=1)) for rest in others]
         best = int(np.argmin(np.nan_to_num(worst, nan=np.inf)))
         if worst[best] < min(
             self._protocol.max_error, np.median(self._fitted(wrong)[1].max(axis=1)) / 2
@@ -146,8 +149,8 @@ class Markers:
         """One trial's motion."""
         names = [name for part in PARTS for name in self._labels[part]]
         markers = self._pick(file, names)
-        for own in markers.swapaxes(0, 1):
-            own[held(own, _HELD)] = np.nan
+        for marker in markers.swapaxes(0, 1):
+            marker[held(marker, _HELD)] = np.nan
         motions, errors = self._fitted(markers)
         loose = np.nan_to_num(errors).max(axis=1) >= self._protocol.max_error
         impossible = impossible_frames(motions[..., :3], ~loose)

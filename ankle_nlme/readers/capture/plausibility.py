@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...arrays import Array, Mask
 from ...data import jumps
-from ...model.geometry import Array, Mask
 
 _FURTHEST = 90.0  # degrees from standing. Exchanged labels turn a foot by 120 to 180
 _JUMP = 20.0  # degrees in one frame. Nothing else speaks against the frame, so it must be plain

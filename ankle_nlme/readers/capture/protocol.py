@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ... import arguments
+from ...arrays import Array
 from ...data import conventions
 from ...data.labels import key
 from ...data.representations import MATRIX_COLUMNS
 from ...errors import InputError, listed
-from ...model.geometry import Array
 from .. import documents, sources
 from .evidence import AXES
 from .recording import MILLIMETRES, Channels
@@ -48,6 +48,7 @@ _RESERVED = ("subject", "trial", "time", "side", *MATRIX_COLUMNS)
 
 Files = tuple[Path, ...]  # of one trial: several where each sensor or bone has its own
 Forward = tuple[str, Array]  # a direction, in the lab ("") or in the body "shank" or "foot"
+_MAX_ERROR = 10  # mm of RMS: skin moves by a few, and a wrong label by tens
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Session:
 
     def renamed(self, labels: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
         """With this subject's own."""
-        return {part: tuple(self.names.get(n, n) for n in own) for part, own in labels.items()}
+        return {part: tuple(self.names.get(n, n) for n in names) for part, names in labels.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ def _forward(value: Any) -> Forward | None:
     if value is None:
         return None
     if isinstance(value, list) and len(value) == 3 and any(value):
-        return "", np.array([arguments.number("forward", own) for own in value])
+        return "", np.array([arguments.number("forward", part) for part in value])
     *body, axis = str(value).lower().replace("+", "").split() or [""]
     if axis not in AXES or body not in ([], ["shank"], ["foot"]):
         raise InputError(
@@ -160,10 +161,10 @@ def _files(value: Any, folder: Path) -> Files:
 
 def _trials(value: Any, folder: Path) -> dict[str, Files]:
     if isinstance(value, dict):
-        names, paths = list(value), [_files(own, folder) for own in value.values()]
+        names, paths = list(value), [_files(files, folder) for files in value.values()]
     else:
-        paths = [_files(own, folder) for own in (value if isinstance(value, list) else [value])]
-        names = [own[0].stem for own in paths]
+        paths = [_files(files, folder) for files in (value if isinstance(value, list) else [value])]
+        names = [files[0].stem for files in paths]
     if not paths or min(len(set(names)), len(set(paths))) < len(paths):
         raise InputError(
             "it needs one or more trials with different names. To name them, write "
@@ -177,19 +178,19 @@ def _session(
 ) -> Session:
     """From a subject's keys, over which a visit's have been laid."""
     section = "segments" if "segments" in settings else "markers"
-    own = {
+    inherited = {
         name: entry.pop(name, settings.get(name))
         for name in ("static_range", "forward")
         if name in _OPTIONS[section]
     }
-    forward = _forward(own.get("forward"))
+    forward = _forward(inherited.get("forward"))
     _check_keys(
         "it", entry, ("trials", *["static"] * (section == "markers" or bool(forward))), None
     )
     if section == "segments" and (forward is None) != ("convention" in settings):
         raise InputError("give either convention, or forward and up; and not both.")
     if forward and (
-        "up" not in settings or any("shank" not in own for own in settings[section].values())
+        "up" not in settings or any("shank" not in parts for parts in settings[section].values())
     ):
         raise InputError("forward needs up, and a shank as well as a foot.")
     sides = tuple(settings[section])
@@ -199,15 +200,15 @@ def _session(
     used = {
         n
         for parts in settings[section].values()
-        for own in parts.values()
-        for n in arguments.strings("labels", own)
+        for names in parts.values()
+        for n in arguments.strings("labels", names)
     }
     if set(names) - used or not all(isinstance(name, str) for name in names.values()):
         raise InputError(
             f'labels must rename some of {listed(sorted(used))}, as in {{ RHEE = "R.Heel" }}.'
         )
     static = _files(entry.pop("static"), folder) if "static" in entry else ()
-    if own["static_range"] and not static:
+    if inherited["static_range"] and not static:
         raise InputError("static_range needs a static trial. It can be one of the trials.")
     trials, prefix = (
         _trials(entry.pop("trials"), folder),
@@ -224,7 +225,7 @@ def _session(
         subject,
         visit,
         static,
-        _span(own["static_range"]),
+        _span(inherited["static_range"]),
         trials,
         sides,
         prefix,
@@ -242,11 +243,11 @@ def _sessions(entry: Any, number: int, settings: dict[str, Any], folder: Path) -
     visits = entry.pop("visits") if isinstance(entry.get("visits"), list) else [{"id": ""}]
     for visit in visits:
         _check_keys(f"a visit of subject {name}", visit, ("id",), None)
-        own = entry | visit
+        merged = entry | visit
         try:
-            yield _session(name, str(own.pop("id")).strip(), own, settings, folder)
+            yield _session(name, str(merged.pop("id")).strip(), merged, settings, folder)
         except InputError as error:
-            raise InputError(f"subject {name}: {error}") from None
+            raise InputError(f"subject {name}:", error) from None
 
 
 def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
@@ -273,9 +274,13 @@ def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
     if not isinstance(entries := settings["subjects"], list) or not entries:
         raise InputError("there are no subjects. Start each with [[subjects]], in double brackets.")
     sessions = [
-        own for k, entry in enumerate(entries, 1) for own in _sessions(entry, k, settings, folder)
+        session
+        for k, entry in enumerate(entries, 1)
+        for session in _sessions(entry, k, settings, folder)
     ]
-    ankles = Counter((own.subject, own.visit, side) for own in sessions for side in own.sides)
+    ankles = Counter(
+        (session.subject, session.visit, side) for session in sessions for side in session.sides
+    )
     if twice := [name for (name, _, _), n in ankles.items() if n > 1]:
         raise InputError(
             f"subject {twice[0]} is listed twice. Give each entry its own id; for visits, use "
@@ -288,7 +293,7 @@ def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
         sessions,
         arguments.choice("up", str(settings.get("up", "z")).lstrip("+"), tuple(AXES)),
         None if units is None else arguments.choice("units", units, tuple(MILLIMETRES)),
-        arguments.number("max_error", settings.get("max_error", 10), positive=True),
+        arguments.number("max_error", settings.get("max_error", _MAX_ERROR), positive=True),
         conventions.basis(settings.get("convention", "RFU")),
         None if rate is None else arguments.number("rate", rate, positive=True),
         settings.get("sequence") and str(settings["sequence"]),
@@ -304,7 +309,7 @@ def _unanswered(value: Any, where: str = "") -> Iterator[str]:
     elif isinstance(value, dict):
         whose = f" of {value['id']}" if "id" in value else ""
         for name, inner in value.items():
-            yield from (own + whose for own in _unanswered(inner, name))
+            yield from (place + whose for place in _unanswered(inner, name))
     elif isinstance(value, list):
         for inner in value:
             yield from _unanswered(inner, where)
@@ -319,7 +324,9 @@ def questions(text: str) -> list[str]:
     for number, found in enumerate(asked, start=1):
         if found:
             lines.setdefault(f"{found[1]}: {found[2].strip()}", []).append(number)
-    return [f"Line{'s' * (len(own) > 1)} {listed(own)}, {ask}" for ask, own in lines.items()]
+    return [
+        f"Line{'s' * (len(numbers) > 1)} {listed(numbers)}, {ask}" for ask, numbers in lines.items()
+    ]
 
 
 def read_protocol(path: Path) -> tuple[Protocol, list[str]]:
@@ -331,4 +338,4 @@ def read_protocol(path: Path) -> tuple[Protocol, list[str]]:
     try:
         return protocol_of(settings, path.parent), notes
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}:", error) from None

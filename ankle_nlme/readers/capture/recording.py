@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...data.gaps import placeholders
 from ...data.labels import key
 from ...errors import InputError, listed
-from ...model.geometry import Array
 from . import words
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
@@ -72,11 +72,15 @@ class Recording:
         ways = [(labels, prefix + name), (labels, f"{prefix}:{name}")]
         if not stated or bare == labels:  # a stated prefix must be there, if the file has any
             ways += [(labels, name), (bare, name)]
-        for own, wanted in ways:
+        for candidates, wanted in ways:
             for same in (str, str.casefold):
-                if found := [k for k, label in enumerate(own) if same(label) == same(wanted)]:
+                if found := [
+                    k for k, label in enumerate(candidates) if same(label) == same(wanted)
+                ]:
                     return found
-        if self.counter and (best := max(scores := [words.within(name, own) for own in labels])):
+        if self.counter and (
+            best := max(scores := [words.within(name, label) for label in labels])
+        ):
             return [k for k, score in enumerate(scores) if score == best]
         if name.casefold() in map(str.casefold, bare):
             others = dict.fromkeys(label.rpartition(":")[0] or "none" for label in labels)
@@ -84,15 +88,17 @@ class Recording:
                 f"{self.path} has no {name} with the prefix {prefix!r}. Its prefixes: "
                 f"{listed(others)}. Correct the prefix, or check that it is this subject's file."
             )
-        likeness = [difflib.SequenceMatcher(None, key(name), key(own)).ratio() for own in bare]
+        likeness = [difflib.SequenceMatcher(None, key(name), key(label)).ratio() for label in bare]
         nearest = ", ".join(labels[k] for k in np.argsort(np.negative(likeness), kind="stable")[:5])
         raise InputError(f"{self.path} has no {kind} {name!r}. The nearest labels: {nearest}.")
 
     def _one(self, kind: str, name: str, prefix: str, stated: bool) -> Array:
         found, channels = self._find(kind, name, prefix, stated), self.channels(kind)
         values = channels.values[:, found].astype(float)
-        own = values if kind == "marker" else values[..., :3].reshape(len(values), len(found), 9)
-        seen = np.isfinite(own).all(axis=2) & ~placeholders(own)
+        entries = (
+            values if kind == "marker" else values[..., :3].reshape(len(values), len(found), 9)
+        )
+        seen = np.isfinite(entries).all(axis=2) & ~placeholders(entries)
         used = [channels.labels[k] for k, ever in zip(found, seen.any(axis=0), strict=True) if ever]
         # Tracking software can leave one marker as several trajectories, one after another.
         if len(set(used)) > 1 or (seen.sum(axis=1) > 1).any():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.geometry import Array
+from ...arrays import Array
 
 _LEAST_WIDTH = 8.0  # mm that what is left of a cluster must stand out from a straight line
 
@@ -29,10 +29,10 @@ def fit(template: Array, markers: Array) -> tuple[Array, Array]:
     """
     motions, errors = np.full((len(markers), 3, 4), np.nan), np.full(len(markers), np.nan)
     seen = np.asarray(np.isfinite(markers).all(axis=2))
-    for own in np.unique(seen, axis=0):
-        if own.all() or (own.sum() >= 3 and width(template[own]) >= _LEAST_WIDTH):
-            frames = (seen == own).all(axis=1)
-            motions[frames], errors[frames] = _fit(template[own], markers[frames][:, own])
+    for visible in np.unique(seen, axis=0):
+        if visible.all() or (visible.sum() >= 3 and width(template[visible]) >= _LEAST_WIDTH):
+            frames = (seen == visible).all(axis=1)
+            motions[frames], errors[frames] = _fit(template[visible], markers[frames][:, visible])
     return motions, errors
 
 

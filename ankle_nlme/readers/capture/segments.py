@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array, Mask
 from ...errors import InputError
-from ...model.geometry import Array, Mask
 from . import evidence, plausibility, rigid
 from .recording import Recording
 

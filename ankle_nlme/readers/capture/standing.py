@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array, Mask
 from ...errors import InputError
-from ...model.geometry import Array, Mask
 from . import rigid
 from .recording import poses
 
@@ -14,6 +14,8 @@ _MOVING, _STILL = 3.0, 1.0  # degrees, between which lies the sway of quiet stan
 _MM_PER_DEGREE = 7.0  # so that a step counts as well as a turn
 _FEWEST = 5  # still frames
 _ENOUGH = 300  # frames, spread over a trial, to tell whether it is still
+_STILL_SHARE, _PLENTY = 0.25, 50  # of the frames, or so many: a pause in a movement has fewer
+_CANDIDATES = 200  # frames, spread over a trial, that are tried as its usual pose
 
 
 def in_range(path: Path, time: Array, span: tuple[float, float] | None) -> Mask:
@@ -28,8 +30,8 @@ def in_range(path: Path, time: Array, span: tuple[float, float] | None) -> Mask:
 
 def _places(motions: Sequence[Array]) -> Array:
     """Shape (frames, ..., 3): each segment's turn and step, both in degrees."""
-    turns = [rigid.turn_vectors(own[..., :3]) for own in motions]
-    steps = [np.nan_to_num(own[..., 3]) / _MM_PER_DEGREE for own in motions]
+    turns = [rigid.turn_vectors(motion[..., :3]) for motion in motions]
+    steps = [np.nan_to_num(motion[..., 3]) / _MM_PER_DEGREE for motion in motions]
     return np.stack([*turns, *steps], axis=1)
 
 
@@ -39,16 +41,16 @@ def _from_usual(places: Array, seen: Mask) -> Array:
     def apart(frame: int) -> Array:
         return np.linalg.norm(places - places[frame], axis=2).max(axis=1)
 
-    candidates = np.flatnonzero(seen)[:: -(-seen.sum() // 200)]
+    candidates = np.flatnonzero(seen)[:: -(-seen.sum() // _CANDIDATES)]
     return apart(max(candidates, key=lambda frame: (apart(frame) < _STILL).sum()))
 
 
 def from_first(bodies: Sequence[Array]) -> list[Array]:
     """Bodies' poses as motions from the first in which each is seen."""
-    firsts = (own[np.argmax(np.isfinite(own[:, 0, 0])), :, :3] for own in bodies)
+    firsts = (body[np.argmax(np.isfinite(body[:, 0, 0])), :, :3] for body in bodies)
     return [
-        poses(own[..., :3] @ first.T, own[..., 3])
-        for own, first in zip(bodies, firsts, strict=True)
+        poses(body[..., :3] @ first.T, body[..., 3])
+        for body, first in zip(bodies, firsts, strict=True)
     ]
 
 
@@ -92,7 +94,7 @@ def still_frames(path: Path, motions: Sequence[Array], notes: list[str]) -> Mask
         return seen
     still = distance < _STILL
     remedy = "Give the still part's seconds, as in static_range = [0, 1.5], or another trial."
-    if still.sum() < max(_FEWEST, min(0.25 * seen.sum(), 50)):
+    if still.sum() < max(_FEWEST, min(_STILL_SHARE * seen.sum(), _PLENTY)):
         raise InputError(f"{path}: the subject is not standing still in it. {remedy}")
     notes.append(
         f"{path}: the subject moves in it, so only the {still.sum()} still frames of its "

@@ -59,9 +59,9 @@ def segment_in(label: str) -> tuple[str | None, str | None]:
     for candidates in (pairs, rest):
         for kind, patterns in kinds.items():
             for word in candidates:
-                for own, name in readings(word):
-                    if is_one_of(patterns, name) and (candidates is rest or own is None):
-                        return side or own, kind
+                for prefixed, name in readings(word):
+                    if is_one_of(patterns, name) and (candidates is rest or prefixed is None):
+                        return side or prefixed, kind
     return side, None
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
 from ...data.labels import as_text
 from ...errors import InputError
-from ...model.geometry import Array
 from ..numerals import parse_cells
 from .roles import NotAHeader, Roles
 
@@ -42,17 +42,17 @@ def find_header(
     candidates: Iterable[tuple[Any, Sequence[str]]], find: FindRoles, source: str
 ) -> tuple[Any, list[str], Roles]:
     """The first candidate row that names the rotations; else the error of the nearest miss."""
-    nearest: tuple[tuple[int, int], str] = ((0, 0), "there is no table in it. Export it again.")
+    best, nearest = (0, 0), InputError("there is no table in it. Export it again.")
     for place, fields in candidates:
         header = [str(name).strip() for name in fields]
         try:
             return place, header, find(header)
         except NotAHeader as miss:
-            if (rank := (miss.score, sum(map(bool, header)))) > nearest[0]:
-                nearest = (rank, " ".join(str(miss).split()))
+            if (rank := (miss.score, sum(map(bool, header)))) > best:
+                best, nearest = rank, miss
         except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-    raise InputError(f"{source}: {nearest[1][:600]}")
+            raise InputError(f"{source}:", error) from None
+    raise InputError(f"{source}:", nearest)
 
 
 def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:

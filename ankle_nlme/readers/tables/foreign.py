@@ -3,19 +3,21 @@
 from pathlib import Path
 from typing import Any
 
+from ...arrays import Array
 from ...errors import InputError, listed, warn
-from ...model.geometry import Array
+from ...remedies import Advice, Remedy
 from ..capture import formats, words
 from ..capture.formats import visual3d
 from ..stacks import load_arrays
 
+_CONVERT, _DRAFT = Remedy.function("convert"), Remedy.function("draft_study")
 _LEFT = (
     "{path}: Visual3D is often set to negate Y and Z on the left. If so, {label} is mirrored "
     "already, and `side='left'` would undo that. `draft_study()` asks, and keeps the side."
 )
 _OTHERS = {
-    (".toml",): "Run `convert()` on it, and fit the table that it gives.",
-    (".json",): "A saved fit is opened with `load()`.",
+    (".toml",): Advice("Run {} on it, and fit the table that it gives.", _CONVERT),
+    (".json",): Advice("A saved fit is opened with {}.", Remedy.function("load")),
     (".xls", ".ods", ".numbers", ".gz", ".zip", ".npz"): "Save it as CSV or .xlsx.",
 }
 
@@ -23,9 +25,10 @@ _OTHERS = {
 def to_convert(path: Path, what: str, more: str = "") -> InputError:
     """The error that says what a file is, and what to run."""
     return InputError(
-        f"{path} is {what}, not a table of the foot's rotations relative to the shank. Run "
-        "`draft_study()` on all of the study's files, check the study.toml "
-        f"that it writes, and then run `convert()` on that.{more}"
+        f"{path} is {what}, not a table of the foot's rotations relative to the shank.",
+        Advice("Run {} on all of the study's files, check the study.toml that it writes,", _DRAFT),
+        Advice("and then run {} on that.", _CONVERT),
+        more,
     )
 
 
@@ -33,7 +36,7 @@ def refuse_others(path: Path) -> None:
     """By their endings."""
     for suffixes, remedy in _OTHERS.items():
         if path.suffix.lower() in suffixes:
-            raise InputError(f"{path} is not a table of rotations that can be read. {remedy}")
+            raise InputError(f"{path} is not a table of rotations that can be read.", remedy)
 
 
 def stack(path: Path, variable: str | None) -> Array:
@@ -51,10 +54,12 @@ def stack(path: Path, variable: str | None) -> Array:
     if path.suffix.lower() == ".npy" and not stacks(4):
         return found[path.stem]
     have = listed(f"{name} {array.shape}" for name, array in found.items()) or "none"
-    choose = f"name one N x 3 x 3 or 3 x 3 x N array with `variable=`. Its arrays: {have}."
+    choose = Advice(
+        "name one N x 3 x 3 or 3 x 3 x N array with {}. Its arrays: {}.", Remedy("variable"), have
+    )
     if variable is None and (stacks(3) or stacks(4) or any("." in name for name in found)):
-        raise to_convert(path, "a file of markers or of bodies' poses", f" Or {choose}")
-    raise InputError(f"{path}: {choose}")
+        raise to_convert(path, "a file of markers or of bodies' poses", Advice("Or {}", choose))
+    raise InputError(f"{path}:", choose)
 
 
 def signal(path: Path, variable: str | None) -> Array | None:
@@ -69,9 +74,9 @@ def signal(path: Path, variable: str | None) -> Array | None:
                 warn([_LEFT.format(path=path, label=label)])
             return angles.values[:, angles.labels.index(label)]
         raise InputError(
-            f"{path} is a Visual3D export of {listed(angles.labels)}. Choose the ankle's angles "
-            "with `variable=`, and state their side; or run "
-            "`draft_study()` on it."
+            f"{path} is a Visual3D export of {listed(angles.labels)}.",
+            Advice("Choose the ankle's angles with {}, and state their side;", Remedy("variable")),
+            Advice("or run {} on it.", _DRAFT),
         )
     if path.suffix.lower() in (".mot", ".sto", ".mvnx"):
         found.read(path)  # some are of no use, converted or not

@@ -12,6 +12,7 @@ from ... import arguments
 from ...data.labels import key
 from ...data.representations import MATRIX_COLUMNS
 from ...errors import InputError, listed
+from ...remedies import Advice, Remedy
 
 _LABELS = {
     "subject": ("subject", "subjectid"),
@@ -50,15 +51,23 @@ class Roles:
 class NotAHeader(InputError):
     """These names do not include the rotations. `score` is how many of them were there."""
 
-    def __init__(self, message: str, score: int = 0) -> None:
-        super().__init__(message)
+    def __init__(self, *parts: object, score: int = 0) -> None:
+        super().__init__(*parts)
         self.score = score
+
+
+def _shown(header: Sequence[str]) -> str:
+    """On one short line, though what was taken for a header can be anything."""
+    return listed((" ".join(name.split())[:40] for name in header), 15)
 
 
 def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
     """The user's `columns`: for each role, the names that the table gives it."""
     if not isinstance(columns or {}, Mapping):
-        raise InputError("columns must map roles to your names, as in `columns={'subject': 'ID'}`.")
+        raise InputError(
+            "columns must map roles to your names,",
+            Advice("as in {}.", Remedy("columns", {"subject": "ID"})),
+        )
     mapping = {}
     singles = {*_LABELS, *(name for names in _SETS for name in names)}
     for role, value in (columns or {}).items():
@@ -79,6 +88,12 @@ def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
     return mapping
 
 
+def _only(name: str, matches: list[int]) -> list[int]:
+    if len(matches) > 1:
+        raise InputError(f"two columns are called {name}. Rename or remove one.")
+    return matches
+
+
 def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int], list[str]]:
     """The positions of the fullest standard set of columns, and the names that it lacks."""
     segment = "" if group == "rotation" else group
@@ -87,15 +102,60 @@ def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int],
         found, lacking = [], []
         for name in names:
             matches = [k for k, have in enumerate(keys) if have in (segment + name, name + segment)]
-            if len(matches) > 1:
-                raise InputError(f"two columns are called {segment}{name}. Rename or remove one.")
-            found += matches
+            found += _only(segment + name, matches)
             lacking += [] if matches else [f"{segment}_{name}".lstrip("_")]
         if not lacking:
             return found, []
         if found and (len(found), -len(lacking)) > (len(best[0]), -len(best[1])):
             best = (found, lacking)
     return best
+
+
+def _mapped(header: Sequence[str], mapping: Mapping[str, tuple[str, ...]]) -> dict[str, list[int]]:
+    """The positions of the names that the user has given."""
+    keys = [key(name) for name in header]
+
+    def position(name: str) -> int:
+        found = _only(name, [k for k, have in enumerate(header) if have == name.strip()])
+        found = found or _only(name, [k for k, have in enumerate(keys) if have == key(name)])
+        if not found:
+            wanted = {key(name) for names in mapping.values() for name in names}
+            raise NotAHeader(
+                f"there is no column {name!r}. The columns are {_shown(header)}.",
+                score=len(wanted & set(keys)) + any(name in keys for name in MATRIX_COLUMNS),
+            )
+        return found[0]
+
+    return {role: [position(name) for name in names] for role, names in mapping.items()}
+
+
+def _rotations(
+    header: Sequence[str], keys: list[str], mapped: dict[str, list[int]], cardan: bool
+) -> dict[str, list[int]]:
+    """The ankle's own rotation; or those of shank and foot, if they are nearer to being whole."""
+    sets = {g: (mapped[g], []) if g in mapped else _standard_set(keys, g, cardan) for g in _GROUPS}
+    (alone, lacks), pair = sets["rotation"], sets["shank"][0] + sets["foot"][0]
+    by_segment = "shank" in mapped or "foot" in mapped or (lacks and len(pair) > len(alone))
+    groups, found = (_GROUPS[1:], len(pair)) if by_segment else (_GROUPS[:1], len(alone))
+    if lacking := [name for group in groups for name in sets[group][1]]:
+        raise NotAHeader(
+            f"there is no column {listed(lacking, 9)}" if found else "no rotations",
+            f"among the columns {_shown(header)}.",
+            "Name them r11 ... r33, or qw, qx, qy, qz, or rx, ry, rz;",
+            Advice("or say which they are with {}.", Remedy("columns")),
+            score=found,
+        )
+    return {group: sets[group][0] for group in groups}
+
+
+def _labels(keys: list[str]) -> dict[str, int]:
+    """A role's own name outranks its other spellings."""
+    found = {}
+    for role, aliases in _LABELS.items():
+        exact = [k for k, name in enumerate(keys) if name == role]
+        if matches := _only(role, exact or [k for k, name in enumerate(keys) if name in aliases]):
+            found[role] = matches[0]
+    return found
 
 
 def find_roles(
@@ -105,57 +165,21 @@ def find_roles(
 
     With several kinds of rotation to choose from, `cardan` prefers the angles.
     """
-    own = [key(name) for name in header]
-
-    def position(name: str) -> int:
-        matches = [k for k, have in enumerate(header) if have == name.strip()]
-        matches = matches or [k for k, have in enumerate(own) if have == key(name)]
-        if len(matches) > 1:
-            raise InputError(f"two columns are called {name}. Rename or remove one.")
-        if not matches:
-            wanted = {key(name) for names in mapping.values() for name in names}
-            raise NotAHeader(
-                f"there is no column {name!r}. The columns are {listed(header, 15)}.",
-                len(wanted & set(own)) + any(name in own for name in MATRIX_COLUMNS),
-            )
-        return matches[0]
-
-    mapped = {role: [position(name) for name in names] for role, names in mapping.items()}
+    mapped = _mapped(header, mapping)
+    # A mapped column takes its role's name, which any other column of that name then loses.
     displaced = {alias for role in mapped for alias in _LABELS.get(role, (role,))}
-    keys = ["" if name in displaced else name for name in own]
+    keys = ["" if key(name) in displaced else key(name) for name in header]
     for role, positions in mapped.items():
         for k in positions:
             keys[k] = "" if role in _GROUPS else role
-
-    sets = {g: (mapped[g], []) if g in mapped else _standard_set(keys, g, cardan) for g in _GROUPS}
-    alone, pair = ["rotation"], ["shank", "foot"]
-    found = {tuple(gs): sum(len(sets[g][0]) for g in gs) for gs in (alone, pair)}
-    by_segment = "shank" in mapped or "foot" in mapped
-    groups = pair if by_segment or (sets["rotation"][1] and found[*pair] > found[*alone]) else alone
-    if lacking := [name for group in groups for name in sets[group][1]]:
-        problem = f"there is no column {listed(lacking, 9)}" if found[*groups] else "no rotations"
-        raise NotAHeader(
-            f"{problem} among the columns {listed(header, 15)}. Name them r11 ... r33, or qw, qx, "
-            "qy, qz, or rx, ry, rz; or say which they are with `columns=`.",
-            found[*groups],
-        )
-
-    labels = {}
-    for role, aliases in _LABELS.items():
-        matches = [k for k, name in enumerate(keys) if name == role]
-        matches = matches or [k for k, name in enumerate(keys) if name in aliases]
-        if len(matches) > 1:
-            raise InputError(f"two columns are called {role}. Rename or remove one.")
-        if matches:
-            labels[role] = matches[0]
-    return Roles({group: sets[group][0] for group in groups}, labels)
+    return Roles(_rotations(header, keys, mapped, cardan), _labels(keys))
 
 
 def _differing(names: Sequence[str]) -> list[str]:
     """What is left of each name's key without the start and the end that all share."""
     keys = [key(name) for name in names]
-    start, end = (len(os.path.commonprefix(own)) for own in (keys, [k[::-1] for k in keys]))
-    return [own[start : len(own) - end] for own in keys]
+    start, end = (len(os.path.commonprefix(texts)) for texts in (keys, [k[::-1] for k in keys]))
+    return [text[start : len(text) - end] for text in keys]
 
 
 def axis_letters(names: Sequence[str], letters: str) -> str | None:
@@ -173,7 +197,7 @@ def axis_letters(names: Sequence[str], letters: str) -> str | None:
 def index_order(names: Sequence[str]) -> list[int] | None:
     """The order that puts names such as Mat[2][1] row by row, or q0 to q3 in turn; None unless
     they differ in nothing but such indices, from 0 or from 1."""
-    found = [re.sub(r"\D", "", own) for own in _differing(names)]
+    found = [re.sub(r"\D", "", part) for part in _differing(names)]
     for digits in ("0123456789", "123456789"):
         pairs = [row + column for row in digits[:3] for column in digits[:3]]
         if sorted(found) in (list(digits[: len(names)]), pairs):

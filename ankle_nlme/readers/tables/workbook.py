@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...data.labels import key
 from ...errors import InputError, listed
+from ...remedies import Advice, Remedy
 from .. import sources
 from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, typed
 
@@ -53,8 +54,8 @@ def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
         raise errors[0]
     if len(tables) > 1:
         raise InputError(
-            f"{path} has rotations in the sheets {listed(tables)}. Choose one with `sheet=`, "
-            "or put them all in one."
+            f"{path} has rotations in the sheets {listed(tables)}.",
+            Advice("Choose one with {}, or put them all in one.", Remedy("sheet")),
         )
     [(name, (k, header, roles))] = tables.items()
     cells = pd.DataFrame(sheets[name][k + 1 :], dtype=object).reindex(columns=range(len(header)))

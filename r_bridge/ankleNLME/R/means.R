@@ -14,7 +14,7 @@ ankle_contrasts <- function(object, by, at = NULL, adjust = "tukey", level = 0.9
 }
 
 ankle_repeatability <- function(object, level = 0.95) {
-  note <- ask(python_module("ankle_nlme.results.repeatability"), "RETURNING_ERROR")
+  note <- ask(python_module("ankle_nlme.analysis.repeatability"), "RETURNING_ERROR")
   structure(ask(python_fit(object), "repeatability", level), note = note)
 }
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....arrays import Array
 from ....data.reference import mean_rotation
 from ....data.representations import from_cardan
 from ....errors import InputError, listed
-from ....model.geometry import Array
 from .. import evidence, standing, words
 from ..protocol import EITHER, NO_SHANK, questions
 from ..recording import MILLIMETRES, poses
@@ -88,7 +88,8 @@ def _poses(take: Take, names: Sequence[str]) -> list[Array]:
     if file.angles is not None:
         values = (file.angles.values[:, labels.index(name)] for name in names)
         return [
-            poses(from_cardan(own, "XYZ", "degrees", lambda _: str(file.path))) for own in values
+            poses(from_cardan(angles, "XYZ", "degrees", lambda _: str(file.path)))
+            for angles in values
         ]
     every = file.channels("segment").labels
     picked = file.pick("segment", [every[labels.index(name)] for name in names], "", False)
@@ -98,13 +99,13 @@ def _poses(take: Take, names: Sequence[str]) -> list[Array]:
 def motions(take: Take, legs: dict[str | None, Leg]) -> list[Array]:
     """Of each body that may be of the legs."""
     names = dict.fromkeys(name for leg in legs.values() for name in leg.shank + leg.foot)
-    bodies = [own for name in names for own in _poses(take, [name])]
-    return standing.from_first([own for own in bodies if np.isfinite(own[:, 0, 0]).any()])
+    bodies = [body for name in names for body in _poses(take, [name])]
+    return standing.from_first([body for body in bodies if np.isfinite(body[:, 0, 0]).any()])
 
 
 def _pairs(takes: Sequence[Take], legs: dict[str | None, Leg], scale: float) -> list[evidence.Leg]:
     each = (_poses(take, leg.names) for take in takes for leg in legs.values() if leg.names)
-    return [(own[0] * [1, 1, 1, scale], own[1] * [1, 1, 1, scale]) for own in each if own]
+    return [(pair[0] * [1, 1, 1, scale], pair[1] * [1, 1, 1, scale]) for pair in each if pair]
 
 
 def _units(takes: Sequence[Take], legs: dict[str | None, Leg]) -> str | None:
@@ -224,7 +225,7 @@ def _anatomical(
 
 def need_statics(sessions: Sequence[Session]) -> bool:
     """Whether the bodies are mounted anyhow, and a static trial can tell how."""
-    return sessions[0].trials[0].recording.mounted and any(own.statics for own in sessions)
+    return sessions[0].trials[0].recording.mounted and any(session.statics for session in sessions)
 
 
 def setup(sessions: Sequence[Session], legs: dict[str | None, Leg]) -> Setup:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from .... import files
+from ....arrays import Array
 from ....errors import InputError, listed, warn
-from ....model.geometry import Array
 from .. import standing
 from ..convert import carried_out
 from ..protocol import protocol_of, questions
@@ -94,9 +94,9 @@ def _ask_once(setup: Setup) -> None:
     """A question that every session has goes to the top, where one answer serves them all."""
     for line in list(setup.sessions[0]):
         general = line.startswith(("side = ", "forward = ")) and questions(line)
-        if general and len(setup.sessions) > 1 and all(line in own for own in setup.sessions):
+        if general and len(setup.sessions) > 1 and all(line in lines for lines in setup.sessions):
             setup.top.append(f"{line} A subject that differs can have its own.")
-            setup.sessions = [[k for k in own if k != line] for own in setup.sessions]
+            setup.sessions = [[k for k in lines if k != line] for lines in setup.sessions]
 
 
 def _people(sessions: list[Session]) -> list[str]:
@@ -116,9 +116,9 @@ def _session_lines(session: Session, folder: Path, needs_static: bool) -> Iterat
         yield asked("static", question, [_written(take, folder) for take in session.statics])
     trials = [_written(take, folder) for take in session.trials]
     stems = [take.sources[0].stem for take in session.trials]
-    if all(isinstance(own, str) and "#" not in own for own in trials) and len(set(stems)) == len(
-        stems
-    ):
+    if all(isinstance(source, str) and "#" not in source for source in trials) and len(
+        set(stems)
+    ) == len(stems):
         yield known("trials", trials)
         return
     names = [take.name or stem for take, stem in zip(session.trials, stems, strict=True)]
@@ -145,7 +145,12 @@ def _subject_lines(
 
 def _unused(given: Iterable[Path], sessions: list[Session], unused: dict[Path, str]) -> list[str]:
     """For each source that the draft does not name, why not."""
-    named = {path for own in sessions for take in own.statics + own.trials for path in take.sources}
+    named = {
+        path
+        for session in sessions
+        for take in session.statics + session.trials
+        for path in take.sources
+    }
     spare = [path.name for path in given if path not in named and path not in unused]
     found = [f"Not used: {why}" for why in dict.fromkeys(unused.values())]
     why = "a static trial that no moving trial needs, or without the leg's markers or bodies"
@@ -155,11 +160,19 @@ def _unused(given: Iterable[Path], sessions: list[Session], unused: dict[Path, s
 def draft_study(
     paths: files.PathLike | Iterable[files.PathLike], output: files.PathLike = "study.toml"
 ) -> Path:
-    """Write a study.toml for these motion-capture files, to give to `convert`.
+    """Write a study.toml for a lab's motion-capture files, to give to `convert`.
 
     What the data and the names show is filled in. What they cannot show is left as a question, "?",
     at which `convert` stops. Warnings name the questions, and any file that is not used. Files that
-    cannot give an ankle's motion are an error. An existing file is never replaced.
+    cannot give an ankle's motion are an error.
+
+    Args:
+        paths: all of the study's files, the static trials too.
+        output: where to write. An existing file is never replaced.
+
+    Example:
+        >>> an.draft_study(sorted(Path().glob("*.trc")), "draft.toml").name
+        'draft.toml'
     """
     target = Path(output).expanduser()
     files.check_output(target)
@@ -190,8 +203,7 @@ def draft_study(
             tried = carried_out(protocol, lambda path: recordings[Path(os.path.normpath(path))])
             notes += tried.problems
     except InputError as error:
-        problems = " ".join([str(error), *dict.fromkeys(unused.values())])
-        raise InputError(f"{listed(sources, 3)}: {problems}") from None
+        raise InputError(f"{listed(sources, 3)}:", error, *dict.fromkeys(unused.values())) from None
     files.write_text(target, text)
-    warn([*notes, *(f"{target.name} has a question. {own}" for own in open_questions)])
+    warn([*notes, *(f"{target.name} has a question. {question}" for question in open_questions)])
     return target

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ....arrays import Array
 from ....errors import InputError, listed
-from ....model.geometry import Array
 from .. import evidence, standing, words
 from ..protocol import EITHER
 from .lines import Setup, asked, asked_side, comment, known
@@ -38,7 +38,9 @@ class Leg:
 
 def _prefix(labels: Sequence[str]) -> str:
     """What starts every label, as in S01_RHEE. One that ends in a colon needs no stating."""
-    found = re.match(r".*[_. -]", os.path.commonprefix([own for own in labels if own[:1] != "*"]))
+    found = re.match(
+        r".*[_. -]", os.path.commonprefix([label for label in labels if label[:1] != "*"])
+    )
     text = found[0] if found and len(labels) > 2 and ":" not in labels[0] else ""
     return re.sub(r"(?i)(?<![^\W_])(r|l|right|left)[_. -]$", "", text)
 
@@ -79,7 +81,9 @@ def _leg(marker_set: dict[str, Any], side: str | None, labels: list[str], moving
 
 def _best(side: str | None, labels: list[str], moving: set[str]) -> Leg:
     """Of the first set that is complete; or else of the one that comes nearest."""
-    legs = [_leg(own, side, labels, moving) for own in words.vocabulary()["marker_sets"]]
+    legs = [
+        _leg(marker_set, side, labels, moving) for marker_set in words.vocabulary()["marker_sets"]
+    ]
     fullest = max(reversed(legs), key=lambda leg: len(leg.parts["shank"] + leg.parts["foot"]))
     return next((leg for leg in legs if leg.complete), fullest)
 
@@ -93,7 +97,9 @@ def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
 
 
 def _why_not(legs: dict[str | None, Leg], labels: list[str]) -> InputError:
-    leg = max(legs.values(), key=lambda own: len(own.parts["shank"] + own.parts["foot"]))
+    leg = max(
+        legs.values(), key=lambda candidate: len(candidate.parts["shank"] + candidate.parts["foot"])
+    )
     shank, foot = leg.parts["shank"], leg.parts["foot"]
     if len(foot) == _ENOUGH - 1:
         return InputError(
@@ -131,7 +137,7 @@ def _places(take: Take, names: Sequence[str]) -> Array | None:
 def motions(take: Take, legs: dict[str | None, Leg]) -> list[Array]:
     """Of each segment that the take has."""
     clusters = (_places(take, leg.parts[part]) for leg in legs.values() for part in _PARTS[:2])
-    return standing.of_clusters([own for own in clusters if own is not None])
+    return standing.of_clusters([cluster for cluster in clusters if cluster is not None])
 
 
 def _standing(take: Take | None, leg: Leg) -> dict[str, Array]:

@@ -90,24 +90,28 @@ class Session:
 
 def _statics_of(trial: Name, statics: list[Name], trials: list[Name]) -> list[Name]:
     """Those of the same person."""
-    if same := [own for own in statics if own.key == trial.key]:
+    if same := [static for static in statics if static.key == trial.key]:
         return same
-    partly = [own for own in statics if trial.holds(own)]
-    if len({own.key for own in partly}) == 1:
+    partly = [static for static in statics if trial.holds(static)]
+    if len({static.key for static in partly}) == 1:
         return partly
-    people = {own.key for own in (*statics, *trials)} - {()}
+    people = {name.key for name in (*statics, *trials)} - {()}
     return statics if len(people) <= 1 else []
 
 
 def _closest(trial: Name, statics: list[Name]) -> list[Name]:
     """Of one person's static trials, those that fit the trial's side and occasion best."""
-    statics = [own for own in statics if None in (own.side, trial.side) or own.side == trial.side]
+    statics = [
+        static
+        for static in statics
+        if None in (static.side, trial.side) or static.side == trial.side
+    ]
     rest = {word.text.casefold() for word in trial.rest}
     scores = [
-        (own.says_static, len(rest & {word.text.casefold() for word in own.rest}))
-        for own in statics
+        (static.says_static, len(rest & {word.text.casefold() for word in static.rest}))
+        for static in statics
     ]
-    return [own for own, score in zip(statics, scores, strict=True) if score == max(scores)]
+    return [static for static, score in zip(statics, scores, strict=True) if score == max(scores)]
 
 
 def sessions_of(takes: Sequence[Take], stillness: Callable[[Take], float]) -> list[Session]:
@@ -119,13 +123,13 @@ def sessions_of(takes: Sequence[Take], stillness: Callable[[Take], float]) -> li
     trials = [name for name in names if name not in statics]
     found = dict[object, Session]()
     for trial in trials:
-        own = _closest(trial, _statics_of(trial, statics, trials))
-        first = own[0] if own and own[0].key else trial
+        theirs = _closest(trial, _statics_of(trial, statics, trials))
+        first = theirs[0] if theirs and theirs[0].key else trial
         # With none of this person's, any that is no one else's may be theirs.
         spare = [n for n in statics if not n.key or all(n.key != other.key for other in trials)]
-        choices = [name.take for name in own or spare]
-        side = trial.side or (own[0].side if len(own) == 1 else None)
-        person = first.person or next((n.person for n in trials if n.key and own), "")
-        session = Session(person, choices, len(own) == 1, side, _text(first.rest))
+        choices = [name.take for name in theirs or spare]
+        side = trial.side or (theirs[0].side if len(theirs) == 1 else None)
+        person = first.person or next((n.person for n in trials if n.key and theirs), "")
+        session = Session(person, choices, len(theirs) == 1, side, _text(first.rest))
         found.setdefault((person.casefold(), side, *choices), session).trials.append(trial.take)
     return list(found.values())

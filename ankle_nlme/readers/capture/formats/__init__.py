@@ -35,12 +35,9 @@ _READABLE = (
 _GAP = r"""["' ]*[\t,; ]["' ]*"""  # between two cells
 _TEXT = (
     (r"\A\W*PathFileType|^\W*Frame#\W+Time", Format("a TRC file of markers", trc.read)),
-    (r"^\W*Frame\W+Sub Frame", Format("a Vicon Nexus export", nexus.read)),
+    (nexus.HEADER, Format("a Vicon Nexus export", nexus.read)),
     (r"^\W*Format Version\W.*Frame Rate", Format("an OptiTrack Motive export", motive.read)),
-    (
-        r"^\W*(NO_OF_FRAMES|DATA_INCLUDED)\b|Residual\W+Rot\[0\]",
-        Format("a Qualisys export", qualisys.read),
-    ),
+    (qualisys.HEADER, Format("a Qualisys export", qualisys.read)),
     (r"^\W*endheader\W*$", Format("an OpenSim table", opensim.read)),
     (
         r"\bPacket.?Counter\b|^\W*Counter\W+.*(Mat\[1\]|Quat_|Roll)",

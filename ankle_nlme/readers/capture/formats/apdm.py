@@ -52,7 +52,9 @@ def read(path: Path) -> Recording:
         raise sheet.error(at, "an orientation lacks some of its four parts")
     wanted = [0, *(parts[part] for parts in columns.values() for part in "sxyz")]
     table = sheet.numbers(rows, max(len(heads), len(second)), wanted)
-    turns = [sheet.quaternions(own, rows, "wxyz") for own in np.hsplit(table[:, 1:], len(columns))]
+    turns = [
+        sheet.quaternions(sensor, rows, "wxyz") for sensor in np.hsplit(table[:, 1:], len(columns))
+    ]
     time = sheet.rising((table[:, 0] - table[0, 0]) * seconds, rows, "time")
     bodies = Channels(list(columns), poses(np.stack(turns, axis=1)), time)
     return Recording(path, bodies=bodies, mounted=True, notes=sheet.notes, up="z")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ....arrays import Array
 from ....errors import InputError
-from ....model.geometry import Array
 from ...stacks import load_arrays
 from ..recording import Channels, Counter, Recording, poses
 from . import qualisys
@@ -15,7 +15,7 @@ def from_homogeneous(matrices: Array, where: str) -> Array:
     """4 x 4 poses, by row or by column: the zeros beside the 1 tell which."""
     seen = matrices[np.isfinite(matrices).all(axis=(1, 2)) & matrices.any(axis=(1, 2))]
     by_row, by_column = (
-        np.allclose(own, [0, 0, 0, 1], atol=1e-6) for own in (seen[:, 3], seen[..., 3])
+        np.allclose(edge, [0, 0, 0, 1], atol=1e-6) for edge in (seen[:, 3], seen[..., 3])
     )
     if not (by_row or by_column):
         raise InputError(f"{where}: these are no 4 x 4 poses, whose last row is 0, 0, 0, 1.")
@@ -42,8 +42,8 @@ def read(path: Path) -> Recording:
     if found := qualisys.from_struct(path, arrays):
         return found
     each = {name: _bodies(array, f"{path}, {name}") for name, array in arrays.items()}
-    stacks = {name: own for name, own in each.items() if own is not None}
-    if len({len(own) for own in stacks.values()}) != 1:
+    stacks = {name: stack for name, stack in each.items() if stack is not None}
+    if len({len(stack) for stack in stacks.values()}) != 1:
         raise InputError(f"{path} needs stacks of 3 x 3 or 4 x 4 matrices, all of one length.")
     values = np.stack(list(stacks.values()), axis=1)
     bodies = Channels(list(stacks), values, np.full(len(values), np.nan))

@@ -28,7 +28,7 @@ def read(path: Path) -> Recording:
             first, f"there are {width} values, not 16 a bone", "Export it as matrices."
         )
     table = sheet.numbers(rows, width).reshape(len(rows), -1, 4, 4)
-    bones = [from_homogeneous(own, str(path)) for own in table.swapaxes(0, 1)]
+    bones = [from_homogeneous(bone, str(path)) for bone in table.swapaxes(0, 1)]
     labels = [path.stem + f" {k + 1}" * (len(bones) > 1) for k in range(len(bones))]
     bodies = Channels(labels, np.stack(bones, axis=1), np.full(len(rows), np.nan))
     if not np.nan_to_num(bodies.values[..., 3]).any():

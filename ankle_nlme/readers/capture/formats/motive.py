@@ -32,11 +32,11 @@ def read(path: Path) -> Recording:
     time = sheet.rising(table[:, 1] - table[0, 1], rows, "time")
 
     def values(kind: str, name: str, quantity: str, parts: str) -> np.ndarray | None:
-        own = columns.get((kind, name, quantity), {})
-        return table[:, [own[part] for part in parts]] if set(parts) <= set(own) else None
+        places = columns.get((kind, name, quantity), {})
+        return table[:, [places[part] for part in parts]] if set(parts) <= set(places) else None
 
     markers, bodies = {}, {}
-    for kind, name in dict.fromkeys(own[:2] for own in columns):
+    for kind, name in dict.fromkeys(heads[:2] for heads in columns):
         place = values(kind, name, "position", "xyz")
         # A "rigid body marker" is where the fitted body expects one: it was not measured.
         if key(kind) == "marker" and place is not None:
@@ -50,8 +50,8 @@ def read(path: Path) -> Recording:
     if not markers and not bodies:
         raise InputError(f"{path} has no marker's position or body's rotation. Export them.")
     found = (
-        Channels(list(own), np.stack(list(own.values()), axis=1), time) if own else None
-        for own in (markers, bodies)
+        Channels(list(named), np.stack(list(named.values()), axis=1), time) if named else None
+        for named in (markers, bodies)
     )
     return Recording(
         path,

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....arrays import Array
 from ....data.representations import from_rotation_vectors
 from ....errors import InputError
-from ....model.geometry import Array
 from ..recording import MILLIMETRES, Channels, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
-_HEADER = r"^\W*Frame\W+Sub Frame"
+HEADER = r"^\W*Frame\W+Sub Frame"
 Found = dict[str, tuple[Array, Array]]  # by label: its frame numbers and its values
 _ANGULAR = ({"deg"}, {"rad"})
 
@@ -70,20 +70,20 @@ def _section(sheet: Sheet, at: int, end: int, markers: Found, bodies: Found) -> 
 def _channels(found: Found, rate: float | None) -> Channels | None:
     if not found:
         return None
-    frames = np.unique(np.concatenate([own for own, _ in found.values()]))
+    frames = np.unique(np.concatenate([numbers for numbers, _ in found.values()]))
     values = np.full((len(frames), len(found), *next(iter(found.values()))[1].shape[1:]), np.nan)
-    for k, (own, series) in enumerate(found.values()):
-        values[np.searchsorted(frames, own), k] = series
+    for k, (numbers, series) in enumerate(found.values()):
+        values[np.searchsorted(frames, numbers), k] = series
     return Channels(list(found), values, clock(frames, rate))
 
 
 def read(path: Path) -> Recording:
     """Its markers and segments. Devices, which run at a rate of their own, are passed over."""
     sheet = Sheet(path)
-    sheet.find(_HEADER, "line that starts with Frame and Sub Frame")
+    sheet.find(HEADER, "line that starts with Frame and Sub Frame")
     filled, markers, bodies = sheet.filled(0), Found(), Found()
     heads = [
-        k for k, line in enumerate(filled) if k >= 3 and re.match(_HEADER, sheet.lines[line], re.I)
+        k for k, line in enumerate(filled) if k >= 3 and re.match(HEADER, sheet.lines[line], re.I)
     ]
     ends, rate = [*(filled[k - 3] for k in heads[1:]), len(sheet.lines)], None
     for k, end in zip(heads, ends, strict=False):

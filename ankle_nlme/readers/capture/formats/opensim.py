@@ -28,15 +28,19 @@ def read(path: Path) -> Recording:
     labels = [label for label in sheet.cells(names)[1:] if label]
     for line in rows:
         cells = (re.sub(r"[\s~\[\]()]", "", cell) for cell in sheet.cells(line))
-        seconds, *own = cells
-        if any(cell.count(",") != 3 for cell in own if cell):
+        seconds, *sensors = cells
+        if any(cell.count(",") != 3 for cell in sensors if cell):
             raise sheet.error(line, "a cell is not four numbers parted by commas")
-        sheet.lines[line] = ",".join([seconds.replace(",", "."), *(cell or ",,," for cell in own)])
+        sheet.lines[line] = ",".join(
+            [seconds.replace(",", "."), *(cell or ",,," for cell in sensors)]
+        )
     sheet.separator = ","
     table = sheet.numbers(rows, 1 + 4 * len(labels))
     if not labels:
         raise sheet.error(names, "it names no sensor")
-    turns = [sheet.quaternions(own, rows, "wxyz") for own in np.hsplit(table[:, 1:], len(labels))]
+    turns = [
+        sheet.quaternions(sensor, rows, "wxyz") for sensor in np.hsplit(table[:, 1:], len(labels))
+    ]
     time = sheet.rising(table[:, 0] - table[0, 0], rows, "time")
     return Recording(
         path,

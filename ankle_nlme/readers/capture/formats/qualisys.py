@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ....arrays import Array, Integers
 from ....data.labels import key
 from ....errors import InputError
-from ....model.geometry import Array, Integers
 from ..recording import Channels, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
+HEADER = r"^\W*(NO_OF_FRAMES|DATA_INCLUDED)\b|Residual\W+Rot\[0\]"
+_VALUES = re.compile(r"\W*(\d|nan|null)", re.IGNORECASE)  # how a row of them starts
 _BODY = 16  # X, Y, Z, three angles, the residual, and the rotation by column
 _OF_BODY = ("x", "y", "z", "residual", *(f"rot{k}" for k in range(9)))  # what is read of those
 
@@ -51,38 +53,51 @@ def _by_place(sheet: Sheet, row: int, labels: list[str], six: bool, counted: boo
     if not layouts:
         raise sheet.error(row, f"its {len(cells)} values do not suit {len(labels)} names")
     lead, pitch = layouts[-1]
-    own = np.r_[:3, 6:_BODY] if six else np.arange(3)
-    return lead + pitch * np.arange(len(labels))[:, None] + own
+    offsets = np.r_[:3, 6:_BODY] if six else np.arange(3)
+    return lead + pitch * np.arange(len(labels))[:, None] + offsets
 
 
-def read(path: Path) -> Recording:
-    """A TSV file. Frame and time columns, and the line of column names, are optional in it."""
-    sheet = Sheet(path)
-    sheet.find(r"^\W*(NO_OF_FRAMES|DATA_INCLUDED)\b|Residual\W+Rot\[0\]", "Qualisys header")
-    filled = sheet.filled(0)
-    values_from = (k for k in filled if re.match(r"\W*(\d|nan|null)", sheet.lines[k], re.I))
-    first = next(values_from, len(sheet.lines))
-    lines, rows = [sheet.cells(k) for k in filled if k < first], sheet.filled(first)
-    header = {key(cells[0]): [cell for cell in cells[1:] if cell] for cells in lines if cells}
+def _labels(path: Path, header: dict[str, list[str]]) -> tuple[list[str], bool]:
+    """The markers' or the bodies'; and whether they are bodies, with six degrees of freedom."""
     six = "markernames" not in header
     labels = header.get("bodynames" if six else "markernames")
     if not labels or not set(keys(header.get("dataincluded", []))) <= {"3d", "6d"}:
         raise InputError(
             f"{path} names no markers' or bodies' places. Export 3D or 6D data, with the header."
         )
+    return labels, six
+
+
+def _values(sheet: Sheet, rows: list[int], columns: Integers) -> tuple[Array, Array]:
+    """The frame numbers, which stand first if anything does; and each label's values."""
+    numbered, width = columns.min() > 0, max(columns.max() + 1, len(sheet.cells(rows[0])))
+    table = sheet.numbers(rows, width, ([0] if numbered else []) + columns.ravel().tolist())
+    values = table[:, -columns.size :].reshape(len(rows), *columns.shape)
+    if numbered:
+        return sheet.rising(table[:, 0], rows, "frame number"), values
+    return np.arange(len(rows), dtype=float), values
+
+
+def read(path: Path) -> Recording:
+    """A TSV file. Frame and time columns, and the line of column names, are optional in it."""
+    sheet = Sheet(path)
+    sheet.find(HEADER, "Qualisys header")
+    filled = sheet.filled(0)
+    first = next((k for k in filled if _VALUES.match(sheet.lines[k])), len(sheet.lines))
+    above, rows = [sheet.cells(k) for k in filled if k < first], sheet.filled(first)
+    header = {key(cells[0]): [cell for cell in cells[1:] if cell] for cells in above if cells}
+    labels, six = _labels(path, header)
     if not rows:
         raise InputError(f"{path} has a header and no frames. Export it again.")
-    if (columns := _by_name(lines[-1], labels, six)) is None:
-        columns = _by_place(sheet, rows[0], labels, six, keys(lines[-1])[:1] == ["frame"])
-    width = max(columns.max() + 1, len(sheet.cells(rows[0])))
-    table = sheet.numbers(rows, width, [0] * bool(columns.min()) + columns.ravel().tolist())
-    values = table[:, -columns.size :].reshape(len(rows), *columns.shape)
-    if (stated := number(" ".join(header.get("noofframes", ())))) not in (None, len(rows)):
+
+    if (columns := _by_name(above[-1], labels, six)) is None:
+        columns = _by_place(sheet, rows[0], labels, six, keys(above[-1])[:1] == ["frame"])
+    frames, values = _values(sheet, rows, columns)
+    stated, rate = (number(" ".join(header.get(name, ()))) for name in ("noofframes", "frequency"))
+    if stated not in (None, len(rows)):
         sheet.notes.append(f"{path}: its header says {stated:g} frames, and it has {len(rows)}.")
-    frames = np.arange(len(rows), dtype=float)
-    if columns.min():
-        frames = sheet.rising(table[:, 0], rows, "frame number")
-    time = clock(frames, number(" ".join(header.get("frequency", ()))))
+
+    time = clock(frames, rate)
     if not six:
         return Recording(path, Channels(labels, values, time), units="mm", notes=sheet.notes)
     values[values[..., 3] < 0] = np.nan  # a residual of -1 marks a gap

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ....arrays import Array
 from ....data.labels import MISSING, key
 from ....data.representations import from_quaternions
 from ....errors import InputError
-from ....model.geometry import Array
 from ... import sources
 from ...numerals import parse_cells
 
@@ -126,10 +126,10 @@ class Sheet:
 
     def _parsed(self, line: int, width: int, wanted: list[int]) -> Array:
         cells = self.cells(line) + [""] * width
-        own = ["" if cells[k] in _C_GAPS else cells[k] for k in wanted]
-        values, bad = parse_cells(own, "either")
+        texts = ["" if cells[k] in _C_GAPS else cells[k] for k in wanted]
+        values, bad = parse_cells(texts, "either")
         if bad.any():
-            found = own[int(np.argmax(bad))][:40]
+            found = texts[int(np.argmax(bad))][:40]
             raise self.error(line, f"{found!r} is not a number", "Correct it, or leave it empty.")
         return values
 

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ....model.geometry import Array
+from ....arrays import Array
 from ..recording import Channels, Recording
 from .sheet import Sheet, keys, number
+
+_ROUNDED, _JITTER = 0.0011, 0.25  # a time can be off by so many seconds, or this share of a frame
 
 
 def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> Array:
@@ -15,9 +17,8 @@ def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> A
     time = table[:, 1] - table[0, 1]
     if rate:
         counted = (table[:, 0] - table[0, 0]) / rate
-        if (np.abs(counted - time) < max(0.0011, 0.25 / rate)).all() or not np.nan_to_num(
-            time
-        ).any():
+        agree = (np.abs(counted - time) < max(_ROUNDED, _JITTER / rate)).all()
+        if agree or not np.nan_to_num(time).any():
             return sheet.rising(counted, rows, "frame number")
         sheet.notes.append(
             f"{sheet.path}: its Time column, which is used, disagrees with its rate of {rate:g} Hz."

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ....arrays import Array
 from ....data.labels import key
 from ....errors import InputError, listed
-from ....model.geometry import Array
 from .. import words
 from ..joining import with_gaps
 from ..recording import Channels, Recording, clock, poses
@@ -71,7 +71,7 @@ def _signals(sheet: Sheet) -> tuple[Signals, Array]:
 def _labels(signals: Sequence[_Signal]) -> list[str]:
     """Their names, after whatever tells signals of one name apart."""
     labels = [signal.name for signal in signals]
-    for more in ([own.folder for own in signals], [own.trial for own in signals]):
+    for more in ([signal.folder for signal in signals], [signal.trial for signal in signals]):
         if len(set(more)) > 1:
             labels = [f"{first}:{label}" for first, label in zip(more, labels, strict=True)]
     return labels
@@ -85,7 +85,11 @@ def _stacked(components: dict[str, Array], parts: Sequence[str]) -> Array:
 def _segments(signals: Signals) -> dict[str, Array]:
     """A segment's pose is a ROTATION of nine values by row, and an ORIGIN, in its own folder."""
     found, several = {}, len({s.trial for s in signals if key(s.name) == "rotation"}) > 1
-    origins = {(s.trial, s.folder): own for s, own in signals.items() if key(s.name) == "origin"}
+    origins = {
+        (s.trial, s.folder): components
+        for s, components in signals.items()
+        if key(s.name) == "origin"
+    }
     for signal, components in signals.items():
         if key(signal.name) == "rotation" and sorted(components) == _MATRIX:
             origin = origins.get((signal.trial, signal.folder))
@@ -102,15 +106,23 @@ def read(path: Path, part: str = "") -> Recording:
     """
     sheet = Sheet(path)
     signals, frames = _signals(sheet)
-    trials = _short(list(dict.fromkeys(s.trial for s, own in signals.items() if set(own) != {"0"})))
+    trials = _short(
+        list(
+            dict.fromkeys(s.trial for s, components in signals.items() if set(components) != {"0"})
+        )
+    )
     if part:
         if part not in trials:
             raise InputError(f"{path} has no trial {part}. It has {listed(trials)}.")
-        signals = {s: own for s, own in signals.items() if s.trial == trials[part]}
+        signals = {s: components for s, components in signals.items() if s.trial == trials[part]}
         # Shorter trials are padded to the length of the longest.
-        seen = np.isfinite([one for own in signals.values() for one in own.values()])
+        seen = np.isfinite([one for components in signals.values() for one in components.values()])
         frames = frames[: len(frames) - np.argmax(seen.sum(axis=0)[::-1] > 0)]
-    times = [own["0"] for s, own in signals.items() if key(s.name) == "time" and "0" in own]
+    times = [
+        components["0"]
+        for s, components in signals.items()
+        if key(s.name) == "time" and "0" in components
+    ]
     time = times[0][: len(frames)] - times[0][0] if times else clock(frames, None)
 
     def channels(labels: list[str], series: list[Array]) -> Channels | None:
@@ -119,7 +131,7 @@ def read(path: Path, part: str = "") -> Recording:
         found = Channels(labels, np.stack(series, axis=1)[: len(frames)], time)
         return with_gaps(path, found, frames, 1)
 
-    vectors = [s for s, own in signals.items() if set(own) & set("xyz")]
+    vectors = [s for s, components in signals.items() if set(components) & set("xyz")]
     names = dict(zip(vectors, _labels(vectors), strict=True))
     points = [s for s in vectors if key(s.kind) in _POINTS and set(signals[s]) >= set("xyz")]
     angles, bodies = [s for s in vectors if s.is_angle], _segments(signals)

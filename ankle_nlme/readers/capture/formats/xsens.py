@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ....arrays import Array
 from ....data.labels import key
 from ....data.representations import from_cardan
-from ....model.geometry import Array
 from .. import words
-from ..joining import usual_step, with_gaps
+from ..joining import ONE_STEP, usual_step, with_gaps
 from ..recording import Channels, Counter, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
@@ -23,7 +23,8 @@ def _rotations(sheet: Sheet, at: int, rows: list[int]) -> Array:
     """Sensor to lab."""
     names = keys(sheet.cells(at))
     wanted = next(
-        (own for own in (*_QUATERNIONS, _MATRIX, *_EULER) if set(own) <= set(names)), None
+        (columns for columns in (*_QUATERNIONS, _MATRIX, *_EULER) if set(columns) <= set(names)),
+        None,
     )
     if wanted is None:
         raise sheet.error(at, "there is no orientation", "Export it again with quaternions.")
@@ -62,7 +63,7 @@ def read(path: Path) -> Recording:
     if dot:
         # The clock outranks the header, unless no two frames in a row have come through.
         step, stated = usual_step(ticks), _MICROSECONDS / (rate or np.nan)
-        step, rate = stated if stated < step / 1.5 or np.isnan(step) else step, _MICROSECONDS
+        step, rate = stated if stated < step / ONE_STEP or np.isnan(step) else step, _MICROSECONDS
     device = _stated(sheet, at, "Device ?(?:Tag|Id)") or ""
     label = path.stem if words.within(device, path.stem) else f"{path.stem} {device}"
     bodies = Channels([label], poses(rotations[:, None]), clock(ticks, rate))

@@ -1,0 +1,225 @@
+"""Means, their differences, and predictions, at covariates in the user's own words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .. import arguments
+from ..arrays import Array
+from ..data.labels import crossed, index_of, key
+from ..data.study import MOST_LEVELS
+from ..design.columns import rows_at
+from ..design.covariates import empty_cells, subject_values
+from ..design.effects import check_known, uses
+from ..errors import InputError, listed
+from ..fitting.records import PopulationRecord
+from ..model.priors import Prior
+from . import shares, wald
+
+ADJUSTMENTS = ("tukey", "bonferroni", "none")
+_MOST_CODES = 5  # a number with so few whole values may well stand for groups
+
+
+def _by_angle(record: PopulationRecord, rows: Array) -> Array:
+    """From rows of the design to (angles, rows, effects)."""
+    design = record.settings.design
+    return np.array([rows * design.on(a) for a in record.parameterisation.names])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every combination of the covariates' levels, of which some are averaged over."""
+
+    table: pd.DataFrame
+    by: list[str]
+    rows: Array | None = None  # of the design, at each row of `table`
+
+    @classmethod
+    def of(cls, record: PopulationRecord, by: Any, at: Mapping[str, Any] | None) -> "Grid":
+        """A factor has its levels and a number its mean, unless `at` or `by` names it."""
+        names, known = arguments.strings("by", by), record.covariates
+        if not isinstance(at or {}, Mapping):
+            raise InputError(f"at must give covariates their values; not {at!r}.")
+        check_known(record.settings.design, [*names, *(at or {})])
+        chosen = {key(name): np.atleast_1d(given) for name, given in (at or {}).items()}
+        table = pd.DataFrame(index=[0])
+        for name, values in known.items():
+            if key(name) in chosen:
+                levels = list(dict.fromkeys(chosen[key(name)].tolist()))
+            elif isinstance(values.dtype, pd.CategoricalDtype):
+                levels = list(values.cat.categories)
+            elif key(name) not in map(key, names):
+                levels = [values.mean()]
+            elif values.nunique() <= MOST_LEVELS:
+                levels = sorted(set(values))
+            else:
+                raise InputError(
+                    f"{name} has {values.nunique()} values. Choose some of them with at."
+                )
+            table = table.merge(pd.DataFrame({name: levels}), how="cross")
+        spelt = (covariate for name in names for covariate in known if key(covariate) == key(name))
+        return cls(table, list(dict.fromkeys(spelt)))
+
+    def with_rows(self, record: PopulationRecord) -> "Grid":
+        """As the fit's formulas give them."""
+        return replace(self, rows=rows_at(record.study, record.settings.design, self.table))
+
+    def cells(self) -> tuple[pd.DataFrame, Array]:
+        """Each combination of `by`, and its row of the design, averaged over the rest."""
+        places = [pd.factorize(self.table[name])[0] for name in self.by] or [
+            np.zeros(len(self.table))
+        ]
+        rows = pd.DataFrame(self.rows).groupby(places).mean().to_numpy()
+        return self.table[self.by].groupby(places).first().reset_index(drop=True), rows
+
+
+def concerns(record: PopulationRecord, by: Any, at: Mapping[str, Any] | None) -> Iterator[str]:
+    """What may make these means other than the user expects."""
+    names = [key(name) for name in arguments.strings("by", by)]
+    known = record.covariates
+    used = uses(record.settings.design).values()
+    slopes = {key(name) for of_angle in used for name, use in of_angle.items() if use == "plain"}
+    for name in known:
+        values = subject_values(record.study, name)
+        asked = key(name) in slopes.intersection([*names, *map(key, at or {})])
+        whole = values.dtype == float and (values % 1 == 0).all()
+        if asked and whole and values.nunique() <= _MOST_CODES:
+            yield (
+                f"{name} has only the values {listed(f'{v:g}' for v in sorted(set(values)))} and "
+                "enters as a slope, so its means are forced onto a straight line. If they are "
+                f"codes for groups, write C({name}) in the formula, or in R factor({name})."
+            )
+    cells = {k: v for name in names for k, v in known.items() if key(k) == name}
+    cells = {k: v for k, v in cells.items() if v.dtype == "category"}
+    if len(cells) > 1 and (empty := empty_cells(pd.DataFrame(cells))):
+        yield f"There is no recording of {listed(empty)}. Its means rest on the formula alone."
+
+
+def _with_limits(table: pd.DataFrame, half: Any) -> pd.DataFrame:
+    return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+
+
+def _t(table: pd.DataFrame, level: float) -> Array:
+    return special.stdtrit(
+        table["df"].to_numpy(float), (1 + arguments.probability("level", level)) / 2
+    )
+
+
+def means(record: PopulationRecord, grid: Grid, level: float) -> pd.DataFrame:
+    """See `Fit.means`."""
+    cells, rows = grid.cells()
+    table = wald.estimates(record, np.vstack(list(_by_angle(record, rows))))
+    labels = pd.DataFrame({"angle": record.parameterisation.names}).merge(cells, how="cross")
+    return _with_limits(table, _t(table, level) * table["se"]).set_axis(
+        index_of(labels) if grid.by else pd.Index(labels["angle"])
+    )
+
+
+def _adjusted(table: pd.DataFrame, cells: int, adjust: str, level: float) -> pd.DataFrame:
+    """One angle's differences among `cells` means, as a family."""
+    from scipy.stats import studentized_range
+
+    family = 1 if adjust == "none" else len(table)
+    critical = _t(table, 1 - (1 - arguments.probability("level", level)) / family)
+    p = np.minimum(family * table["p"], 1)
+    if adjust == "tukey" and family > 1:
+        p = studentized_range.sf(table["t"].abs() * 2**0.5, cells, table["df"])
+        each = {df: studentized_range.ppf(level, cells, df) / 2**0.5 for df in set(table["df"])}
+        critical = table["df"].map(each).to_numpy()
+    return _with_limits(table.assign(p=p), critical * table["se"])
+
+
+def _equivalence(table: pd.DataFrame, margins: Array, adjust: str) -> Array:
+    """The larger p of the two one-sided tests. Tukey's method has none, so Sidak's stands in."""
+    t = (table["estimate"].abs() - margins) / table["se"]
+    p = special.stdtr(table["df"].to_numpy(float), t.to_numpy())
+    if adjust == "none":
+        return np.asarray(p)
+    return np.asarray(1 - (1 - p) ** len(p) if adjust == "tukey" else np.minimum(len(p) * p, 1))
+
+
+def contrasts(
+    record: PopulationRecord, grid: Grid, adjust: str, level: float, margin: float | None = None
+) -> pd.DataFrame:
+    """See `Fit.contrasts`."""
+    adjust = arguments.choice("adjust", adjust, ADJUSTMENTS)
+    if margin is not None:
+        margin = arguments.number("margin", margin, positive=True)
+    cells, rows = grid.cells()
+    labels = [
+        " ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row)
+        for row in cells.to_numpy()
+    ]
+    tables, assumed = {}, []
+    for angle, of_cells in zip(record.parameterisation.names, _by_angle(record, rows), strict=True):
+        pairs = [
+            (i, j)
+            for i, j in combinations(range(len(of_cells)), 2)
+            if not np.allclose(of_cells[i], of_cells[j], 1e-12, 0)
+        ]
+        if pairs:
+            differences = np.array([of_cells[i] - of_cells[j] for i, j in pairs])
+            table = wald.tested(wald.estimates(record, differences))
+            from_data = shares.of_contrasts(record, differences)
+            assumed += shares.assumed(from_data).tolist()
+            table.index = pd.Index([f"{labels[i]} - {labels[j]}" for i, j in pairs])
+            tables[angle] = _adjusted(table, len(cells), adjust, level)
+            if margin is not None:
+                # A prior draws a true difference of the margin in to this share of it.
+                p = _equivalence(table, margin * from_data, adjust)
+                tables[angle]["p_equivalence"] = np.where(shares.assumed(from_data), np.nan, p)
+    if not tables:
+        raise InputError("There is nothing to compare. Name a covariate of the formulas with by.")
+    found = pd.concat(tables, names=["angle", "contrast"])
+    found.attrs["assumed"] = assumed  # for each row, whether it is essentially the prior's
+    return found
+
+
+def predict(record: PopulationRecord, given: Any, interval: str, level: float) -> pd.DataFrame:
+    """See `Fit.predict`."""
+    if isinstance(given, pd.DataFrame):
+        new = given
+    elif isinstance(given or {}, Mapping):
+        check_known(record.settings.design, given or {})
+        try:
+            new = pd.DataFrame(
+                given or {}, None if any(map(np.ndim, (given or {}).values())) else [0]
+            )
+        except ValueError as error:
+            raise InputError("Give each covariate one value, or as many as the others.") from error
+    else:
+        raise InputError("predict needs a table of covariates, or their values by name.")
+    rows = pd.DataFrame(rows_at(record.study, record.settings.design, new), new.index)
+    return predicted(record, rows, interval, level)
+
+
+def predicted(
+    record: PopulationRecord, new: pd.DataFrame, interval: str, level: float
+) -> pd.DataFrame:
+    """At `new` rows of the design."""
+    rows = _by_angle(record, new.to_numpy())
+    table = wald.estimates(record, np.vstack(list(rows.swapaxes(0, 1))))
+    spread = table["se"].to_numpy()
+    if arguments.choice("interval", interval, ("confidence", "prediction")) == "prediction":
+        variances = record.settings.total(np.diag(record.solution.covariance))
+        spread = np.hypot(spread, np.tile(np.degrees(np.sqrt(variances)), len(new)))
+    angles = pd.Index(record.parameterisation.names, name="angle")
+    index = crossed(new.index.rename("row") if new.index.names == [None] else new.index, angles)
+    return _with_limits(table, _t(table, level) * spread).set_axis(index)
+
+
+def as_prior(record: PopulationRecord, row: Array) -> Prior:
+    """The population at one row of the design."""
+    parameterisation, solution = record.parameterisation, record.solution
+    mean = np.degrees(_by_angle(record, row[None])[:, 0] @ solution.fixed)
+    return Prior(
+        dict(zip(parameterisation.names, mean, strict=True)),
+        covariance=np.degrees(np.degrees(record.settings.total_covariance(solution.covariance))),
+        model=parameterisation.model,
+        hold=dict(parameterisation.hold),
+    )

@@ -1,0 +1,199 @@
+"""When a fit should not be believed, and what to do about it: the words of errors and warnings."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, Mask
+from ..errors import FitError, listed
+from ..model import anatomy, geometry
+from ..model.parameterisation import Parameterisation
+from .advice import InUse
+
+#: A between-subject SD below this many degrees is at zero.
+ZERO_SD = 0.05
+
+_LARGEST_SD = 25  # degrees between people: the paper's largest is 15
+_PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apart
+_AUTOCORRELATED = 0.3  # at lag 1, where a mean's variance is nearly twice what it seems
+
+_SLIPS = (
+    "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
+    "was not mirrored (side), and a wrong frame (convention, order or sequence)."
+)
+
+
+def not_converged(
+    cause: str, parameterisation: Parameterisation, point: Array, advice: str
+) -> FitError:
+    """The error for a population that did not converge. It blames the data only on evidence."""
+    if blamed := anatomy.astray(parameterisation, point):
+        blame = f"These data cannot determine {listed(blamed)} along with the other angles."
+        return FitError(f"The fit did not converge: {cause}.", blame, advice, _SLIPS)
+    return FitError(
+        f"The fit did not converge: {cause}. Its angles were plausible, so the motion need not be "
+        "at fault. Try the other algorithm, the other engine or a smaller model."
+    )
+
+
+def unsettled(apart: float, in_use: InUse) -> Iterator[str]:
+    """A fit that has no fixed point, and two answers that are so many radians `apart`."""
+    if apart:
+        yield (
+            "The algorithm goes between two answers, since these data cannot say which angle "
+            "varies. This is the more likely one; the other differs by up to "
+            f"{np.degrees(apart):.1f} degrees in a mean or an SD. Add subjects, or "
+            f"{'hold an angle' if in_use.prior else 'use a prior'}."
+        )
+
+
+def at_boundary(
+    names: Sequence[str], covariance: Array, blocks: Sequence[Sequence[int]], in_use: InUse
+) -> Iterator[str]:
+    """Variances at zero, and correlations at one."""
+    sds = np.degrees(np.sqrt(np.diag(covariance)))
+    if zero := [name for name, sd in zip(names, sds, strict=True) if sd < ZERO_SD]:
+        whom = "those units" if "|" in zero[-1] else "subjects"
+        yield (
+            f"The variance of {listed(zero)} is at zero: the data show no difference between "
+            f"{whom}, and each one's value is the mean. That is no evidence that they are alike. "
+            f"Add subjects or motion{'' if in_use.prior else ', or use a prior'}."
+        )
+    for block in blocks:
+        live = [k for k in block if sds[k] >= ZERO_SD]
+        if len(live) > 1:
+            least = np.linalg.eigvalsh(covariance[np.ix_(live, live)])[0]
+            if least < np.radians(ZERO_SD) ** 2:
+                yield (
+                    f"The covariance of {listed(names[k] for k in live)} is singular: some "
+                    "combination of them has its variance at zero. Use smaller blocks, or "
+                    "`covariance='diagonal'`."
+                )
+
+
+def _described(angles: Array, beyond: Mask) -> list[str]:
+    return [
+        f"{geometry.ANGLES[k]} is {np.degrees(angles[np.argmax(beyond[:, k]), k]):.1f}"
+        for k in np.flatnonzero(beyond.any(axis=0))
+    ]
+
+
+def _implausible(findings: list[str], advice: str) -> Iterator[str]:
+    if findings:
+        yield (
+            f"The estimates are anatomically implausible: {'; '.join(findings)} (degrees). "
+            f"{_SLIPS} {advice}"
+        )
+
+
+def _parallel(where: str, apart: float, advice: str) -> str:
+    return (
+        f"The two axes are nearly parallel{where} ({apart:.0f} degrees apart), which fits almost "
+        f"any motion and describes no ankle. {advice}"
+    )
+
+
+def population_anatomy(
+    parameterisation: Parameterisation,
+    means: Array,
+    subjects: Array,
+    sds: Array,
+    ids: Sequence[str],
+    advice: str,
+) -> Iterator[str]:
+    """Implausible estimates and parallel axes. `means` and `subjects` have five angles a row."""
+    findings = [
+        f"the mean {text}"
+        for text in _described(
+            means, anatomy.beyond(means, anatomy.POPULATION_RANGE, parameterisation)
+        )
+    ]
+    findings += [
+        f"the SD of {name} is {sd:.1f}"
+        for name, sd in zip(parameterisation.names, np.degrees(sds), strict=True)
+        if sd > _LARGEST_SD
+    ]
+    beyond = anatomy.beyond(subjects, anatomy.ANKLE_RANGE, parameterisation)
+    if beyond.any():
+        who = listed(compress(ids, beyond.sum(axis=1)))
+        findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
+    yield from _implausible(findings, advice)
+    of_means, of_subjects = anatomy.apart(np.stack([means, subjects]))
+    if of_means.min() < _PARALLEL_MEAN:
+        yield _parallel("", of_means.min(), advice)
+    elif of_subjects.min() < _PARALLEL_ANKLE:
+        who = listed(compress(ids, of_subjects < _PARALLEL_ANKLE))
+        yield _parallel(f" for {who}", of_subjects.min(), advice)
+
+
+def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str) -> Iterator[str]:
+    """The same for one ankle."""
+    findings = _described(
+        angles[None], anatomy.beyond(angles[None], anatomy.ANKLE_RANGE, parameterisation)
+    )
+    yield from _implausible(findings, advice)
+    if (apart := float(anatomy.apart(angles))) < 2 * _PARALLEL_ANKLE:
+        yield _parallel("", apart, advice)
+
+
+def noisy(sigma: float, largest: float) -> Iterator[str]:
+    """A residual SD beyond `largest` degrees."""
+    if np.degrees(sigma) > largest:
+        yield f"A residual SD of {np.degrees(sigma):.1f} degrees is implausible. {_SLIPS}"
+
+
+def autocorrelated(
+    correlations: Array, pairs: Array, modelled: bool, in_use: InUse
+) -> Iterator[str]:
+    """Residuals whose mean lag-1 autocorrelation is both large and beyond chance."""
+    total = max(pairs.sum(), 1)
+    mean = float(correlations @ pairs / total)
+    if abs(mean) > max(_AUTOCORRELATED, 3 / np.sqrt(total)):
+        kind = "whitened residuals are still" if modelled else "residuals are"
+        thin = "thin the frames further" if in_use.thinned else "thin the frames with `thin=`"
+        yield (
+            f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
+            f"trusted. Use {in_use.robust}; or, for the paper's method, {thin} (it kept 1 in 30 "
+            "at 50 Hz)."
+        )
+
+
+def follows_pose(in_use: InUse) -> str:
+    """The warning for residuals that do."""
+    return (
+        "The residuals follow the pose: they come back whenever it does. The paper's method takes "
+        "such error for the shape of the joints, so its angles can be far off and its standard "
+        f"errors too small, and neither thinning nor AR(1) errors help. Use {in_use.robust}."
+    )
+
+
+_CONTRADICTION = 1e-3  # the chance of this warning when the prior is right
+
+
+def against_prior(
+    information: Array, gap: Array, covariance: Array, names: Sequence[str]
+) -> Iterator[str]:
+    """Whether the data contradict a prior of this `covariance`.
+
+    Alone, the data would put the angles at d from its mean, with this `information`. That may be
+    singular, so `gap` is the information times d.
+    """
+    pull = np.linalg.solve(np.eye(len(gap)) + information @ covariance, gap)
+    statistic = pull @ np.linalg.lstsq(information, gap)[0]
+    if special.chdtrc(len(gap), statistic) < _CONTRADICTION:
+        worst = names[int(np.argmax(np.abs(pull) * np.sqrt(np.diag(covariance))))]
+        yield (
+            f"The data contradict the prior, most of all in {worst}, and the estimates lie between "
+            f"the two. {_SLIPS} If all is well, use a prior that suits these ankles."
+        )
+
+
+def unstructured(model: str) -> str:
+    """The warning for a covariance of one block."""
+    offset = " It also helps to use `model='offset'`." * (model == "full")
+    return (
+        "The paper found an unstructured covariance unreliable: correlations that involve ttdev, "
+        f"stdev and gamma0 are biased. Prefer `covariance='diagonal'`, or a small block.{offset}"
+    )

@@ -1,0 +1,52 @@
+"""The errors and warnings for recordings that show too little."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from ..arrays import Mask
+from ..data.study import Study
+from ..errors import InputError, listed
+from ..fitting.one_axis import unseen_angles, unusable
+from ..model.parameterisation import Parameterisation
+
+
+def assumed(unseen: Mask) -> str:
+    """The warning for one subject's row of `unseen_angles`."""
+    if unseen.all():
+        return "The foot hardly moves, so both axes are assumed. Leave out standing trials."
+    seen, other = ("subtalar", "tibiotarsal")[:: 1 if unseen[0] else -1]
+    return (
+        f"The motion is about one axis only, taken to be the {seen}. That axis is estimated, and "
+        f"the {other} is assumed. To measure both, record the foot moving up and down and in "
+        "and out."
+    )
+
+
+def check_study(study: Study, parameterisation: Parameterisation, has_prior: bool) -> list[str]:
+    """Refuse a study in which most subjects' motion is of no use; warn of those that add little."""
+    return list(_concerns(study, parameterisation, has_prior))
+
+
+def _concerns(study: Study, parameterisation: Parameterisation, has_prior: bool) -> Iterator[str]:
+    q, reasons = len(parameterisation.names), unusable(study, parameterisation, has_prior)
+    if len(reasons) > np.count_nonzero(study.counts > q) / 2:
+        why = next(iter(reasons.values()))
+        raise InputError(
+            f"For {len(reasons)} of {study.n_subjects} subjects ({listed(reasons)}) {why}"
+        )
+    if not has_prior and reasons:
+        yield (
+            f"For {listed(reasons)} the motion is about one axis only, so the other axis is little "
+            "more than the population's. Record more motion, or leave them out."
+        )
+    if has_prior and (unseen := unseen_angles(study, parameterisation)) is not None:
+        for kind in np.unique(unseen[unseen.any(axis=1)], axis=0):
+            who = listed(compress(study.subjects, (unseen == kind).all(axis=1)))
+            yield f"{who}: {assumed(kind)}"
+    if few := [study.subjects[k] for k in np.flatnonzero(study.counts <= q)]:
+        yield (
+            f"There are {q} frames or fewer for {listed(few)}, whose angles are therefore little "
+            "more than the population's. Record more frames, or leave them out."
+        )

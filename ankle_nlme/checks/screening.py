@@ -1,0 +1,77 @@
+"""What every fit looks at first: each frame's pose, and whether the frame is bad."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, Integers
+from ..data.nesting import Nesting, by_person
+from ..data.study import Study, frames_of, whereabouts
+from ..errors import listed
+from ..fitting.records import Record
+from ..model.poses import about_inmans_axes
+from ..remedies import Advice, Remedy
+from . import outliers
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The frames to fit with their poses, and the table of bad frames if there are any."""
+
+    study: Study
+    poses: Array
+    bad: pd.DataFrame | None  # indexed by the recordings' ids
+
+
+def _table(study: Study, frames: Integers, departures: Array) -> pd.DataFrame:
+    return whereabouts(study, frames).assign(residual=np.degrees(departures))
+
+
+def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened:
+    """Find the bad frames and, with `drop`, leave them out."""
+    poses = about_inmans_axes(study.rotations)
+    frames, departures = outliers.bad_frames(study, poses)
+    if len(frames) == 0:
+        return Screened(study, poses, None)
+    bad = _table(by_person(study, nesting), frames, departures)
+    bad.index = pd.Index(np.array(study.subjects)[study.owner[frames]])
+    if drop:
+        kept = np.ones(study.n_frames, dtype=bool)
+        kept[frames] = False
+        study, poses = frames_of(study, kept), poses[:, kept]
+    return Screened(study, poses, bad)
+
+
+def bad_frames_of(record: Record) -> pd.DataFrame:
+    """See `Fit.outliers`. Those that were kept are looked for again."""
+    if record.left_out is not None:
+        return record.left_out.reset_index(drop=True)
+    frames, departures = outliers.bad_frames(
+        record.study, about_inmans_axes(record.study.rotations)
+    )
+    shown = slice(0 if record.drops_outliers else None)  # what a drop leaves was judged sound
+    return _table(by_person(record.study, record.nesting), frames[shown], departures[shown])
+
+
+def concerns(bad: pd.DataFrame | None, drop: bool) -> Iterator[str]:
+    """The warning for these bad frames."""
+    if bad is None or bad.empty:
+        return
+    first = bad.iloc[0]
+    where = f"{first['file']}, line {first['line']}" if "line" in bad else f"row {first['row'] + 1}"
+    found = (
+        f"{len(bad)} bad frame{'s' * (len(bad) > 1)} of {listed(bad['subject'].unique())} "
+        f"(the first: {where})"
+    )
+    if drop:
+        yield f"Left out {found}. `outliers()` lists them."
+    else:
+        yield Advice(
+            "Found {}. One such frame can move a subject's angles by several degrees. "
+            "{} lists them, and {} leaves them out.",
+            found,
+            Remedy.function("outliers"),
+            Remedy("outliers", "drop"),
+        )

@@ -1,0 +1,99 @@
+"""A study's covariates, with one value for each recording."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import starts
+from ..data.labels import as_text, key
+from ..data.study import Study, column_named
+from ..errors import InputError, listed
+from ..remedies import Advice, Remedy
+from .effects import Design, uses
+from .ready_made import IF_IT_VARIES
+
+
+def absent(column: pd.Series) -> pd.Series:
+    """Which values are missing or infinite."""
+    return column.isna() | column.isin([np.inf, -np.inf])
+
+
+def subject_values(study: Study, name: str) -> pd.Series:
+    """A covariate, with one value for each subject."""
+    column, owner = study.columns[column_named(study, name)], study.owner
+    ids = np.array(study.subjects, dtype=object)
+    if (lacking := absent(column)).any():
+        raise InputError(
+            f"The covariate {name} is missing for {listed(ids[np.unique(owner[lacking])])}.",
+            Advice(
+                "Fill it in on every row, or leave them out with {}.", Remedy("missing", "drop")
+            ),
+        )
+    codes, firsts = pd.factorize(column)[0], starts(study.counts)
+    if (varies := codes != codes[firsts][owner]).any():
+        raise InputError(
+            f"The covariate {name} varies within {listed(ids[np.unique(owner[varies])])}.",
+            IF_IT_VARIES,
+        )
+    values = column.iloc[firsts].reset_index(drop=True)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    return values
+
+
+def check_not_mistyped(name: str, values: pd.Series) -> None:
+    """One stray word would silently make a factor of numbers, and one capital a new level."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = values.cat.categories.to_series()
+        if (alike := levels.str.casefold().duplicated(keep=False)).any():
+            raise InputError(
+                f"The covariate {name} has {listed(map(repr, levels[alike]))}, which differ only "
+                f"in letter case. Spell them one way, or write C({name}) if they are different."
+            )
+        words = levels[pd.to_numeric(levels, errors="coerce").isna()]
+        if len(words) and levels.str.fullmatch(r"[-+]?\d[\d., ']*").mean() > 0.5:
+            raise InputError(
+                f"The covariate {name} looks numeric, but {listed(map(repr, words), 3)} cannot be "
+                f"read as a number. Correct that, or write C({name}) to use it as a factor."
+            )
+
+
+def covariates(study: Study, design: Design) -> dict[str, pd.Series]:
+    """Each covariate of the formulas, with a value for each recording. Factors are categorical,
+    as is any number that has two values."""
+    found: dict[str, pd.Series] = {}
+    for of_angle in uses(design).values():
+        for name, use in of_angle.items():
+            name = next((known for known in found if key(known) == key(name)), name)
+            values = found.get(name, subject_values(study, name))
+            as_factor = use == "factor" or values.nunique() == 2
+            found[name] = values.astype("category") if as_factor else values
+    return found
+
+
+def empty_cells(table: pd.DataFrame) -> list[str]:
+    """The combinations of these columns' values that no row has, in words."""
+    counts = table.astype("category").groupby(list(table), observed=False).size()
+    cells = counts[counts == 0].index.to_frame(index=False).apply(as_text)
+    return [" with ".join(f"{k} {v}" for k, v in row.items()) for _, row in cells.iterrows()]
+
+
+def like(values: pd.Series, name: str, new: pd.Series | None) -> Any:
+    """`new` as more of a covariate's `values`."""
+    if new is None or new.isna().any():
+        raise InputError(
+            f"The fit's means depend on {name}, so this needs the new ankle's {name}. Give it as a "
+            "covariate."
+        )
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = as_text(new).remove_unused_categories()
+        if len(unknown := levels.categories.difference(values.cat.categories)):
+            raise InputError(
+                f"{name} is {unknown[0]!r}; the fit has {listed(values.cat.categories)}."
+            )
+        return levels.set_categories(values.cat.categories)
+    try:
+        return new.to_numpy(dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a number, not {listed(new)}.") from error

@@ -1,0 +1,157 @@
+"""Reading formulas.
+
+One can come from a saved fit, and formulaic would run it as Python, so anything but arithmetic on
+covariates is refused.
+"""
+
+import ast
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listed
+from . import as_r
+from .as_r import shown
+
+_LONGEST = 10_000  # characters, which keeps the parsers quick
+
+_PLAINLY_QUOTED = r"""(['"`])[^'"`#\\]*\1"""
+_NUMERIC = ("log", "log2", "log10", "exp", "sqrt", "abs")
+_CONTRASTS = {"contr.treatment", "contr.sum", "Treatment", "Sum"}
+_FUNCTIONS = {"C", "I", "center", "scale", "poly", *_NUMERIC, *_CONTRASTS, *as_r.CONTEXT}
+_FUNCTIONS |= {f"np.{name}" for name in _NUMERIC}
+_SYNTAX = (
+    *(ast.Expression, ast.keyword, ast.Constant, ast.List, ast.Load),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
+)
+
+
+def _factor(values: Any, *contrasts: Any, **options: Any) -> Any:
+    """formulaic's C. Arithmetic is done in floats, yet C(dose) has the levels 1 and 2."""
+    from formulaic.transforms import C
+
+    whole = values.dtype == float and (values % 1 == 0).all() and np.abs(values).max() < 1e3
+    return C(values.astype(int) if whole else values, *contrasts, **options)
+
+
+#: formulaic supplies the other functions.
+CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor, **as_r.CONTEXT}
+
+
+def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
+    """Refuse what Python would quietly read in another way than a statistician."""
+    if isinstance(node.op, ast.BitXor):
+        raise InputError(f"fixed: in {expression!r}, write a power with ** instead of ^.")
+    if isinstance(node.op, ast.Add) and all(
+        isinstance(n, ast.Compare) for n in (node.left, node.right)
+    ):
+        raise InputError(f"fixed: in {expression!r}, + would mean 'or'. Multiply each side by 1.")
+    constant = not any(isinstance(part, ast.Name) for part in ast.walk(node))
+    if constant and isinstance(node.op, ast.Pow | ast.LShift):
+        small = all(isinstance(n, ast.Constant | ast.UnaryOp) for n in (node.left, node.right))
+        if not small or abs(ast.literal_eval(node.right)) > 300:  # 9**9**9 would never end
+            raise InputError(f"fixed: write out the number {ast.unparse(node)} in {expression!r}.")
+
+
+def _names_in(expression: str) -> tuple[list[str], set[str]]:
+    """The covariates and the functions in one factor. A name is a function by its place alone."""
+    names, functions = re.findall(r"`([^`]*)`", expression), set[str]()
+    # Only where every tokenizer must agree on what is quoted.
+    if names and re.search(r"""['"#`]""", re.sub(_PLAINLY_QUOTED, "", expression)):
+        raise InputError(f"fixed: {expression!r} mixes backticks and quotes. Rename the column.")
+
+    def visit(node: ast.AST) -> None:
+        children = list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Name):
+            names.extend([node.id] * (node.id != "_quoted_"))
+        elif isinstance(node, ast.Call) and (function := ast.unparse(node.func)) in _FUNCTIONS:
+            functions.add(function.partition(".")[0])
+            children = [*node.args, *(keyword.value for keyword in node.keywords)]
+            if function == "C":
+                codings = [c for c in children[1:] if ast.unparse(c) in _CONTRASTS]
+                functions.update(ast.unparse(c).partition(".")[0] for c in codings)
+                children = [child for child in children if child not in codings]
+        elif isinstance(node, ast.BinOp):
+            _check_arithmetic(node, expression)
+        elif not isinstance(node, _SYNTAX):
+            raise InputError(
+                f"fixed: {expression!r} is not allowed. A formula can use arithmetic and "
+                f"{', '.join(sorted(_FUNCTIONS - set(as_r.CONTEXT)))}; put anything else in a "
+                "column of its own."
+            )
+        for child in children:
+            visit(child)
+
+    visit(ast.parse(re.sub(r"`[^`]*`", "(_quoted_)", expression).strip(), mode="eval"))
+    return names, functions
+
+
+def right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
+    """By the angle on the left."""
+    sides: dict[str, str] = {}
+    for formula in formulas:
+        if len(formula) > _LONGEST:
+            raise InputError(f"fixed: a formula has over {_LONGEST} characters. Shorten it.")
+        left, tilde, right = formula.partition("~")
+        if not (tilde and left.strip() and right.strip()) or "~" in right:
+            raise InputError(f"fixed: write {formula!r} as angle ~ covariates: 'stinc ~ group'.")
+        for angle in (name.strip() for name in left.split("+")):
+            if "." in (angle, *right.split()):
+                raise InputError(f"fixed: {formula!r} has a dot. Write out the whole formula.")
+            if angle not in free:
+                raise InputError(
+                    f"fixed: {angle!r} in {formula!r} is not an estimated angle. "
+                    f"With this model and hold, those are {', '.join(free)}."
+                )
+            if angle in sides:
+                raise InputError(f"fixed: {angle} has two formulas. Join them: '{angle} ~ a + b'.")
+            sides[angle] = right.strip()
+    return sides
+
+
+@contextmanager
+def explained(angle: str, right: str) -> Iterator[None]:
+    """Turns whatever formulaic raises for this formula into an InputError."""
+    from formulaic.errors import FormulaicError
+
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        FormulaicError,
+        ArithmeticError,
+        AttributeError,
+        RecursionError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+    ) as error:
+        cause = shown(str(error).splitlines()[0])
+        cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
+        raise InputError(f"fixed: cannot use '{angle} ~ {shown(right)}': {cause}") from error
+
+
+def parsed(angle: str, right: str) -> tuple[Any, dict[str, str]]:
+    """A formula, and for each of its covariates how it is used: "plain", "factor" or "other"."""
+    import formulaic
+
+    with explained(angle, right):
+        formula, used, functions = formulaic.Formula(right), dict[str, str](), set[str]()
+        for factor in (factor for term in formula for factor in term.factors):
+            if factor.eval_method.value == "lookup":
+                used[factor.expr] = "plain"
+            elif factor.eval_method.value == "python":
+                names, called = _names_in(factor.expr)
+                as_it_is = re.match(r"(?:in_r\()?C\((\w+|`[^`]*`)[,)]", factor.expr)
+                used = dict.fromkeys(names, "factor" if as_it_is else "other") | used
+                functions |= called
+    if both := functions.intersection(used):
+        raise InputError(
+            f"fixed: '{angle} ~ {shown(right)}' uses {listed(both)} both as a covariate and as a "
+            "function. Rename the column."
+        )
+    return formula, used

@@ -1,0 +1,98 @@
+"""The options that `fit` and `fit_ankle` share, and what `robust` makes of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import arguments
+from ..choices import CORRELATIONS, POLICIES
+from ..errors import InputError
+from ..model.priors import INMAN, Prior, inman_for
+
+ROBUST = {
+    "model": "offset",
+    "correlation": "pose",
+    "prior": INMAN,
+    "outliers": "drop",
+    "se": "sandwich",
+}
+
+
+@dataclass(frozen=True)
+class Default:
+    """The value of an option that was not given, which `robust` may replace."""
+
+    value: Any
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+FULL: Any = Default("full")
+NONE: Any = Default(None)
+MODEL: Any = Default("model")
+WARN: Any = Default("warn")
+
+
+def resolved(robust: object, **options: Any) -> list[Any]:
+    """The options in their order: as given, else as `robust` sets them, else their defaults."""
+    if not isinstance(robust, bool | np.bool_):
+        raise InputError(f"robust must be true or false, not {robust!r}.")
+    return [
+        (ROBUST[name] if robust else given.value) if isinstance(given, Default) else given
+        for name, given in options.items()
+    ]
+
+
+def as_prior(prior: Any) -> Prior | None:
+    """A `Prior` from itself, from "inman" or "none", or from a fit."""
+    if isinstance(prior, str):
+        return INMAN if arguments.choice("prior", prior, ("inman", "none")) == "inman" else None
+    if callable(getattr(prior, "prior", None)):
+        return prior.prior()
+    if prior is not None and not isinstance(prior, Prior):
+        raise InputError("prior must be INMAN, a Prior, an earlier fit or its prior(), or None.")
+    return prior
+
+
+def is_inmans(prior: Prior) -> bool:
+    """Whether this is Inman's prior, for whichever model, or a copy of it."""
+    inman = inman_for(prior.model)
+    return prior is inman or (
+        prior.mean.equals(inman.mean) and prior.covariance.equals(inman.covariance)
+    )
+
+
+def prior_for(prior: Prior | None, model: str) -> Prior | None:
+    """Inman's prior serves every model; any other stays as it is."""
+    return inman_for(model) if prior is not None and is_inmans(prior) else prior
+
+
+@dataclass(frozen=True)
+class Errors:
+    """A choice of `correlation`."""
+
+    name: str | None = None
+    coefficient_names: tuple[str, ...] = ()  # of what is estimated with the variances
+    follows_pose: bool = False
+    largest_sigma: float = 5.0  # degrees: a larger residual SD is implausible
+
+
+ERRORS = {
+    None: Errors(),
+    "ar1": Errors("ar1", ("rho",)),
+    # The axes no longer absorb the broad error, so the residuals keep it.
+    "pose": Errors("pose", follows_pose=True, largest_sigma=10.0),
+}
+
+
+def check_correlation(correlation: object) -> str | None:
+    """A key of `ERRORS`."""
+    name = arguments.choice("correlation", correlation or "none", CORRELATIONS)
+    return None if name == "none" else name
+
+
+def drops(outliers: object) -> bool:
+    """Whether the option `outliers` says to leave bad frames out."""
+    return arguments.choice("outliers", outliers, POLICIES) == "drop"

@@ -1,0 +1,39 @@
+"""What a term adds to a design, as spaces of means in which no coding is left."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Array
+from .effects import Design
+
+
+def factors_of(term: str) -> frozenset[str]:
+    """Of a term such as a:C(b). A colon inside brackets or quotes does not part them."""
+    tokens = re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", term)
+    depths = np.cumsum([(token == "(") - (token == ")") for token in tokens])
+    parted = (
+        "\0" if (token, depth) == (":", 0) else token
+        for token, depth in zip(tokens, depths, strict=True)
+    )
+    return frozenset("".join(parted).split("\0")) - {""}
+
+
+def orthonormal(columns: Array) -> Array:
+    """A basis of columns whose lengths are 1 at most."""
+    basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, sizes > 1e-8]
+
+
+def spaces(design: Design, angle: str, term: str) -> tuple[Array, Array]:
+    """Orthonormal bases, with a row for each recording: of what `term` adds to the angle's terms
+    that do not contain it (type II), and of those terms."""
+    on_angle = design.on(angle)
+    values, terms = design.values[:, on_angle], np.array(design.terms)[on_angle]
+    values = values / np.linalg.norm(values, axis=0)
+    others = values[:, [not factors_of(term) <= factors_of(other) for other in terms]]
+    whole, constant = orthonormal(values), np.full(len(values), len(values) ** -0.5)
+    if np.allclose(whole @ (constant @ whole), constant):
+        others = np.c_[others, constant]
+    without, tested = orthonormal(others), values[:, terms == term]
+    return orthonormal(tested - without @ (without.T @ tested)), without

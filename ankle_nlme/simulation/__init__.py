@@ -1,0 +1,1 @@
+"""Simulated motions, populations and studies."""

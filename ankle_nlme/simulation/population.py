@@ -1,0 +1,127 @@
+"""Section 6: a population, and the studies that are drawn from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, Integers, Mask, frame_numbers, parted
+from ..data.labels import key
+from ..data.nesting import Nesting, by_person
+from ..data.study import Study
+from ..model import translations as placing
+from ..model.linalg import symmetric_root
+from ..model.noise import AR1
+from ..model.parameterisation import Parameterisation
+from ..model.poses import Field
+from . import motions
+
+_PLACE, _PLACE_SDS = np.array([0.0, 3, -5, -10]), np.array([4.0, 4, 4, 3])  # a and d, in mm
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """All that is needed to draw a study, in radians."""
+
+    parameterisation: Parameterisation
+    means: Array  # (subjects, q)
+    covariance: Array
+    sigma: float
+    rho: float | None
+    motion: str | Array  # a kind of motion, or alpha and phi for every frame
+    subjects: tuple[str, ...]
+    counts: Integers
+    gaps: Integers
+    columns: pd.DataFrame
+    #: The RMS and the reach of an error that follows the pose.
+    misfit: tuple[float, float] | None = field(default=None, metadata={"optional": True})
+    #: With it, `means`, `subjects` and `counts` are the recordings', and `covariance` has a block
+    #: for each level.
+    nesting: Nesting | None = field(default=None, metadata={"optional": True})
+    #: The SD in mm of the translations' errors, if there are to be translations.
+    translations: float | None = field(default=None, metadata={"optional": True})
+    #: The share of the misfit's variance that is the same in every ankle of a study.
+    shared: float = field(default=0.0, metadata={"optional": True})
+
+    def _departures(self, root: Array, generator: np.random.Generator) -> Array:
+        """Each recording's random effects, summed over the levels, whose blocks `root` has."""
+        groups = self.nesting.groups if self.nesting else [np.arange(len(self.means))]
+        q = len(root) // len(groups)
+        total = np.zeros((len(self.means), q))
+        for k, group in enumerate(groups):
+            block = root[k * q : (k + 1) * q, k * q : (k + 1) * q]
+            total += (generator.standard_normal((group[-1] + 1, q)) @ block)[group]
+        return total
+
+    def _misfit(self, motion: Array, kept: Mask, generator: np.random.Generator) -> Array:
+        """Three errors that follow the pose, at the frames that are `kept`.
+
+        An ankle keeps them from one visit or trial on.
+        """
+        errors, nesting = np.zeros((3, len(self.gaps))), self.nesting
+        if self.misfit is None:
+            return errors
+        size, reach = self.misfit
+        others = [key(name) for name in nesting.names if name != "side"] if nesting else []
+        ankles = nesting.sharing(others) if nesting else np.arange(len(self.means))
+        order = np.argsort(ankles.repeat(self.counts), kind="stable")
+        for rows in parted(order, np.bincount(ankles, self.counts).astype(np.int64)):
+            field = Field(motion[:, rows], reach, kept[rows])
+            errors[:, rows[kept[rows]]] = size * field.draw(3, generator)
+        if self.shared:
+            common = size * Field(motion, reach).draw(3, generator)
+            errors = np.sqrt(1 - self.shared) * errors + np.sqrt(self.shared) * common
+        return errors
+
+    def _placed(
+        self, angles: Array, motion: Array, generator: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Each recording's seven lengths, which make t zero in standing; and each frame's t."""
+        levels = len(self.nesting.levels) if self.nesting else 1
+        root = np.diag(np.outer([1, *[1 / 3] * (levels - 1)], _PLACE_SDS).ravel())
+        a, d = np.hsplit(_PLACE + self._departures(root, generator), [3])
+        lengths = np.c_[a, a + d * placing.normal(np.eye(3), angles), d]
+        owner, shape = np.arange(len(a)).repeat(self.counts), (3, len(self.gaps))
+        exact = motions.noisy_rotations(angles, motion, self.counts, np.zeros(shape))
+        errors = self._noise(self.translations or 0.0, generator)
+        errors += placing.LEVER * self._misfit(motion, np.ones(len(owner), dtype=bool), generator)
+        return lengths, np.vecdot(
+            placing.design(exact, angles[owner]), lengths[owner, None]
+        ) + errors.T
+
+    def _noise(self, sd: float, generator: np.random.Generator) -> Array:
+        errors = sd * generator.standard_normal((3, len(self.gaps)))
+        return AR1(self.rho).colour(errors, self.gaps) if self.rho else errors
+
+    def draw(self, generator: np.random.Generator, thin: int = 1) -> Study:
+        """One study, with its subjects' true angles in `truth`.
+
+        It is the whole study after `thin`, but rotations are made only for the frames that stay.
+        """
+        names = self.parameterisation.names
+        nesting, motion = self.nesting, self.motion
+        free = self.means + self._departures(symmetric_root(self.covariance), generator)
+        if isinstance(motion, str):
+            motion = motions.motion_angles(motion, self.counts, generator)
+        kept = frame_numbers(self.counts) % thin == 0
+        errors = self._noise(self.sigma, generator) + self._misfit(motion, kept, generator)
+        angles = self.parameterisation.angles(free)
+        rows = slice(None) if thin == 1 else np.flatnonzero(kept)
+        counts = -(-self.counts // thin)
+        matrices = motions.noisy_rotations(angles, motion[:, rows], counts, errors[:, rows])
+        index = nesting.index if nesting else pd.Index(self.subjects, name="subject")
+        truth = pd.DataFrame(np.degrees(free), index, names)
+        moved = None
+        if self.translations:
+            truth[list(placing.LENGTHS)], moved = self._placed(angles, motion, generator)
+        study = Study(
+            matrices,
+            self.subjects,
+            counts,
+            self.gaps[rows],
+            self.columns.iloc[rows].reset_index(drop=True) if thin > 1 else self.columns,
+            truth=truth,
+            translations=None if moved is None else moved[rows],
+            thinned=thin,
+        )
+        return by_person(study, nesting)
