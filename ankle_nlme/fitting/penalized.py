@@ -191,16 +191,17 @@ class Solver:
         """Move to each subject's posterior mode in at most `steps` steps.
 
         Also says who has arrived: whose last full step was shorter than `tolerance`. With
-        `resting`, those subjects take no step, and nor does any other once it has arrived.
+        `resting`, those subjects take no step, and nor does any other once it has arrived:
+        where steps overshoot, that last one would lead away again.
         """
         stuck = np.zeros(len(at.point), dtype=bool) if resting is None else resting.copy()
         for _ in range(steps):
             target = penalty.mode(at)
             arrived = np.abs(target - at.point).max(axis=1) < tolerance
+            stuck |= arrived & (resting is not None)
             target[stuck] = at.point[stuck]
             before, at = at, self.step(at, target, penalty, noise, tolerance)
             stuck |= penalty.pooled((at.point != before.point).any(axis=1)) == 0
-            stuck |= arrived & (resting is not None)
             if (arrived | stuck).all():
                 break
         return at, arrived

@@ -20,7 +20,7 @@ from .penalized import Penalty, Solver
 from .records import AnkleRecord, model_of
 
 _TOLERANCE = 1e-8  # radians
-_ON_THE_HILL = 0.01  # radians: a start needs to be no nearer
+_ON_THE_HILL = 1e-4  # radians. A rougher start can lead a flat likelihood to another maximum
 _ROUNDS, _STEPS = 100, 10  # the errors are estimated again after each round of so many steps
 
 

@@ -44,13 +44,17 @@ def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Arr
 
 
 def _blind_to(unseen: Mask, rows: Array, angles: Array, batch: Batch) -> Array:
-    """`rows` with their own means, but varying as they would with the unseen angles at Inman's."""
+    """`rows` with their own means, but varying as they would with the unseen angles at Inman's.
+
+    Those of a subject who has no unseen angle stay as they are.
+    """
     fixed = np.c_[unseen, np.ones(len(unseen), dtype=bool)]  # gamma0 only moves the mean
     typical = np.where(fixed, _INMAN, angles)
     varying = _jacobian_and_residual(projections(typical), batch.entries, typical[:, 4:])
     varying[:, :5] *= ~fixed[..., None]
     real = True if batch.real is None else batch.real[:, None]
-    return varying + (rows - varying).mean(axis=2, keepdims=True, where=real)
+    blind = varying + (rows - varying).mean(axis=2, keepdims=True, where=real)
+    return np.where(unseen.any(axis=1)[:, None, None], blind, rows)
 
 
 class AnkleModel:

@@ -9,7 +9,9 @@ from scipy.optimize import least_squares
 from support import quietly
 
 import ankle_nlme as an
+from ankle_nlme.inference.workers import generator_for
 from ankle_nlme.model.geometry import ANGLES
+from ankle_nlme.paper.examples import PAPER_LIKE
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +108,24 @@ def test_unpenalized_fits_of_short_recordings_stay_finite_and_in_the_domain():
 def test_a_sigma_in_radians_is_noticed(ankle):
     with pytest.warns(an.AnkleWarning, match="Give sigma in degrees"):
         an.fit_ankle(ankle, prior="inman", sigma=0.017)
+
+
+@pytest.mark.parametrize("options", [{"sigma": 1}, {}, {"robust": True}, {"correlation": "ar1"}])
+def test_an_ankle_that_turns_about_one_axis_moves_no_other(options):
+    alpha = 38 + 12 * np.sin(np.arange(100) / 5)
+    hinge = an.simulate(1, 100, motion=(alpha, 0 * alpha + 14), seed=2).to_frame()
+    others = an.simulate(3, 100, seed=1).to_frame()
+    with quietly():
+        together = an.fit_ankle(pd.concat([others, hinge.assign(subject="hinge")]), **options)
+        alone = an.fit_ankle(others, **options)
+    assert any(text.startswith("hinge: The motion is about one axis") for text in together.warnings)
+    assert_allclose(together.coef().drop("hinge"), alone.coef(), atol=1e-4)
+    assert_allclose(together.se().drop("hinge"), alone.se(), atol=1e-4)
+
+
+def test_an_ankle_whose_steps_overshoot_its_optimum_settles_there():
+    study = an.simulate(65, seed=generator_for(1, (), 19), **PAPER_LIKE).to_frame()
+    ankle = an.read(study[study["subject"] == "S065"])
+    with quietly():
+        ours = an.fit_ankle(ankle, prior=None).coef().iloc[0]
+    assert_allclose(ours, np.degrees(solve(ankle).x), atol=0.01)
