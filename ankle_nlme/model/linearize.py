@@ -12,7 +12,8 @@ from .parameterisation import Parameterisation
 from .priors import INMAN
 from .projections import projections
 
-_TINY = 1e-30  # keeps a cosine from zero, by which the Jacobian divides
+# The Jacobian divides by a cosine, which rounded rotations can take to zero where the axes line up.
+_LEAST_COSINE = 1e-6
 _INMAN = np.radians(INMAN.mean.to_numpy())
 
 
@@ -29,7 +30,7 @@ def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Arr
     rows = np.empty((6, len(entries), entries.shape[2]))  # each row in one piece, for speed
     np.matmul(weights, entries, out=rows[:5].swapaxes(0, 1))
     minus_sin_theta = rows[4]  # theta_z = -arcsin(A1'R B2)
-    cos_theta = np.sqrt(np.maximum(1 - minus_sin_theta * minus_sin_theta, _TINY))
+    cos_theta = np.sqrt(np.maximum(1 - minus_sin_theta * minus_sin_theta, _LEAST_COSINE**2))
     cos_gamma, sin_gamma = np.cos(gamma0), np.sin(gamma0)
     # With d = theta_z - gamma0, square roots give cos(d/2) and 2 sin(d/2) = sin(d) / cos(d/2)
     # several times faster than an arcsine, a sine and a cosine do.
