@@ -55,7 +55,7 @@ def _blind_to(unseen: Mask, rows: Array, angles: Array, batch: Batch) -> Array:
     varying[:, :5] *= ~fixed[..., None]
     real = True if batch.real is None else batch.real[:, None]
     blind = varying + (rows - varying).mean(axis=2, keepdims=True, where=real)
-    return np.where(unseen.any(axis=1)[:, None, None], blind, rows)
+    return np.where(unseen[..., None].any(axis=1, keepdims=True), blind, rows)
 
 
 class AnkleModel:
