@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup setup-r-package demo lint test bench vignettes
+.PHONY: setup setup-r-package demo lint docs test bench vignettes
 
 setup:
 	@bash scripts/setup.sh
@@ -17,10 +17,15 @@ lint: setup-r-package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32
 	$(BIN)/lint-imports --no-cache
 	Rscript scripts/lint.R
 
-test: lint
+docs: setup
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -c docs -d build/doctrees . build/manual
+
+test: setup-r-package
+	@$(MAKE) --no-print-directory -j 2 lint docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 bench: setup

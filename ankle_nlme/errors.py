@@ -29,7 +29,7 @@ class FitError(AnkleError, RuntimeError):
 
 
 class EngineError(AnkleError, RuntimeError):
-    """R, nlme or rpy2 cannot be used. The message gives the remedy."""
+    """R, nlme, rpy2 or OpenSim cannot be used. The message gives the remedy."""
 
 
 class AnkleWarning(UserWarning):

@@ -15,6 +15,8 @@ from support import ROOT, SHARED, quietly
 import ankle_nlme as an
 from ankle_nlme.cli import program
 
+MANUAL = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+SOURCES = ("ankle_nlme", "r_bridge", "tests", "benchmarks", "docs")
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
 
 
@@ -45,7 +47,7 @@ def test_a_page_is_up_to_date(page, library, tmp_path):
 
 
 def test_links_lead_somewhere():
-    files = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
+    files = [*MANUAL, *ROOT.glob("vignettes/*.md")]
     links = [(p, link) for p in files for link in re.findall(r"\]\(([^)#]+)", p.read_text("utf-8"))]
     assert len(links) > 30
     assert [link for page, link in links if not (page.parent / link).exists()] == []
@@ -62,6 +64,22 @@ def test_every_public_name_and_option_is_described():
             assert member.startswith("_") or getattr(item, member).__doc__, f"{name}.{member}"
     for command in program.commands.values():
         assert all(o.help for o in command.params if o.param_type_name == "option"), command.name
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.rst"))
+    assert set(an.__all__) - set(re.findall(r":: (\w+)$", text, re.MULTILINE)) == {"__version__"}
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    text = "".join(
+        page.read_text("utf-8") for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    )
+    named = set(re.findall(r"`(?:python )?(\w[\w/]*(?:\.py|\.pyi|/\w+\.R|/))[` ]", text))
+    files = [p.as_posix() + "/" * p.is_dir() for top in SOURCES for p in (ROOT / top).rglob("*")]
+    files += [f"/{top}/" for top in SOURCES]
+    assert len(named) > 30
+    assert [name for name in named if not any(f.endswith(f"/{name}") for f in files)] == []
 
 
 NEEDS = {"write_opensim": [pytest.mark.opensim, pytest.mark.shared]}

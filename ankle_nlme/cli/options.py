@@ -140,7 +140,7 @@ reading = stack(
     ),
     pairs(
         "--column",
-        "ROLE=NAME[,NAME...]",
+        "ROLE=NAME,...",
         _names,
         "Your name for subject, trial, time or side; your names for rotation, shank or foot.",
     ),

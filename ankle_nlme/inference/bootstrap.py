@@ -46,9 +46,9 @@ class Bootstrap:
     draws: pd.DataFrame  #: the estimates of each draw that could be fitted
     failures: dict[int, str]  #: the error of each draw that could not
     warnings: tuple[str, ...]
-    seed: int
+    seed: int  #: which repeats these draws
     engine: str
-    level: float
+    level: float  #: of the intervals
 
     def to_dict(self) -> dict[str, Any]:
         """The table and how it was made, as plain values."""

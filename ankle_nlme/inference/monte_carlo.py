@@ -124,14 +124,14 @@ class MonteCarlo:
 
     truth: pd.Series  #: of each parameter
     estimates: pd.DataFrame
-    lower: pd.DataFrame  #: the limits of `Fit.intervals`
-    upper: pd.DataFrame
+    lower: pd.DataFrame  #: the lower limits of `Fit.intervals`
+    upper: pd.DataFrame  #: the upper ones
     se: pd.DataFrame  #: of the fixed effects
     subject_mse: pd.DataFrame  #: the mean squared error of the subjects' angles, in square degrees
     failures: dict[int, str]  #: the error of each sample that could not be fitted
-    seed: int
+    seed: int  #: which repeats these samples
     engine: str
-    level: float
+    level: float  #: of the intervals
     p: pd.DataFrame | None = None  #: of the tests of terms
 
     @property
