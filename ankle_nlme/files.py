@@ -24,8 +24,19 @@ PathLike = str | os.PathLike[str]
 _DRAFT = ".ankle-nlme-{}.part"
 _FORMATS = (".csv", ".tsv", ".xlsx", ".xls", ".mat", ".npy", ".json", ".html", ".pdf", ".docx")
 
+_YOUNG = 5  # seconds, in which a draft may be unlocked although its writer is alive
+# Windows replaces no file that is open, and a virus scanner or an indexer soon lets go of one.
+_TRIES, _PAUSE = 10, 0.1
+
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def _cannot_write(path: PathLike, error: OSError) -> InputError:
+    remedy = "If another program has it open, close it there; or write to another place."
+    return InputError(
+        f"Cannot write {path}: {error.strerror}.", remedy * isinstance(error, PermissionError)
+    )
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -38,6 +49,11 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     for source in inputs:
         if target.exists() and Path(source).exists() and target.samefile(source):
             raise InputError(f"{path} is also an input, and would be lost. Choose another name.")
+    if sys.platform == "win32" and target.is_file():  # such as a table that is open in Excel
+        try:
+            target.open("r+b").close()
+        except OSError as error:
+            raise _cannot_write(path, error) from error
 
 
 def check_format(path: PathLike, suffix: str) -> None:
@@ -65,11 +81,21 @@ def _sweep(folder: Path) -> None:
     for draft in folder.glob(_DRAFT.format("*")):
         with suppress(OSError):
             with draft.open("r+b") as file:
-                # An empty one may be so new that its writer has yet to lock it.
-                begun = draft.stat().st_size > 0 or time.time() - draft.stat().st_mtime > 5
-                dead = begun and _lock(file)
+                # An empty one may be yet to be locked, and on Windows a whole one is let go first.
+                held_if_alive = draft.stat().st_size > 0 and sys.platform != "win32"
+                old = time.time() - draft.stat().st_mtime > _YOUNG
+                dead = (held_if_alive or old) and _lock(file)
             if dead:
                 draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for _ in range(_TRIES - 1):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(_PAUSE)
+    draft.replace(target)
 
 
 @contextmanager
@@ -81,11 +107,11 @@ def _draft_of(target: Path) -> Iterator[Path]:
             _lock(held)
             yield draft
             os.fsync(held.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            if sys.platform == "win32":
+            if sys.platform == "win32":  # its only mode is read-only, which would make a draft stay
                 held.close()
-            draft.replace(target)
+            elif target.exists():
+                draft.chmod(target.stat().st_mode)
+            _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -104,7 +130,7 @@ def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
         ):
             yield file
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+        raise _cannot_write(path, error) from error
 
 
 def write_text(path: PathLike, text: str) -> None:

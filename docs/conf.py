@@ -35,7 +35,6 @@ autodoc_default_options = {
     "undoc-members": True,
     "inherited-members": "tuple",
     "member-order": "groupwise",
-    "no-value": True,
     "exclude-members": "record",
 }
 

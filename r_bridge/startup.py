@@ -59,9 +59,10 @@ def _profile_libraries(r_home: str) -> list[str]:
     """The package libraries that the user's profile sets up, as renv's does; none if it fails."""
     named = os.environ.get("R_PROFILE_USER")
     places = [named] if named else [".Rprofile", "~/.Rprofile"]
-    if not any(Path(place).expanduser().is_file() for place in places):
+    # On Windows, R's home folder is not Python's; and Rscript loses double quotes there.
+    if sys.platform != "win32" and not any(Path(place).expanduser().is_file() for place in places):
         return []
-    code = f'base::cat("", base::paste0("{_MARK}", base::.libPaths()), "", sep = "\\n")'
+    code = f"base::writeLines(base::c('', base::paste0('{_MARK}', base::.libPaths())))"
     try:
         done = subprocess.run(
             [Path(r_home, "bin", "Rscript"), "-e", code],

@@ -72,9 +72,7 @@ def test_the_reference_has_every_public_name():
 
 
 def test_the_source_files_that_the_manual_names_exist():
-    text = "".join(
-        page.read_text("utf-8") for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-    )
+    text = "".join(page.read_text("utf-8") for page in MANUAL)
     named = set(re.findall(r"`(?:python )?(\w[\w/]*(?:\.py|\.pyi|/\w+\.R|/))[` ]", text))
     files = [p.as_posix() + "/" * p.is_dir() for top in SOURCES for p in (ROOT / top).rglob("*")]
     files += [f"/{top}/" for top in SOURCES]

@@ -18,7 +18,7 @@ Values = dict[str, dict[str, float]]
 
 def tables_1_and_2() -> pd.DataFrame:
     """n is the number of frames, and M the number of subjects."""
-    with resources.files(__package__).joinpath("tables-1-2.csv").open() as file:
+    with resources.files(__package__).joinpath("tables-1-2.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)
 
 

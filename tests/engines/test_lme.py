@@ -129,6 +129,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
 def test_ctrl_c_stops_a_fit_and_the_next_one_works():
     with subprocess.Popen(
         [sys.executable, "-c", INTERRUPTED],

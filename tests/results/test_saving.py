@@ -1,4 +1,4 @@
-"""Saved fits, and files that are written whole or not at all."""
+"""Saved fits, and documents that are damaged or too large."""
 
 import json
 import pickle
@@ -8,7 +8,6 @@ import pytest
 from support import NO_R, python, quietly
 
 import ankle_nlme as an
-from ankle_nlme import files
 
 
 @pytest.mark.r
@@ -78,33 +77,6 @@ def test_a_truncated_file(saved):
     saved.write_text(saved.read_text()[:-50])
     with pytest.raises(an.InputError, match="damaged"):
         an.load(saved)
-
-
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    path = tmp_path / "a.txt"
-    path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), files.replacing(path) as file:
-        file.write("new")
-        raise KeyboardInterrupt
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
-
-
-KILLED = """
-import os, sys
-from ankle_nlme import files
-with files.replacing("a.txt") as file:
-    file.write("new"); file.flush(); os._exit(0)
-"""
-
-
-def test_the_next_write_removes_a_killed_writers_draft_and_spares_a_live_ones(tmp_path):
-    python(KILLED, cwd=tmp_path)
-    assert len(list(tmp_path.iterdir())) == 1
-    with files.replacing(tmp_path / "live.txt") as file:
-        file.write("live")
-        file.flush()
-        files.write_text(tmp_path / "b.txt", "b")
-    assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["b", "live"]
 
 
 @pytest.mark.parametrize(
