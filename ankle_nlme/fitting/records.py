@@ -60,7 +60,8 @@ class Record:
     def cardan(self) -> tuple[Array, Array, Array]:
         """Each frame's alpha, theta_z and phi."""
         (a, b), owner = geometry.frames(self.angles), self.study.owner
-        return geometry.to_cardan(a[owner].mT @ self.study.rotations @ b[owner])
+        rotations = np.ascontiguousarray(self.study.rotations)  # so that a saved fit rounds alike
+        return geometry.to_cardan(a[owner].mT @ rotations @ b[owner])
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,7 +97,7 @@ def test_each_front_end_spells_a_remedy_in_its_own_way(study, tmp_path):
 def test_an_errors_remedies_are_data_and_not_its_text():
     table = an.simulate(8, within={"side": 2}, seed=1).to_frame()
     with pytest.raises(an.InputError, match="`robust=True`") as error:
-        an.read(table.replace({"S001": "`robust=True`"}))
+        an.read(table.replace({"S001": "A `robust=True`"}))
     for carrier in (error.value, pickle.loads(pickle.dumps(error.value))):
         advised = {(remedy.name, remedy.value) for remedy in carrier.remedies}
         assert ("within", "side") in advised
