@@ -139,7 +139,7 @@ def subjects(fit: Fit) -> Iterator[str]:
     if len(bad := fit.outliers()):
         fate = "left out" if fit.record.drops_outliers else "kept in the fit"
         first = f" These are the first {_MOST_ROWS}." * (len(bad) > _MOST_ROWS)
-        yield f"<h2>Bad frames</h2><p>{len(bad)} were found, and {fate}.{first}</p>"
+        yield f"<h2>Bad frames</h2><p>{len(bad)} found, and {fate}.{first}</p>"
         bad = bad.drop(columns="row") if "line" in bad else bad.assign(row=bad["row"] + 1)
         yield table(bad.set_index("subject")[:_MOST_ROWS])
 

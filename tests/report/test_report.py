@@ -1,11 +1,13 @@
 """What the plots draw, and what the page says."""
 
+import re
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import cli, quietly
+from scipy.spatial.transform import Rotation
+from support import ENTRIES, cli, quietly
 
 import ankle_nlme as an
 from ankle_nlme.report import methods
@@ -109,3 +111,33 @@ def test_a_robust_fit_is_not_told_to_have_uncorrelated_residuals(tmp_path):
         fit = an.fit(an.simulate(6, 60, seed=1), robust=True, engine="native")
         an.write_report(fit, tmp_path / "page.html")
     assert "uncorrelated" not in (tmp_path / "page.html").read_text("utf-8")
+
+
+def row(*values):
+    """Numbers that follow each other on the page, whatever stands between them."""
+    return r"[^\d]+".join(re.escape(f"{value:.2f}") for value in values)
+
+
+def test_the_report_prints_repeatability_positions_and_the_bootstrap_as_the_fit_has_them(tmp_path):
+    study = an.simulate(12, 100, within={"visit": 2}, sigma=0.3, translations=1, seed=1)
+    with quietly():
+        fit = an.fit(study, within="visit", engine="native")
+        resampled = an.bootstrap(fit, draws=40, seed=1, jobs=1)
+        an.write_report(fit, tmp_path / "a.html", bootstrap=resampled)
+        repeatable = fit.repeatability().xs("included", level="estimation_error").xs("visit")
+    text = Page((tmp_path / "a.html").read_text("utf-8")).text
+    columns = [f"{k}{end}" for k in ("icc", "sem", "sdc") for end in ("", "_lower", "_upper")]
+    assert re.search(row(*repeatable.loc["stinc", columns]), text)
+    assert re.search(row(*fit.positions().loc["subtalar"]), text)
+    assert re.search(row(*resampled.table.loc["stinc"]), text)
+
+
+def test_the_report_lists_a_bad_frame_by_its_row_counted_from_one(study, tmp_path):
+    table = study.to_frame()
+    table.loc[123, ENTRIES] = (
+        Rotation.from_euler("z", 40, degrees=True).as_matrix() @ study.rotations[123]
+    ).ravel()
+    with quietly():
+        an.write_report(an.fit(table, engine="native"), tmp_path / "a.html")
+    text = Page((tmp_path / "a.html").read_text("utf-8")).text
+    assert re.search(r"1 found, and kept in the fit.*S003\s+124\s", text, re.DOTALL)
