@@ -138,3 +138,25 @@ def test_a_curve_is_taken_at_the_mean_of_its_covariate(exact, curve):
     age = exact[1]["age"].mean()
     expected = plain.fixef().filter(like="stinc") @ [1, age, age**2]
     assert_allclose(coded.means().loc["stinc", "estimate"], expected, atol=1e-3)
+
+
+def test_a_person_turns_a_result_only_if_refitting_without_them_does():
+    effect, seen = "stinc:group[T.b]", set()
+    for seed in range(6):
+        study = an.simulate(groups={"a": 5, "b": 5}, shift={"b": {"stinc": 14}}, seed=seed)
+        whole, frames = fit(study, fixed="stinc ~ group"), study.to_frame()
+        with quietly():
+            table = whole.influence()
+        for person in table.index[table["standard_errors"] < 1]:
+            others = fit(frames[frames["subject"] != person], fixed="stinc ~ group")
+            low, high = sorted(each.wald().loc[effect, "p"] for each in (whole, others))
+            if min(abs(low - 0.05), abs(high - 0.1)) > 0.005:  # a refit linearizes anew
+                seen.add(turns := low < 0.05 and high > 0.1)
+                assert (effect in table.loc[person, "decides"]) == turns
+    assert seen == {True, False}
+
+
+def test_a_group_of_one_rests_on_that_person():
+    result = fit(an.simulate(groups={"a": 11, "b": 1}, seed=1), fixed="stinc ~ group")
+    with pytest.warns(an.AnkleWarning, match="S012 .an effect that rests on it alone"):
+        assert result.influence()["standard_errors"].isna().tolist() == [False] * 11 + [True]

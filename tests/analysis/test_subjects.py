@@ -8,6 +8,7 @@ from scipy import stats
 from support import quietly
 
 import ankle_nlme as an
+from ankle_nlme.analysis import repeatability
 from ankle_nlme.model.geometry import ANGLES
 
 
@@ -50,3 +51,11 @@ def test_sound_studies_seldom_have_a_flagged_subject():
     fits = (fit(an.simulate(30, 50, seed=seed)) for seed in range(60))
     flagged = sum((result.diagnostics()["outlying"] != "").any() for result in fits)
     assert flagged <= stats.binom.ppf(0.99, 60, 0.05)
+
+
+def test_a_measured_angle_is_the_random_effect_with_its_shrinkage_undone():
+    errors = {"motion": "wide", "model": "offset", "misfit": 2, "shared": 0.9}
+    with quietly():
+        fit = an.fit(an.simulate(10, 400, seed=1, **errors), robust=True, engine="native")
+    departures = np.degrees(repeatability.measured(fit.record)) - fit.fixef().to_numpy()
+    assert_allclose(departures * (1 - fit.shrinkage()), fit.ranef(), atol=1e-3)

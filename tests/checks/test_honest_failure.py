@@ -5,6 +5,7 @@ import pytest
 from support import quietly
 
 import ankle_nlme as an
+from ankle_nlme.checks import diagnostics
 from ankle_nlme.fitting import loop, single
 from ankle_nlme.model.geometry import ANGLES
 
@@ -120,3 +121,11 @@ def test_motion_about_one_axis(moving, sigma):
 def test_nearly_error_free_data_give_the_truth():
     study = an.simulate(10, 30, sigma=1e-4, seed=1)
     np.testing.assert_allclose(an.fit(study, engine="native").coef(), study.truth, atol=0.01)
+
+
+@pytest.mark.parametrize("correlation", [0.5, 1.0])
+def test_a_block_is_called_singular_if_it_is(correlation):
+    covariance = np.diag([7.0, 4, 9, 11, 11]) ** 2
+    covariance[0, 2] = covariance[2, 0] = 63 * correlation
+    found = diagnostics.at_boundary(ANGLES, np.radians(np.radians(covariance)), [[0, 2]], None)
+    assert ["ttinc, stinc is singular" in text for text in found] == [True] * (correlation == 1)

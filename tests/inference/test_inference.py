@@ -81,7 +81,7 @@ def test_only_nested_models_are_tested(small, large, df, conservative):
     study = an.simulate(frames=60, groups={"a": 15, "b": 15}, model="offset", seed=1)
     result = an.anova(fit(study, **small), fit(study, **large))
     assert (None if pd.isna(result.table.loc[2, "p"]) else result.table.loc[2, "test_df"]) == df
-    assert ("not nested" in result.summary()) == (df is None)
+    assert ("Models 1 and 2 are not nested" in result.summary()) == (df is None)
     assert ("conservative" in result.summary()) == conservative
 
 

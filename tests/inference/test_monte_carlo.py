@@ -174,3 +174,15 @@ def test_a_cluster_of_one_thread_does_the_work_and_can_be_lost(monkeypatch):
         cluster.scheduler.allowed_failures = 0
         with pytest.raises(an.FitError, match=r"were killed or went away.*none is kept"):
             workers.replicate(Dying(fatal=1), 3, 1, there, label="")
+
+
+def test_a_shift_that_is_not_fitted_is_part_of_the_true_spread_at_its_own_level():
+    design = {
+        "groups": {"a": 5, "b": 5},
+        "within": {"visit": ["pre", "post"]},
+        "sd_within": {"visit": {"stinc": 4}},
+        "shift": {"b": {"stinc": 24}, "post": {"stinc": 6}},
+    }
+    with quietly():
+        truth = an.monte_carlo(samples=2, seed=1, jobs=1, fit={"fixed": None}, **design).truth
+    assert_allclose(truth.filter(like="stinc"), [42 + 12 + 3, np.hypot(9, 12), np.hypot(4, 3)])

@@ -14,6 +14,7 @@ from ankle_nlme.model import geometry, noise, parameterisation
 from ankle_nlme.model.linearize import AnkleModel
 from ankle_nlme.model.noise import AR1
 from ankle_nlme.model.parameterisation import Parameterisation
+from ankle_nlme.model.priors import prior_moments
 from ankle_nlme.model.projections import projections
 
 angle = st.floats(-1.5, 1.5)
@@ -131,3 +132,14 @@ def test_linearizing_only_who_has_moved_gives_the_same(frames):
     target = point + 0.1 * np.array([0, 1, 0, 0, 1, 0])[:, None]
     moved = model.moved(model.linearize(point, noise), target, noise)
     assert_allclose(moved.gram, model.linearize(target, noise).gram, rtol=1e-10)
+
+
+def test_holding_an_angle_conditions_a_correlated_prior_on_it():
+    root = np.random.default_rng(1).normal(0, 4, (5, 8))
+    prior = an.Prior(an.INMAN.mean, covariance=root @ root.T)
+    mean, covariance = prior_moments(prior, Parameterisation.of("full", {"stdev": 10}))
+    precision, free = np.linalg.inv(root @ root.T), [0, 1, 2, 4]
+    expected = np.linalg.inv(precision[np.ix_(free, free)])
+    assert_allclose(np.degrees(np.degrees(covariance)), expected)
+    moved = -expected @ precision[free, 3] * (10 - 23)
+    assert_allclose(np.degrees(mean), an.INMAN.mean.iloc[free] + moved)

@@ -99,3 +99,9 @@ def test_recordings_that_do_not_suit(study):
         an.reproduce("table1", data=study)
     with pytest.raises(an.InputError, match="no covariate 'group'"):
         an.reproduce("table4", data=study)
+
+
+def test_a_percentile_is_high_where_the_published_value_is():
+    rows = an.reproduce("figure2", samples=3, jobs=1).rows.dropna(subset="published")
+    above, below = (rows["published"] > rows["high"], rows["published"] < rows["low"])
+    assert rows.loc[above, "percentile"].min() > 50 > rows.loc[below, "percentile"].max()

@@ -14,7 +14,9 @@ from scipy.spatial.transform import Rotation
 from support import ENTRIES, SHARED, quietly
 
 import ankle_nlme as an
-from ankle_nlme.readers.capture import formats
+from ankle_nlme.data.gaps import placeholders
+from ankle_nlme.readers.capture import formats, rigid
+from ankle_nlme.readers.capture.joining import joined
 
 VENDORS = SHARED / "real" / "vendors"
 
@@ -77,7 +79,7 @@ def test_apdms_orientations_turn_its_own_accelerations_upright(name, skipped, se
     turns = bodies.values[:, bodies.labels.index(sensor), :, :3]
     x, y, z = np.vecdot(turns, felt[:, None]).mean(axis=0)
     assert np.hypot(x, y) < 0.1 * z
-    assert_allclose(np.diff(bodies.time), 1 / 128, rtol=1e-3)
+    assert_allclose(bodies.time, np.arange(len(turns)) / 128, rtol=1e-3)
 
 
 @pytest.mark.shared
@@ -101,14 +103,57 @@ def test_two_xsens_files_give_the_direct_product(tmp_path):
     assert degrees_apart(table, (shank.inv() * foot).as_matrix()).max() < 1e-3
 
 
-def test_sensors_mounted_anew_at_each_visit(tmp_path):
+@pytest.mark.parametrize(
+    ("columns", "wrap", "step"),
+    [
+        ("PacketCounter,Quat_q0,Quat_q1,Quat_q2,Quat_q3", 2**16, 1),
+        ("PacketCounter,SampleTimeFine,Quat_W,Quat_X,Quat_Y,Quat_Z", 2**32, 10_000),
+    ],
+    ids=["MT", "DOT"],
+)
+def test_sensors_that_start_apart_are_joined_as_clocks_wrap(columns, wrap, step, tmp_path):
+    turns = Rotation.from_rotvec(np.outer(np.arange(1, 21), [0.01, 0.02, 0.03]))
+    ticks = (wrap + step * (np.arange(20) - 2)) % wrap
+    rows = np.c_[np.arange(20), ticks, turns.as_quat(scalar_first=True)][:, int(step == 1) :]
+    for name, first in (("shank", 0), ("foot", 5)):
+        head = f"// Update Rate: 100Hz\n{columns}"
+        np.savetxt(tmp_path / f"{name}.csv", rows[first:], "%.12g", ",", header=head, comments="")
+    bodies = joined([formats.load(tmp_path / f"{name}.csv") for name in ("shank", "foot")]).bodies
+    assert_allclose(bodies.time, np.arange(20) / 100)
+    assert np.isnan(bodies.values[:5, 1, :, :3]).all()
+    assert_allclose(bodies.values[5:, 1, :, :3], turns[5:].as_matrix(), atol=1e-9)
+
+
+@pytest.mark.shared
+def test_motives_bones_are_refused_in_local_coordinates_only(tmp_path):
+    text = (VENDORS / "motive/sample_optitrack_take.csv").read_text()
+    text = text.replace(",Rigid Body,", ",Bone,").replace(",Rigid Body,", ",Bone,")
+    (path := tmp_path / "a.csv").write_text(text)
+    assert formats.load(path).bodies.labels == ["Rigid Body 1"]
+    path.write_text(text.replace("Space,Global", "Space,Local"))
+    with pytest.raises(an.InputError, match="local coordinates"):
+        formats.load(path)
+
+
+@pytest.mark.parametrize(("value", "gap"), [(-9999, True), (1e30, True), (2500.5, False)])
+def test_a_placeholder_is_told_from_a_distant_marker(value, gap):
+    assert placeholders(np.array([1.0, value, 2.0])) == gap
+
+
+def test_markers_on_a_line_have_no_width_wherever_it_lies():
+    line = np.outer([0, 40, 100], [1, 2, 2]) / 3 + [500, -200, 30]
+    assert rigid.width(line) < 1e-9
+
+
+@pytest.mark.parametrize("forward", ["'-x'", "[-2, 0, 0]"])
+def test_sensors_mounted_anew_at_each_visit(forward, tmp_path):
     generator, right = np.random.default_rng(3), an.simulate(1, 60, seed=2).rotations
     right = np.concatenate([np.tile(np.eye(3), (20, 1, 1)), right])
     heading = Rotation.from_euler("z", 90, degrees=True).as_matrix()  # facing -x
     shank = np.concatenate(
         [np.tile(heading, (20, 1, 1)), Rotation.random(60, generator).as_matrix()]
     )
-    text = "up = 'z'\nforward = '-x'\n[segments.right]\nshank = 'shank'\nfoot = 'foot'\n"
+    text = f"up = 'z'\nforward = {forward}\n[segments.right]\nshank = 'shank'\nfoot = 'foot'\n"
     text += "[[subjects]]\nid = 'a'\n"
     for visit in ("pre", "post"):
         for body, turns in (("shank", shank), ("foot", shank @ right)):

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.transform import Rotation
 from support import ENTRIES, cli, quietly
 
@@ -141,3 +142,16 @@ def test_the_report_lists_a_bad_frame_by_its_row_counted_from_one(study, tmp_pat
         an.write_report(an.fit(table, engine="native"), tmp_path / "a.html")
     text = Page((tmp_path / "a.html").read_text("utf-8")).text
     assert re.search(r"1 found, and kept in the fit.*S003\s+124\s", text, re.DOTALL)
+
+
+@pytest.mark.r
+def test_the_methods_name_the_engine_whose_numbers_are_printed(study, native_fit):
+    assert "; the native engine (" in methods.paragraph(native_fit)
+    assert "; R's lme (nlme " in methods.paragraph(an.fit(study))
+
+
+def test_the_quantile_plot_is_symmetric_about_zero(native_fit):
+    [panel] = [p for p in an.plot(native_fit, "residuals").axes if "quantiles" in p.get_title()]
+    normal, residuals = panel.lines[0].get_data()
+    assert_allclose(normal[[0, -1]], stats.norm.ppf([0.5 / 1500, 1 - 0.5 / 1500]))
+    assert_allclose(residuals[[0, -1]], native_fit.residuals().agg(["min", "max"]))
