@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support import quietly
 
 import ankle_nlme as an
 from ankle_nlme.checks import diagnostics
+from ankle_nlme.data.checks import one_axis_only
 from ankle_nlme.fitting import loop, single
 from ankle_nlme.model.geometry import ANGLES
 
@@ -129,3 +131,10 @@ def test_a_block_is_called_singular_if_it_is(correlation):
     covariance[0, 2] = covariance[2, 0] = 63 * correlation
     found = diagnostics.at_boundary(ANGLES, np.radians(np.radians(covariance)), [[0, 2]], None)
     assert ["ttinc, stinc is singular" in text for text in found] == [True] * (correlation == 1)
+
+
+@pytest.mark.parametrize(("second", "flat"), [(1.15, True), (1.45, False)])
+def test_noise_that_is_not_quite_round_is_no_second_axis(second, flat):
+    turns = np.random.default_rng(1).normal(0, [10, second, 1], (5000, 3))
+    rotations = Rotation.from_rotvec(turns, degrees=True).as_matrix()
+    assert one_axis_only(rotations, np.array([5000])).tolist() == [flat]

@@ -137,3 +137,8 @@ def test_a_fit_that_passes_through_parallel_axes_still_finds_its_optimum():
     with pytest.warns(an.AnkleWarning):
         fits = an.fit_ankle(frames)
     assert any("nearly parallel (8 degrees" in warning for warning in fits.warnings)
+
+
+def test_the_covariance_of_several_ankles_is_not_the_first_ones():
+    with pytest.raises(an.InputError, match="one of the ankles S001, S002"):
+        an.fit_ankle(an.simulate(2, 200, seed=1)).vcov()

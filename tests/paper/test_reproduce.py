@@ -105,3 +105,11 @@ def test_a_percentile_is_high_where_the_published_value_is():
     rows = an.reproduce("figure2", samples=3, jobs=1).rows.dropna(subset="published")
     above, below = (rows["published"] > rows["high"], rows["published"] < rows["low"])
     assert rows.loc[above, "percentile"].min() > 50 > rows.loc[below, "percentile"].max()
+
+
+def test_the_agreement_with_the_paper_is_counted_rightly():
+    rows = published.tables_1_and_2()
+    rows = rows.join(rows.add_prefix("published_"))
+    rows.loc[:2, "rmse"] *= [1.19, 1.21, 0.79]
+    rows.loc[:3, "sd_bias"] += [0.39, -0.41, 0.41, 1]
+    assert list(simulation.agreement(rows).values()) == [90, 1, 88, 87]
