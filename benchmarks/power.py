@@ -1,6 +1,6 @@
 """Is the power that `power` promises the power that studies have?
 
-Run `python benchmarks/power.py [EXPERIMENT...]`; by default all. `real_people` and `likeness` need
+Run `python benchmarks/power.py [EXPERIMENT...]`; by default all. Those on real people need
 the recordings that real.py names.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import real
 from common import over_studies, run_experiments
-from controls import robust
+from controls import both_sides, robust
 
 import ankle_nlme as an
 from ankle_nlme.inference.planned import MOTIONS
@@ -46,6 +46,21 @@ def real_people() -> None:
             return robust(planted, fixed=real.ALL_FOUR).wald_test("group", list(effect)).p < 0.05
 
         promised = an.power(effect, 13, pilot=pilot).table["power"].item()
+        print(effect, f"promised {promised:.3f}, found {np.mean(over_studies(one, 200)):.3f}")
+
+
+def real_pairs() -> None:
+    """The same for a change that is planted in one ankle of each walker."""
+    pilot = robust(both_sides(np.random.default_rng(0), 0), within="side")
+    for effect in (7, 10, 14):
+
+        def one(generator: np.random.Generator, effect: float = effect) -> bool:
+            fit = robust(both_sides(generator, effect), fixed=real.ALL_FOUR, within="side")
+            return fit.wald_test("group", "stinc").p < 0.05
+
+        promised = (
+            an.power({"stinc": effect}, 12, design="paired", pilot=pilot).table["power"].item()
+        )
         print(effect, f"promised {promised:.3f}, found {np.mean(over_studies(one, 200)):.3f}")
 
 
@@ -97,4 +112,4 @@ def sizes() -> None:
 
 
 if __name__ == "__main__":
-    run_experiments(sizes, likeness, simulated, real_people, equivalence)
+    run_experiments(sizes, likeness, simulated, real_people, real_pairs, equivalence)
