@@ -2,8 +2,8 @@
 
 check_options <- function(given, array) {
   table <- c("columns", "order", "sequence", "unit", "variable", "sheet", "encoding")
-  own <- if (array) c("covariates", "trial", "time", "translations") else table
-  allowed <- c(own, "side", "convention", "reference", "layout")
+  of_form <- if (array) c("covariates", "trial", "time", "translations") else table
+  allowed <- c(of_form, "side", "convention", "reference", "layout")
   if (length(extra <- setdiff(given, allowed))) {
     refuse("There is no argument ", extra[1], ". These data can take ", toString(allowed), ".")
   }
@@ -60,14 +60,14 @@ action_name <- function(action) {
   known <- list(
     default = NULL, omit = stats::na.omit, exclude = stats::na.exclude, fail = stats::na.fail
   )
-  found <- names(Filter(\(own) identical(own, action), known))
+  found <- names(Filter(\(known) identical(known, action), known))
   if (!length(found)) refuse("na.action must be na.omit, na.exclude or na.fail.")
   found
 }
 
 # A formula can take a covariate from the workspace. The study needs it as a column.
 with_covariates <- function(data, fixed) {
-  for (formula in Filter(\(own) inherits(own, "formula"), formula_list(fixed))) {
+  for (formula in Filter(\(given) inherits(given, "formula"), formula_list(fixed))) {
     for (name in setdiff(all.vars(formula[[length(formula)]]), names(data))) {
       value <- get0(name, environment(formula))
       if (is.atomic(value) && NROW(value) == nrow(data)) data[[name]] <- value

@@ -64,8 +64,8 @@ named_columns <- function(terms, frame) {
   if (length(labels(terms))) rownames(attr(terms, "factors")) <- labels
   columns <- stats::model.matrix(terms, frame)
   of_term <- lapply(labels(terms), \(term) attr(terms, "factors")[, term] > 0)
-  shown <- vapply(of_term, \(own) paste(labels[own], collapse = ":"), "")
-  variables <- lapply(of_term, \(own) as.list(all.vars(attr(terms, "predvars")[c(TRUE, own)])))
+  shown <- vapply(of_term, \(used) paste(labels[used], collapse = ":"), "")
+  variables <- lapply(of_term, \(used) as.list(all.vars(attr(terms, "predvars")[c(TRUE, used)])))
   list(
     columns = as.data.frame(columns[, , drop = FALSE], optional = TRUE),
     terms = as.list(c("", shown)[attr(columns, "assign") + 1]),
@@ -214,7 +214,7 @@ designed <- function(fixed, data, chosen = seq_len(nrow(data)), rows = seq_along
   ours <- vapply(fixed, is_rs, NA, data)
   found <- list(formulas = lapply(fixed[!ours], formula_text), codings = list())
   frames <- lapply(fixed[ours], model_frame, data, chosen)
-  used <- Reduce(`&`, lapply(frames, \(own) stats::complete.cases(cbind(own, .row = 0))))
+  used <- Reduce(`&`, lapply(frames, \(frame) stats::complete.cases(cbind(frame, .row = 0))))
   for (k in seq_along(frames)) {
     frame <- frames[[k]]
     frame[] <- Map(with_used_levels, frame, list(used), names(frame))

@@ -56,7 +56,7 @@ formula.ankle_nlme <- function(x, ...) {
   no_more(...)
   fixed <- if (is.null(x$arguments)) helper("formulas", python_fit(x)) else x$arguments$fixed
   if (!length(fixed)) fixed <- paste(paste(angles_of(x), collapse = "+"), "~ 1")
-  fixed <- lapply(formula_list(fixed), \(own) if (is.character(own)) saved_formula(own) else own)
+  fixed <- lapply(formula_list(fixed), \(one) if (is.character(one)) saved_formula(one) else one)
   if (length(fixed) == 1) fixed[[1]] else fixed
 }
 

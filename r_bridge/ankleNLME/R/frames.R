@@ -63,9 +63,9 @@ terms.ankle_nlme <- function(x, ...) {
   right <- Reduce(\(a, b) call("+", a, b), unique(lapply(formulas, `[[`, 3)))
   terms <- stats::terms(stats::as.formula(call("~", right), environment(formulas[[1]])))
   attr(terms, "predvars") <- attr(terms, "variables")
-  for (own in lapply(codings_of(x), `[[`, "terms")) {
-    places <- match(as.list(attr(own, "variables")), as.list(attr(terms, "variables")))
-    attr(terms, "predvars")[places] <- as.list(attr(own, "predvars"))
+  for (part in lapply(codings_of(x), `[[`, "terms")) {
+    places <- match(as.list(attr(part, "variables")), as.list(attr(terms, "variables")))
+    attr(terms, "predvars")[places] <- as.list(attr(part, "predvars"))
   }
   terms
 }
@@ -144,5 +144,5 @@ qqnorm.ankle_nlme <- function(y, form = ~ resid(., type = "normalized"), ...) {
   values <- Filter(is.numeric, values)
   before <- graphics::par(mfrow = rev(grDevices::n2mfrow(ncol(values))))
   on.exit(graphics::par(before))
-  invisible(Map(\(own, name) stats::qqnorm(own, main = name), values, names(values)))
+  invisible(Map(\(column, name) stats::qqnorm(column, main = name), values, names(values)))
 }

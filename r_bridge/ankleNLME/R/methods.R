@@ -85,8 +85,8 @@ nobs.ankle_nlme <- function(object, ..., use.fallback = FALSE) { # nolint: objec
 VarCorr.ankle_nlme <- function(x, sigma = 1, ..., level = NULL) {
   no_more(...)
   if (!identical(sigma, 1)) refuse("sigma cannot be given: the SDs are in degrees.")
-  own <- if (is.null(level)) x$varcorr else ask(python_fit(x), "varcorr", level_name(x, level))
-  table <- as.matrix(own)
+  spreads <- if (is.null(level)) x$varcorr else ask(python_fit(x), "varcorr", level_name(x, level))
+  table <- as.matrix(spreads)
   colnames(table)[1:2] <- c("Variance", "StdDev")
   rbind(table, Residual = c(x$sigma^2, x$sigma, rep(NA, ncol(table) - 2)))
 }

@@ -17,7 +17,7 @@ ankle_power <- function(effect, subjects = c(10, 20, 40), design = "groups", pil
 
 plot.ankle_power <- function(x, file = NULL, ...) {
   no_more(...)
-  sized <- lapply(x[c("table", "curve")], \(own) cbind(own, subjects = as.numeric(rownames(own))))
+  sized <- lapply(x[c("table", "curve")], \(d) cbind(d, subjects = as.numeric(rownames(d))))
   show_figure(helper("power_curves", sized$table, sized$curve, x$effect, x$design), file)
   invisible(x)
 }

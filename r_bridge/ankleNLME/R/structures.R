@@ -10,7 +10,7 @@ blocks_of <- function(structure) {
   if (nlme::isInitialized(structure)) refuse("covariance takes no starting values. Give a formula.")
   formulas <- formula_list(unclass(attr(structure, "formula")))
   if (is.call(attr(structure, "formula"))) formulas <- list(attr(structure, "formula"))
-  if (!all(vapply(formulas, \(own) identical(own[[length(own)]], 1), NA))) {
+  if (!all(vapply(formulas, \(one) identical(one[[length(one)]], 1), NA))) {
     refuse("covariance names angles, as in pdSymm(stdev + gamma0 ~ 1), and no covariates.")
   }
   angles <- c(unlist(lapply(formulas, all.vars)), attr(structure, "Dimnames")[[1]])

@@ -36,7 +36,7 @@ emm_basis.ankle_nlme <- function(object, trms, xlev, grid, param = NULL, vcov. =
   design <- rows_at(object, table)
   design[, helper("effects", fit)$angle != param] <- 0
   # A new recording's true angle varies as the random effects do, and not as the frames' noise.
-  variances <- vapply(levels_of(object), \(own) getVarCov(object, level = own)[param, param], 0)
+  variances <- vapply(levels_of(object), \(level) getVarCov(object, level = level)[param, param], 0)
   between <- function(grid, ...) {
     if (identical(grid@misc$sigma, sigma(object))) grid@misc$sigma <- sqrt(sum(variances))
     grid
@@ -96,7 +96,7 @@ waldtest.ankle_nlme <- function(object, ..., vcov = NULL, test = "F") {
   }
   tests <- Map(fits[-length(fits)], fits[-1], f = function(a, b) {
     pair <- list(a, b)[order(lengths(list(fixef(a), fixef(b))))]
-    names <- lapply(pair, \(own) names(fixef(own)))
+    names <- lapply(pair, \(fit) names(fixef(fit)))
     extra <- !names[[2]] %in% names[[1]]
     if (!all(names[[1]] %in% names[[2]], any(extra), nobs(a) == nobs(b))) {
       refuse("The models must be of the same data, and one must have some of the other's effects.")
@@ -104,7 +104,7 @@ waldtest.ankle_nlme <- function(object, ..., vcov = NULL, test = "F") {
     if (is.null(vcov)) vcov <- stats::vcov
     zero_test(pair[[2]], extra, if (is.function(vcov)) vcov(pair[[2]]) else vcov)
   })
-  models <- vapply(fits, \(own) toString(vapply(formula_list(formula(own)), one_line, "")), "")
+  models <- vapply(fits, \(fit) toString(vapply(formula_list(formula(fit)), one_line, "")), "")
   heading <- c("Wald test\n", sprintf("Model %d: %s", seq_along(fits), models))
   tests <- data.frame(do.call(rbind, c(list(NA), tests)), row.names = seq_along(fits))
   tests_table(tests, match.arg(test, c("F", "Chisq")), heading)
@@ -149,13 +149,13 @@ model.matrix.ankle_nlme <- function(object, ...) {
     refuse("Several angles have covariates. Choose one with emmeans(), by param.")
   }
   frame <- model.frame(object)
-  own <- stats::model.matrix(attr(frame, "terms"), frame)
+  expected <- stats::model.matrix(attr(frame, "terms"), frame)
   design <- as.matrix(helper("design", fit))[recording_by_row(fit), , drop = FALSE]
-  if (length(moved) && !isTRUE(all.equal(c(own), c(design[, effects$angle == moved])))) {
+  if (length(moved) && !isTRUE(all.equal(c(expected), c(design[, effects$angle == moved])))) {
     refuse("R would code this formula in another way than the fit. Use emmeans() instead.")
   }
-  assign <- replace(numeric(ncol(design)), effects$angle %in% moved, attr(own, "assign"))
-  structure(design, assign = assign, contrasts = attr(own, "contrasts"))
+  assign <- replace(numeric(ncol(design)), effects$angle %in% moved, attr(expected, "assign"))
+  structure(design, assign = assign, contrasts = attr(expected, "contrasts"))
 }
 
 .onLoad <- function(libname, pkgname) {

@@ -15,8 +15,9 @@ changeable <- function(old, angle, env) {
 
 # A dot on the left is each angle that has a formula. One on the right is that formula.
 updated_formulas <- function(object, changes, env) {
-  changes <- lapply(formula_list(changes), function(own) {
-    if (is.character(own) && grepl("~\\s*[.]", own)) stats::as.formula(own, env) else own
+  changes <- lapply(formula_list(changes), function(change) {
+    dotted <- is.character(change) && grepl("~\\s*[.]", change)
+    if (dotted) stats::as.formula(change, env) else change
   })
   if (!"." %in% unlist(lapply(Filter(is.language, changes), all.vars))) {
     return(changes)
@@ -30,7 +31,7 @@ updated_formulas <- function(object, changes, env) {
     }
   }
   # Angles that have one right side stand together again.
-  rights <- vapply(formulas, \(own) one_line(own[[3]]), "")
+  rights <- vapply(formulas, \(formula) one_line(formula[[3]]), "")
   unname(lapply(split(formulas, factor(rights, unique(rights))), function(same) {
     `[[<-`(same[[1]], 2, str2lang(paste(names(same), collapse = " + ")))
   }))
