@@ -126,6 +126,8 @@ def _withheld(found: pd.DataFrame, assumed: Mask) -> pd.DataFrame:
     found.loc[at_zero, ~found.columns.str.startswith("sem")] = np.nan
     causes = {"it is essentially assumed": assumed, "a variance is at zero": at_zero}
     rows = found.index.to_frame().apply("{0.angle} by {0.level}".format, axis=1)
+    only_true = np.repeat(found["icc"].notna().to_numpy()[::2], 2)  # the measured angle has them
+    rows = rows.mask(only_true, "the true " + rows)
     withheld = [
         f"There is no ICC or detectable change of {listed(rows[held].unique(), 10)} where {cause}."
         for cause, held in causes.items()

@@ -273,6 +273,11 @@ def test_repeatability_withholds_what_would_mislead():
     assert found.loc["visit", "stdev"].isna().all(axis=None)
     assert found.loc["visit", "stinc", "included"].notna().all()
     assert "returns at each visit counts as repeatable" in found.attrs["note"]
+    said = " ".join(found.attrs["withheld"])
+    for angle, rows in found["icc"].groupby("angle"):
+        measured, true = rows.isna()
+        assert (f"the true {angle} by" in said) == (true and not measured)
+    assert "the true" in said
 
 
 @pytest.mark.parametrize("moving", [0, 1])
