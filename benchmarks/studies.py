@@ -77,12 +77,13 @@ def power() -> None:
 
 
 def repeatability() -> None:
-    """The % of studies of 20 people, seen twice, whose interval covers the true angles' ICC."""
+    """The % of studies of 20 people, seen twice, whose interval, if any, covers the true ICC."""
 
     def one(generator: np.random.Generator) -> dict:
         fit = native(an.simulate(20, seed=generator, **repeated("visit", 0.8)), within="visit")
         rows = fit.repeatability().xs("excluded", level="estimation_error").loc["visit"]
-        return (rows["icc_lower"].le(0.8) & rows["icc_upper"].ge(0.8)).to_dict()
+        covers, given = rows["icc_lower"].le(0.8) & rows["icc_upper"].ge(0.8), rows["icc"].notna()
+        return covers.astype(float)[given].to_dict() | (~given).add_suffix(" withheld").to_dict()
 
     report("ICC of 0.8", one, 100)
 
