@@ -22,7 +22,7 @@ EXPORTS = {
         "{k},{t},1.25,2.5,3.5,4.25,5.5,6.5",
     ),
     "Nexus": (
-        "Segments\n100\n,,A,,,B,,\nFrame,Sub Frame,RX,RY,RZ,RX,RY,RZ\n,,deg",
+        "Segments\n100\n,,A,,,B,,\nFrame,Sub Frame,RX,RY,RZ,RX,RY,RZ\n," + ",deg" * 6,
         "{k},0,1.25,2.5,3.5,4.25,5.5,6.5",
     ),
     "Motive": (
@@ -34,7 +34,10 @@ EXPORTS = {
     "Qualisys": ("DATA_INCLUDED,6D\nFREQUENCY,100\nBODY_NAMES,A", "1.5,2.5,3.5,0,0,0,0.3," + _EYE),
     "OpenSense": ("DataType=Quaternion\nendheader\ntime\tA", "{t}\t" + _Q),
     "Xsens": ("PacketCounter,Quat_q0,Quat_q1,Quat_q2,Quat_q3", "{k}," + _Q),
-    "Visual3D": (",f,f,f\n,A,A,A\n,t,t,t\n,o,o,o\nITEM,X,Y,Z", "{k},1.25,2.5,3.5"),
+    "Visual3D": (
+        ",f,f,f\n,A,A,A\n" + ",LINK_MODEL_BASED" * 3 + "\n,o,o,o\nITEM,X,Y,Z",
+        "{k},1.25,2.5,3.5",
+    ),
     "Autoscoper": ("", "1,0,0,5.5,0,1,0,6.5,0,0,1,7.5,0,0,0,1"),
 }
 
