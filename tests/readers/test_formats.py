@@ -79,7 +79,8 @@ def test_apdms_orientations_turn_its_own_accelerations_upright(name, skipped, se
     turns = bodies.values[:, bodies.labels.index(sensor), :, :3]
     x, y, z = np.vecdot(turns, felt[:, None]).mean(axis=0)
     assert np.hypot(x, y) < 0.1 * z
-    assert_allclose(bodies.time, np.arange(len(turns)) / 128, rtol=1e-3)
+    assert_allclose(np.diff(bodies.time), 1 / 128, rtol=1e-3)
+    assert bodies.time[0] == 0
 
 
 @pytest.mark.shared

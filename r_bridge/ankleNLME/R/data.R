@@ -60,14 +60,14 @@ action_name <- function(action) {
   known <- list(
     default = NULL, omit = stats::na.omit, exclude = stats::na.exclude, fail = stats::na.fail
   )
-  found <- names(Filter(\(known) identical(known, action), known))
+  found <- names(Filter(\(usual) identical(usual, action), known))
   if (!length(found)) refuse("na.action must be na.omit, na.exclude or na.fail.")
   found
 }
 
 # A formula can take a covariate from the workspace. The study needs it as a column.
 with_covariates <- function(data, fixed) {
-  for (formula in Filter(\(given) inherits(given, "formula"), formula_list(fixed))) {
+  for (formula in Filter(\(one) inherits(one, "formula"), formula_list(fixed))) {
     for (name in setdiff(all.vars(formula[[length(formula)]]), names(data))) {
       value <- get0(name, environment(formula))
       if (is.atomic(value) && NROW(value) == nrow(data)) data[[name]] <- value
