@@ -18,7 +18,7 @@ _SLIPS = {
     "transposed": "Check that each matrix maps foot to shank coordinates.",
     "mirrored": "Check the side: a left ankle may have been read as a right one, or the reverse.",
 }
-_NEAR_ENOUGH = np.radians(0.25)  # a last step so short moves the evidence by about 0.001
+_NEAR_ENOUGH = 0.1  # SDs: a last step so short moves the evidence by about 0.01
 _STRONG = 10.0  # twice the log of a Bayes factor
 _EACH = 2.0  # for each subject: real gait gathers one, from errors that all its subjects share
 

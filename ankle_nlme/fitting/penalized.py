@@ -154,7 +154,12 @@ class Solver:
         return _HALVES.take(penalty.pooled(halvings).astype(int), mode="clip")
 
     def step(
-        self, at: Linearization, target: Array, penalty: Penalty, noise: Noise, tolerance: float
+        self,
+        at: Linearization,
+        target: Array,
+        penalty: Penalty,
+        noise: Noise,
+        tolerance: float | Array,
     ) -> Linearization:
         """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
 
@@ -185,7 +190,7 @@ class Solver:
         noise: Noise,
         *,
         steps: int,
-        tolerance: float,
+        tolerance: float | Array,
         resting: Mask | None = None,
     ) -> tuple[Linearization, Mask]:
         """Move to each subject's posterior mode in at most `steps` steps.
@@ -208,13 +213,15 @@ class Solver:
 
 
 def rough_fits(
-    model: AnkleModel, penalty: Penalty, noise: Noise, tolerance: float = 0.0
+    model: AnkleModel, penalty: Penalty, noise: Noise, within_sds: float = 0.0
 ) -> Linearization:
-    """Each subject near its posterior mode. With no `tolerance` the number of steps is fixed, so
-    that the result moves smoothly with the data."""
+    """Each subject near its posterior mode: until a step is `within_sds` of the least SD that its
+    data give any direction. With 0 the number of steps is fixed, so that the result moves smoothly
+    with the data."""
     m = len(model.counts)
     at = model.linearize(np.broadcast_to(penalty.mean, (m, penalty.mean.shape[-1])).copy(), noise)
-    resting = np.zeros(m, dtype=bool)
+    information = np.trace(at.gram[:, :-1, :-1], axis1=1, axis2=2) / penalty.weight
+    tolerance, resting = within_sds / np.sqrt(information), np.zeros(m, dtype=bool)
     return Solver(model).descend(
         at, penalty, noise, steps=_ROUGH_STEPS, tolerance=tolerance, resting=resting
     )[0]

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.transform import Rotation
 from support import SHARED, cli_json, quietly
 
 import ankle_nlme as an
+from ankle_nlme.checks.outliers import bad_frames
 from ankle_nlme.checks.screening import screen
 
 
@@ -38,6 +40,37 @@ def test_a_spike_in_a_smooth_recording_whichever_way_it_turns(frames, axis):
 def test_a_stretch_of_bad_frames():
     study = an.simulate(1, 600, motion="varied", sigma=0.6, seed=1)
     assert found(turned(study, slice(200, 230))) == list(range(200, 230))
+
+
+@pytest.mark.parametrize("pose", [(0.3, -0.2), (1.8, 1.5)])
+def test_a_frame_is_bad_from_where_regression_and_hotelling_say(pose):
+    n, rng = 30, np.random.default_rng(1)
+    others, theta = rng.uniform(-1.5, 1.5, (2, n)), rng.normal(0, 0.03, n)
+    poses = np.column_stack([others, pose])
+    alpha, phi = poses
+    terms = np.column_stack([np.ones(n + 1), alpha, phi, alpha**2, alpha * phi, phi**2])
+    x, new = terms[:n], terms[n]
+    surface, (squares,) = np.linalg.lstsq(x, theta)[:2]
+    se = np.sqrt(squares / (n - 6) * (1 + new @ np.linalg.solve(x.T @ x, new)))
+    away = pose - others.mean(axis=1)
+    hotelling = n / (n + 1) * away @ np.linalg.solve(np.cov(others), away)
+    p_pose = stats.f.sf(hotelling * (n - 2) / (2 * (n - 1)), 2, n - 2)
+    limit = se * stats.t.isf(5e-7 / p_pose / 2, n - 6)
+    study = an.simulate(1, n + 1, seed=1)  # independent frames, whose poses are replaced
+    for share, expected in ((0.99, []), (1.01, [n])):
+        heights = np.r_[theta, new @ surface + share * limit]
+        assert bad_frames(study, np.vstack([poses, heights]))[0].tolist() == expected
+
+
+def test_a_remote_pose_on_the_surface_is_bad_from_where_hotelling_says():
+    n, way = 30, np.array([0.6, 0.8])
+    others = np.random.default_rng(1).uniform(-0.3, 0.3, (2, n))
+    hotelling = stats.f.isf(5e-7, 2, n - 2) * 2 * (n - 1) / (n - 2)
+    limit = np.sqrt(hotelling * (n + 1) / n / (way @ np.linalg.solve(np.cov(others), way)))
+    study = an.simulate(1, n + 1, seed=1)
+    for share, expected in ((0.99, []), (1.01, [n])):
+        poses = np.column_stack([others, others.mean(axis=1) + share * limit * way])
+        assert bad_frames(study, np.vstack([poses, np.zeros(n + 1)]))[0].tolist() == expected
 
 
 def test_sound_studies_have_none():
