@@ -15,6 +15,7 @@ from pathlib import Path
 
 import interface
 import lab_files
+import numpy as np
 import pages
 from support import quietly, run
 
@@ -41,6 +42,23 @@ DESIGNS = {
     ),
     "translations": ({"subjects": 8, "translations": 1, "seed": 2}, {}),
 }
+OWN_PRIOR = an.Prior(an.INMAN.mean + 1, 1.5 * an.INMAN.sd)
+#: More of those, which are recorded for the releases from 0.3.0.
+MORE_DESIGNS = {
+    "sandwich": (GROUPS, {"se": "sandwich", "fixed": "stinc ~ group"}),
+    "own-prior": (GROUPS, {"prior": OWN_PRIOR, "hold": {"ttdev": -6}, "prior_weight": 6}),
+    "one-axis": (
+        GROUPS | {"motion": np.linspace([20, 10], [56, 12], 20).T, "misfit": 0},
+        {"robust": True},
+    ),
+    "walking": (
+        {"subjects": 8, "motion": "walking", "model": "offset", "seed": 2},
+        {"robust": True},
+    ),
+}
+#: Runs that 0.3.0 gave one name, so each has a checkpoint of its own.
+ALIKE = {"drop": {"outliers": "drop"}, "sandwich": {"se": "sandwich"}}
+PLAN = {"effect": {"stinc": 10}, "subjects": 5, "samples": 2, "robust": False}
 MONTE_CARLO = {"groups": {"a": 6, "b": 6}, "fit": {"fixed": "stinc ~ group"}, "samples": 3}
 ROBUST_MONTE_CARLO = {"subjects": 6, "fit": {"robust": True}, "samples": 2}
 RUNNING = {"seed": 1, "jobs": 1}
@@ -72,6 +90,12 @@ def study():
     return an.read(table.assign(trial=1 + table.index % 30 // 15), side="right")
 
 
+def with_a_bad_frame():
+    table = an.simulate(6, 40, seed=3).to_frame()
+    table.loc[7, "r11":"r33"] = [0.6, -0.8, 0, 0.8, 0.6, 0, 0, 0, 1]
+    return table
+
+
 def runs(fit, checkpoint):
     """One of each kind of run that can resume."""
     options = RUNNING | {"checkpoint": checkpoint}
@@ -86,8 +110,12 @@ def runs(fit, checkpoint):
 def main(folder):
     data = study()
     fits = {name: an.fit(data, **options) for name, options in FITS.items()}
-    for name, (design, options) in DESIGNS.items():
+    for name, (design, options) in (DESIGNS | MORE_DESIGNS).items():
         fits[name] = an.fit(an.simulate(frames=20, **design), **options)
+    for policy in ("warn", "drop"):
+        fits[f"outliers-{policy}"] = an.fit(with_a_bad_frame(), outliers=policy)
+    matched = fits["robust"].study.common_motion("group")
+    fits["common-motion"] = an.fit(matched, prior=fits["robust"].prior(group="a"), robust=True)
     for name, fit in fits.items():
         fit.save(folder / f"{name}.json")
     first, ankles = fits["covariates"], an.fit_ankle(data, correlation="ar1")
@@ -115,6 +143,13 @@ def main(folder):
         "robust_monte_carlo": an.monte_carlo(
             **ROBUST_MONTE_CARLO, **RUNNING, checkpoint=folder / "checkpoint.json"
         ),
+        "power": an.power(**PLAN, **RUNNING, checkpoint=folder / "checkpoint.json"),
+        **{
+            name: an.monte_carlo(
+                8, samples=2, fit=options, **RUNNING, checkpoint=folder / f"checkpoint-{name}.json"
+            )
+            for name, options in ALIKE.items()
+        },
         **runs(an.load(folder / "ar1.json"), folder / "checkpoint.json"),
     }
     for name, item in {"fit": first, "study": data, "others": others}.items():
