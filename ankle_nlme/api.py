@@ -17,15 +17,13 @@ from .design.options import (
     as_prior,
     check_correlation,
     drops,
-    is_inmans,
-    prior_for,
     resolved,
 )
 from .design.settings import settings_for
 from .engines import choose_engine
 from .errors import warn
 from .model.parameterisation import Parameterisation
-from .model.priors import INMAN, Prior, of_any_population
+from .model.priors import INMAN, Prior, for_model, for_one_ankle
 from .readers.tables.read import as_study
 from .results.ankle_fits import AnkleFits
 from .results.fit import Fit
@@ -135,8 +133,8 @@ def fit_ankle(
         prior: `INMAN`, your own `Prior`, an earlier fit, or None for maximum likelihood.
         sigma: the residual SD in degrees; by default it is estimated for each ankle.
         model, hold: as in `fit`; by default the prior's.
-        correlation, outliers, robust: as in `fit`. With errors that follow the pose, Inman's prior
-            is widened, since a real ankle's population need not be his.
+        correlation, outliers, robust: as in `fit`. With errors that follow the pose, the prior is
+            widened by its `mean_sd`, since the mean of a real ankle's population is uncertain.
         within: columns that part a person's recordings, each of which is then fitted alone.
 
     Example:
@@ -154,9 +152,9 @@ def fit_ankle(
     parameterisation = Parameterisation.of(
         model or defaults.model, defaults.hold if hold is None else hold
     )
-    prior, correlation = prior_for(prior, parameterisation.model), check_correlation(correlation)
-    if correlation == "pose" and prior is not None and is_inmans(prior):
-        prior = of_any_population(prior)
+    correlation = check_correlation(correlation)
+    if prior is not None:
+        prior = for_one_ankle(for_model(prior, parameterisation), correlation == "pose")
     if sigma is not None:
         sigma = float(np.radians(arguments.number("sigma", sigma, positive=True)))
     study = as_study(study, within)

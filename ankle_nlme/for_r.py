@@ -1,5 +1,6 @@
 """What the R package's methods need beyond the public interface. It can change in any release."""
 
+import json
 import re
 from dataclasses import replace
 from typing import Any
@@ -17,10 +18,9 @@ from .design.effects import Design, uses
 from .design.ready_made import Coding, ReadyMade
 from .design.terms import factors_of
 from .errors import InputError, warn
-from .inference.anova import criteria
 from .inference.bootstrap import fitted_population
 from .model.noise import INDEPENDENT
-from .model.priors import Prior
+from .model.priors import Prior, stated_means, with_means
 from .report import power
 from .results import storage
 from .results.ankle_fits import AnkleFits
@@ -173,6 +173,25 @@ def prior(fit: Fit, rows: Any) -> Prior:
     return means.as_prior(fit.record, rows[0])
 
 
+def saved_prior(prior: Prior) -> str:
+    """Return what `opened_prior` reads."""
+    return json.dumps(storage.encode_prior(prior))
+
+
+def opened_prior(saved: str, changed: Prior) -> Prior:
+    """Give R's copy of a prior, whose values the user may have `changed`, the rest that it had."""
+    original = storage.decode_prior(json.loads(saved))
+    if not original.mean_sd.round(9).equals(changed.mean_sd.round(9)):
+        return changed
+    return with_means(changed, **stated_means(original))
+
+
+def sensitivity(fit: Fit, term: str) -> dict[str, Any]:
+    """Return `Fit.sensitivity` and its attributes, which do not cross with a table."""
+    table = fit.sensitivity(term)
+    return {"table": table, **table.attrs}
+
+
 def summary(fit: Fit, digits: Any) -> str:
     """With so many decimals."""
     return of_fit(fit, arguments.count("digits", digits))
@@ -185,7 +204,7 @@ def aic(fit: Fit) -> float:
             "AIC cannot compare fixed effects under REML, or with errors that follow the pose. Fit "
             'with method = "ML"; or for a robust fit, use the F tests of drop1().'
         )
-    return criteria(fit)[1]
+    return fit.aic
 
 
 def degrees_of_freedom(fit: Fit, contrasts: Any) -> Any:
@@ -230,6 +249,9 @@ def opened_ankles(saved: str) -> AnkleFits:
     return AnkleFits(storage.ankles_from_text(saved))
 
 
-def power_curves(table: pd.DataFrame, curve: pd.DataFrame, effect: Any, design: str) -> Any:
+def power_curves(
+    table: pd.DataFrame, curve: pd.DataFrame, effect: Any, design: str, ratio: float
+) -> Any:
     """A plan's picture, from the tables that R keeps."""
-    return power.draw(table.set_index("subjects"), curve.set_index("subjects"), effect, design)
+    table, curve = table.set_index("subjects"), curve.set_index("subjects")
+    return power.draw(table, curve, effect, design, ratio)

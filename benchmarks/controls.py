@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,9 @@ from common import attempt, mean_of, over_studies, run_experiments
 from real import ALL_FOUR, FOUR
 
 import ankle_nlme as an
+from ankle_nlme.checks.screening import screen
 from ankle_nlme.paper.examples import PAPER_LIKE
+from ankle_nlme.results import verdicts
 
 robust = partial(an.fit, robust=True, engine="native")
 
@@ -187,14 +190,18 @@ def crossed() -> None:
     show(tabulated(one, 600))
 
 
+def as_groups(tables: list[pd.DataFrame]) -> an.Study:
+    named = zip("ab", tables, strict=True)
+    return an.read(pd.concat(own.assign(subject=k + own["subject"], group=k) for k, own in named))
+
+
 def unequal_groups(generator: np.random.Generator) -> an.Study:
     """8 people whose stinc has an SD of 14, and 24 with 7."""
     tables = [
         an.simulate(n, 50, model="offset", sd={"stinc": sd}, seed=generator).to_frame()
         for n, sd in ((8, 14), (24, 7))
     ]
-    named = zip("ab", tables, strict=True)
-    return an.read(pd.concat(own.assign(subject=k + own["subject"], group=k) for k, own in named))
+    return as_groups(tables)
 
 
 def unequal() -> None:
@@ -229,5 +236,130 @@ def paired() -> None:
         show(tabulated(one, 300))
 
 
+def glitch_moves(generator: np.random.Generator, name: str, clean: pd.DataFrame) -> dict:
+    """Plant three filtered glitches, and measure the largest move of any subject's angle."""
+    fit = robust(real.glitched(real.recordings(name), generator))
+    return {"move": (fit.coef() - clean).abs().max(axis=None)}
+
+
+def glitches() -> None:
+    """Smooth glitches in three people: the largest move of a subject's angle."""
+    for name in real.FILES:
+        clean = robust(real.recordings(name)).coef()
+        moves = tabulated(partial(glitch_moves, name=name, clean=clean), 200)["move"]
+        print(
+            f"  {name}: median {moves.median():.2f}, under 4 in {(moves < 4).mean():.1%}, "
+            f"at most {moves.max():.1f}"
+        )
+
+
+def lost(study: an.Study) -> int:
+    bad = screen(study, False).bad
+    return 0 if bad is None else len(bad)
+
+
+def sound() -> None:
+    """Frames that are taken for bad ones in clean real recordings."""
+    circles = an.read(real.REAL / "circumduction/both.csv", side="both")
+    print(f"  circumduction: {lost(circles)} of {circles.n_frames}")
+    for name in real.FILES:
+        study = real.recordings(name)
+        still = real.with_still_stretches(study, np.random.default_rng(1))
+        slow = real.at_10_hz(name)
+        print(
+            f"  {name}: {lost(study)} of {study.n_frames}; {lost(still)} with still stretches; "
+            f"{sum(map(lost, slow))} at 10 Hz, from every first frame"
+        )
+
+
+def varied_groups(
+    generator: np.random.Generator, few: float, many: float, sigma: float
+) -> an.Study:
+    """Simulate 6 and 24 people with the same means, and so many times Inman's SDs."""
+    options = {"model": "offset", "sigma": sigma, "seed": generator}
+    tables = [
+        an.simulate(n, 50, sd=(times * an.INMAN.sd[FOUR]).to_dict(), **options).to_frame()
+        for n, times in ((6, few), (24, many))
+    ]
+    return as_groups(tables)
+
+
+def spreads() -> None:
+    """Simulated, 6 people against 24, with either group twice as varied."""
+    for few, many, sigma in product((1, 0.5), (0.5, 1), (0.1, 1)):
+        if few == many:
+            continue
+
+        def one(generator: np.random.Generator, design: tuple = (few, many, sigma)) -> dict:
+            study, seed = varied_groups(generator, *design), int(generator.integers(2**31))
+            fits = {
+                kind: an.fit(study, fixed=ALL_FOUR, model="offset", robust=own, engine="native")
+                for kind, own in (("paper's", False), ("robust", True))
+            }
+            p = {k: fit.permutation_test("group", 399, seed)["p"] for k, fit in fits.items()}
+            return {f"{kind}: rejects, %": 100 * (own <= 0.05) for kind, own in p.items()}
+
+        print(f"SDs of {few} and {many} times Inman's, noise of {sigma}")
+        show(tabulated(one, 1000))
+
+
+def judged(fit: an.Fit, term: str = "group") -> dict:
+    """What the summary says of a term. The shares are of the significant findings."""
+    found = verdicts.judgements(fit.record).get(term)
+    return {
+        "significant, %": 100 * bool(found),
+        "put down to posture, %": found and 100 * ("standing aligned" in found["explained_by"]),
+        "said to hold, %": found and 100 * found["holds"],
+    }
+
+
+def turned_static(generator: np.random.Generator, study: an.Study, axis: int, visits: bool) -> dict:
+    """Turn the static trial of a second visit by 3 degrees, or that of one group by 6."""
+    parted = real.two_visits(study, generator) if visits else real.halves(study, generator)
+    degrees = (3 if visits else 6) * generator.choice([-1, 1])
+    turned = real.stood_otherwise(parted, axis, degrees)
+    return judged(robust(turned, fixed=ALL_FOUR, within="group" if visits else None))
+
+
+def posture() -> None:
+    """A static trial that is turned, with the same bones."""
+    for name, visits, axis in product(("runners", "walkers, right"), (True, False), (0, 1)):
+        study = real.recordings(name, 3)
+        print(f"{name}, {'a second visit' if visits else 'one group'}, {('flexion', 'roll')[axis]}")
+        show(tabulated(partial(turned_static, study=study, axis=axis, visits=visits), 100))
+
+
+def judged_planted(generator: np.random.Generator, angle: str, size: float, thin: int) -> dict:
+    study = real.halves(real.recordings("runners", thin), generator)
+    study = real.planted(study, real.fitted_angles("runners", thin), {angle: size})
+    return judged(robust(study, fixed=ALL_FOUR))
+
+
+def holds() -> None:
+    """An effect that is planted in half of the runners should be said to hold."""
+    for angle, size in (("stinc", 14), ("ttinc", 10), ("ttdev", 10)):
+        print(f"{size} degrees of {angle}")
+        show(tabulated(partial(judged_planted, angle=angle, size=size, thin=3), 100))
+
+
+def stiff_with_age(generator: np.random.Generator, study: an.Study) -> dict:
+    """The range of flexion shrinks from all of it at 20 years to its upper 60% at 80."""
+    study = real.aged(study, generator)
+    stiff = real.with_flexion(study, 1 - 0.4 * (study.columns["age"].to_numpy() - 20) / 60)
+    fits = (robust(own, fixed=ALL_FOUR.replace("group", "age")) for own in (study, stiff))
+    random, shrinking = (100 * moves_differently(fit) for fit in fits)
+    return {"random age: warned, %": random, "shrinking flexion: warned, %": shrinking}
+
+
+def age() -> None:
+    """Flexion that shrinks with age."""
+    for name in ("runners", "walkers, right"):
+        print(name)
+        show(tabulated(partial(stiff_with_age, study=real.recordings(name, 3)), 200))
+
+
 if __name__ == "__main__":
-    run_experiments(halves, planted, paired, copies, labs, known, motion, crossed, unequal)
+    run_experiments(
+        *(halves, planted, paired, copies, labs, known, motion, crossed, unequal),
+        *(glitches, sound, spreads, posture, holds, age),
+    )

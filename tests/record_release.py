@@ -61,6 +61,7 @@ ALIKE = {"drop": {"outliers": "drop"}, "sandwich": {"se": "sandwich"}}
 PLAN = {"effect": {"stinc": 10}, "subjects": 5, "samples": 2, "robust": False}
 MONTE_CARLO = {"groups": {"a": 6, "b": 6}, "fit": {"fixed": "stinc ~ group"}, "samples": 3}
 ROBUST_MONTE_CARLO = {"subjects": 6, "fit": {"robust": True}, "samples": 2}
+TESTED_MONTE_CARLO = MONTE_CARLO | {"fit": {"fixed": "stinc ~ group", "robust": True}}
 RUNNING = {"seed": 1, "jobs": 1}
 
 SAVE_RDS = """library(ankleNLME)
@@ -94,6 +95,10 @@ def with_a_bad_frame():
     table = an.simulate(6, 40, seed=3).to_frame()
     table.loc[7, "r11":"r33"] = [0.6, -0.8, 0, 0.8, 0.6, 0, 0, 0, 1]
     return table
+
+
+def plan_from(pilot, checkpoint):
+    return an.power({"stinc": 10}, 5, pilot=pilot, samples=2, **RUNNING, checkpoint=checkpoint)
 
 
 def runs(fit, checkpoint):
@@ -144,6 +149,10 @@ def main(folder):
             **ROBUST_MONTE_CARLO, **RUNNING, checkpoint=folder / "checkpoint.json"
         ),
         "power": an.power(**PLAN, **RUNNING, checkpoint=folder / "checkpoint.json"),
+        "pilot_power": plan_from(an.load(folder / "robust.json"), folder / "checkpoint.json"),
+        "tested_monte_carlo": an.monte_carlo(
+            **TESTED_MONTE_CARLO, **RUNNING, checkpoint=folder / "checkpoint.json"
+        ),
         **{
             name: an.monte_carlo(
                 8, samples=2, fit=options, **RUNNING, checkpoint=folder / f"checkpoint-{name}.json"

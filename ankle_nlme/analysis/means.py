@@ -12,13 +12,13 @@ from scipy import special
 from .. import arguments
 from ..arrays import Array
 from ..data.labels import crossed, index_of, key
-from ..data.study import MOST_LEVELS
+from ..data.overlap import MOST_LEVELS
 from ..design.columns import rows_at
 from ..design.covariates import empty_cells, subject_values
 from ..design.effects import check_known, uses
 from ..errors import InputError, listed
 from ..fitting.records import PopulationRecord
-from ..model.priors import Prior
+from ..model.priors import Prior, with_means
 from . import shares, wald
 
 ADJUSTMENTS = ("tukey", "bonferroni", "none")
@@ -216,10 +216,14 @@ def predicted(
 def as_prior(record: PopulationRecord, row: Array) -> Prior:
     """The population at one row of the design."""
     parameterisation, solution = record.parameterisation, record.solution
-    mean = np.degrees(_by_angle(record, row[None])[:, 0] @ solution.fixed)
-    return Prior(
-        dict(zip(parameterisation.names, mean, strict=True)),
+    contrasts = _by_angle(record, row[None])[:, 0]
+    prior = Prior(
+        dict(zip(parameterisation.names, np.degrees(contrasts @ solution.fixed), strict=True)),
         covariance=np.degrees(np.degrees(record.settings.total_covariance(solution.covariance))),
         model=parameterisation.model,
         hold=dict(parameterisation.hold),
     )
+    # Section 4 takes a population that the paper's method has fitted as known.
+    the_papers = record.settings.prior is None and not record.settings.errors.follows_pose
+    of_means = np.degrees(np.degrees(contrasts @ record.vcov @ contrasts.T))
+    return with_means(prior, of_means, always=not the_papers)

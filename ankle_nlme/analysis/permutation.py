@@ -1,173 +1,115 @@
-"""Do the axes differ at all? A score test whose reference is made by shuffling people's labels.
+"""Do the axes differ at all? A score test whose reference is made by flipping people's signs.
 
-The model is fitted once without the term, so nothing in it knows the labels. With t a person's
-score for their angles and c the term's columns, less what the other terms explain, the score for
-the term is the sum of c't. It is divided by its own sandwich variance, which keeps the test's size
-when groups differ in their spread, plus any prior's precision, which leaves out directions that
-the motion does not show.
-
-A term between people has its c permuted among them. Any other has each person's c reversed at
-random, which for two sides or visits exchanges them. Neither needs another fit.
+The model is fitted once without the term. The score for the term is then a sum over people, and if
+the term has no effect, each person's part is as likely to have one sign as the other. That holds
+however much the groups differ in their spread, which relabelling people would not allow. This is
+the sign-flip test of Hemerik, Goeman and Finos (2020), with each flipped score standardised by its
+own variance. See "The permutation test" in docs/statistics.md.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .. import arguments
-from ..arrays import Array, Integers
-from ..design.effects import Design
-from ..design.terms import factors_of, orthonormal, spaces
-from ..engines.likelihood import Likelihood
-from ..engines.native import NativeEngine
-from ..errors import FitError, InputError, listed
-from ..fitting.loop import NoConvergence, iterate
+from ..arrays import Array
+from ..design.terms import spaces, spelt
+from ..errors import FitError
 from ..fitting.records import PopulationRecord
-from ..remedies import Advice, Remedy
+from . import refits
 
 _AT_ONCE = 50_000  # people times draws, which bounds the memory
-_ON_ALL_ANGLES = Remedy("fixed", "ttinc + ttdev + stinc + stdev ~ group")
 _TIE = 1e-9  # statistics that differ by less are equal but for rounding
-
-#: Gives the statistics of so many shuffles; for none, that of the labels as they are.
-Shuffles = Callable[[int], Array]
 _FEWEST = 19  # draws, with which p can reach 0.05
+_NOTHING = 1e-8  # a share of the information, or of a variance, that is only rounding
 
 
 @dataclass(frozen=True, eq=False)
 class _Scores:
-    """Of the model without the term."""
+    """The k scores for a term's effects, in the model without it, which has p fixed effects."""
 
-    likelihood: Likelihood
-    people: int
-    precision: Array  # the prior's, for the term's effects
+    each: Array  # (people, k): each person's part
+    crossed: Array  # (people, k, p): each person's information between the term and the others
+    information: Array  # (k, k): on the term's effects, from the data and from any prior
+    vcov: Array  # (p, p): of the other effects
 
-    def statistic(self, each: Array, crossed: Array) -> Array:
-        """From each person's score c't, (draws, people, k), and the sum of c'W K, (draws, k, p)."""
-        likelihood = self.likelihood
-        carried = crossed @ likelihood.unscaled_vcov  # how the other effects take up the score
-        efficient = each - likelihood.shares()[1][: self.people] @ carried.mT
-        known = carried @ likelihood.prior_precision @ carried.mT
-        variance = efficient.mT @ efficient + likelihood.variance * known
-        variance += likelihood.variance**2 * self.precision
-        total = each.sum(axis=1)
-        inverse = np.linalg.pinv(variance, 1e-10, hermitian=True)
-        return np.vecdot(total, np.vecdot(inverse, total[:, None]))
+    def statistics(self, signs: Array) -> Array:
+        """Return the statistic for each row of `signs`, which has a column for each person."""
+        total = signs @ self.each
+        crossed = np.tensordot(signs, self.crossed, 1)
+        variance = self.information - crossed @ self.vcov @ crossed.mT
+        # A pattern of signs can turn the term into another of the model's, which has no score.
+        variance += _NOTHING * self.information
+        return np.vecdot(total, np.linalg.solve(variance, total[..., None])[..., 0])
 
 
-def _spelt(design: Design, term: object) -> str:
-    """The design's own spelling of a term, which can be named by its covariates alone."""
-    terms = list(dict.fromkeys(text for _, text in design.tested))
-    found = [text for text in terms if text == term] or [
-        text for text in terms if isinstance(term, str) and _bare(text) == _bare(term)
-    ]
-    if len(found) != 1:
-        raise InputError(
-            f"The fit has no term {term!r}. It has {listed(terms) or 'none'}.",
-            Advice("To test a covariate, put it on the angles: {}.", _ON_ALL_ANGLES),
-        )
-    return found[0]
-
-
-def _bare(term: str) -> set[str]:
-    inner = (name.strip() for name in factors_of(term))
-    return {name[2:-1].split(",")[0] if name.startswith("C(") else name for name in inner}
-
-
-def _person_means(values: Array, person: Integers) -> Array:
-    return pd.DataFrame(values).groupby(person).mean().to_numpy()
-
-
-def _between(columns: Array, person: Integers) -> Array:
-    """The combinations of these columns that are constant within each person: a row a person."""
-    means = _person_means(columns, person)
-    _, sizes, directions = np.linalg.svd(columns - means[person], full_matrices=False)
-    return means @ directions[sizes < 1e-8].T
-
-
-def _columns(record: PopulationRecord, term: str) -> tuple[Array, bool]:
-    """c, of shape (people or recordings, angles, k); and whether it has a row for each person.
+def _columns(record: PopulationRecord, term: str) -> Array:
+    """Return what the term adds to the design, of shape (recordings, angles, k).
 
     Each column has a mean square of 1.
     """
-    design, names = record.settings.design, record.parameterisation.names
-    person, both = record.stacker.real.layout.subject, {}
-    for angle in (angle for angle, tested in design.tested if tested == term):
-        added, without = spaces(design, angle, term)
-        others = orthonormal(_between(without, person))
-        whole = _between(np.c_[added, without], person)
-        both[angle] = added, orthonormal(whole - others @ (others.T @ whole))
-    between = all(added.shape[1] == people.shape[1] for added, people in both.values())
+    design, names = record.settings.design, np.array(record.parameterisation.names)
     parts = [
-        bases[between][:, None] * (np.array(names) == angle)[:, None]
-        for angle, bases in both.items()
+        spaces(design, angle, term)[0][:, None] * (names == angle)[:, None]
+        for angle in design.angles_with(term)
     ]
-    columns = np.dstack(parts)
-    return columns * np.sqrt(len(columns)), between
+    return np.dstack(parts) * np.sqrt(len(design.values))
 
 
-def _without(record: PopulationRecord, term: str) -> Likelihood:
-    design, names = record.settings.design, record.parameterisation.names
-    bases = [
-        spaces(design, angle, term)[1] * np.sqrt(len(design.values))
-        if (angle, term) in design.tested
-        else design.values[:, design.on(angle)]
-        for angle in names
-    ]
-    angles = tuple(np.repeat(names, [basis.shape[1] for basis in bases]).tolist())
-    reduced = Design((), angles, angles, ("",) * len(angles), np.hstack(bases))
+def _scores(record: PopulationRecord, term: str) -> _Scores:
     try:
-        settings = replace(record.settings, design=reduced)
-        return iterate(record.study, settings, record.noise, NativeEngine()).likelihood()
-    except NoConvergence as stop:
+        null = refits.without_term(record, term).likelihood()
+    except FitError as error:
         raise FitError(
-            f"The permutation test needs the model without {term}, which did not converge: {stop}."
+            f"The permutation test needs the model without {term}, which did not converge: {error}."
         ) from None
+    people, columns, structure = record.n_people, _columns(record, term), null.model.structure
+    of_prior = np.zeros((len(structure.counts) - len(columns), *columns.shape[1:]))
+    c = structure.layout.joined(np.vstack([columns, of_prior]))[:people]
+    w, t, wk = (part[:people] / null.variance for part in (null.w, null.t, null.wk))
+    vcov = null.variance * null.unscaled_vcov
+
+    # The effective score is that of the columns less what the other effects can take up.
+    c = c - null.design[:people] @ vcov @ (wk.mT @ c).sum(axis=0)
+    each = c.mT @ w @ c
+    information = each.sum(axis=0)
+    if (prior := record.settings.prior) is not None:
+        precisions = columns.any(axis=0).T @ prior.spreads(record.parameterisation) ** -2.0
+        information += np.diag(precisions)
+    sizes = np.trace(each, axis1=1, axis2=2)
+    counted = sizes > _NOTHING * sizes.sum()
+    return _Scores(np.vecdot(c.mT, t[:, None])[counted], (c.mT @ wk)[counted], information, vcov)
 
 
-def _permuted(scores: _Scores, c: Array, generator: np.random.Generator) -> Shuffles:
-    m, (_, t, wk) = scores.people, scores.likelihood.of_subjects()
+def _patterns(people: int, draws: int, seed: int | None) -> Iterator[Array]:
+    """Yield patterns of signs: all of them if there are no more than `draws`, else random ones.
 
-    def statistics(n: int) -> Array:
-        orders = generator.permuted(np.tile(np.arange(m), (n, 1)), axis=1)
-        moved = c[orders] if n else c[None]
-        crossed = moved.reshape(len(moved), -1, c.shape[2]).mT @ wk[:m].reshape(-1, wk.shape[2])
-        return scores.statistic((t[:m, None] @ moved)[:, :, 0], crossed)
-
-    return statistics
-
-
-def _reversed(scores: _Scores, c: Array, generator: np.random.Generator) -> Shuffles:
-    m, likelihood = scores.people, scores.likelihood
-    structure = likelihood.model.structure
-    of_prior = np.zeros((len(structure.counts) - len(c), *c.shape[1:]))
-    joined = structure.layout.joined(np.vstack([c, of_prior]))[:m]
-    each, crossed = np.vecdot(joined.mT, likelihood.t[:m, None]), joined.mT @ likelihood.wk[:m]
-
-    def statistics(n: int) -> Array:
-        signs = generator.choice([-1.0, 1.0], (n, m)) if n else np.ones((1, m))
-        return scores.statistic(signs[..., None] * each, np.tensordot(signs, crossed, 1))
-
-    return statistics
+    A pattern and its opposite give one statistic, so "all" keeps the last person's sign.
+    """
+    if (others := 2 ** (people - 1) - 1) <= draws:
+        digits = np.arange(1, others + 1)[:, None] >> np.arange(people) & 1
+        yield 1.0 - 2 * digits
+        return
+    generator, size = np.random.default_rng(seed), max(1, _AT_ONCE // people)
+    for done in range(0, draws, size):
+        yield generator.choice([-1.0, 1.0], (min(size, draws - done), people))
 
 
 def test(record: PopulationRecord, term: object, draws: object, seed: object) -> pd.Series:
     """See `Fit.permutation_test`."""
-    term, draws = (
-        _spelt(record.settings.design, term),
-        arguments.count("draws", draws, least=_FEWEST),
-    )
+    term = spelt(record.settings.design, term)
+    draws = arguments.count("draws", draws, least=_FEWEST)
     seed = None if seed is None else arguments.count("seed", seed, least=0)
-    c, between = _columns(record, term)
-    precision = np.zeros(c.shape[2])
-    if (prior := record.settings.prior) is not None:
-        precision = c.any(axis=0).T @ prior.spreads(record.parameterisation) ** -2.0
-    scores = _Scores(_without(record, term), record.n_people, np.diag(precision))
-    statistics = (_permuted if between else _reversed)(scores, c, np.random.default_rng(seed))
+    scores = _scores(record, term)
+    people = len(scores.each)
+    [observed] = scores.statistics(np.ones((1, people)))
+    drawn = np.concatenate([scores.statistics(signs) for signs in _patterns(people, draws, seed)])
+    p = (1 + np.count_nonzero(drawn >= observed * (1 - _TIE))) / (1 + len(drawn))
+    return pd.Series({"statistic": observed, "p": p, "draws": len(drawn)}, name=term, dtype=float)
 
-    observed, size = statistics(0)[0], max(1, _AT_ONCE // scores.people)
-    drawn = np.concatenate([statistics(min(size, draws - done)) for done in range(0, draws, size)])
-    p = (1 + np.count_nonzero(drawn >= observed * (1 - _TIE))) / (1 + draws)
-    return pd.Series({"statistic": observed, "p": p, "draws": draws}, name=term, dtype=float)
+
+def smallest_p(test: pd.Series) -> float:
+    """Return the smallest p-value that a test with so many patterns of signs could have given."""
+    return 1 / (1 + test["draws"])

@@ -10,7 +10,6 @@ from ..data.nesting import nest
 from ..data.study import Study
 from ..design.options import ERRORS, Errors
 from ..errors import InputError
-from ..fitting import one_axis
 from ..fitting.records import AnkleRecord
 from ..fitting.single import estimate_ankles
 from ..model.parameterisation import Parameterisation
@@ -38,7 +37,7 @@ def _concerns(
     evidence = None
     if moments and record.noise.known_sd:  # other errors overstate what real data can tell
         evidence = slips.evidence(record, *moments, record.noise.known_sd)
-    unseen = one_axis.unseen_angles(study, parameterisation)
+    unseen = record.unseen
     for k, sigma in enumerate(record.sigma):
         found = [little_motion.assumed(unseen[k])] if unseen is not None and unseen[k].any() else []
         found += diagnostics.ankle_anatomy(
@@ -96,7 +95,7 @@ def fit_ankles(
     record = replace(
         record,
         drops_outliers=drop_outliers,
-        left_out=screened.bad if drop_outliers else None,
+        bad_frames=screened.bad,
         nesting=nesting and nesting.only(record.study.subjects),
     )
     fitted = np.array([name not in record.failed for name in study.subjects])

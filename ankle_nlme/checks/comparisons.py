@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Integers
 from ..data.labels import key
-from ..data.study import MOST_LEVELS
+from ..data.overlap import MOST_LEVELS
 from ..errors import listed
 from ..fitting.records import PopulationRecord
 
@@ -17,6 +18,8 @@ _FALSE_ALARM = 0.02  # the chance that levels which move alike are said not to
 # Smaller differences do little harm: of the centre, in SDs of the motion; and of the log SD.
 _MATTERS = {"centre": 0.3, "spread": 0.15}
 _DIRECTIONS = ("flexion", "inversion")
+_FEWEST = 3  # people in a sample, for its variance to mean anything
+_LEAST_VARIANCE = 1e-24  # which keeps features that are all alike from a division by zero
 
 
 def _features(poses: Array, record: PopulationRecord) -> pd.DataFrame:
@@ -26,56 +29,99 @@ def _features(poses: Array, record: PopulationRecord) -> pd.DataFrame:
     return pd.concat({"centre": each.mean() / sds.mean(), "spread": np.log(sds)}, axis=1)
 
 
+def _beyond_chance(gap: pd.Series, variance: pd.Series, df: Any, tests: int) -> pd.Series:
+    """Mark the features whose gap is large enough to matter, and significant among all `tests`."""
+    p = 2 * special.stdtr(df, -np.abs(gap) / np.sqrt(variance))
+    large = np.abs(gap) > gap.index.get_level_values(0).map(_MATTERS)
+    return large & (p < _FALSE_ALARM / (tests * len(p)))
+
+
+def _mean_differs(samples: list[pd.DataFrame], tests: int) -> pd.Series:
+    """Test that the sum of the samples' means is zero, by Student's or Welch's t."""
+    if min(map(len, samples)) < _FEWEST:
+        return pd.Series(False, samples[0].columns)
+    gap = sum(sample.mean() for sample in samples)
+    variances = [sample.var() / len(sample) + _LEAST_VARIANCE for sample in samples]
+    df = sum(variances) ** 2 / sum(
+        v**2 / (len(sample) - 1) for v, sample in zip(variances, samples, strict=True)
+    )
+    return _beyond_chance(gap, sum(variances), df, tests)
+
+
 def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Series:
-    """Which features differ between two levels, each with a row for each of its people.
+    """Mark the features that differ between two levels, which have a row for each person.
 
     It is Welch's test; or the paired one, where most people are in both.
     """
     paired = (first - second).dropna()
-    samples = [paired] if 2 * len(paired) > min(len(first), len(second)) else [first, -second]
-    if min(map(len, samples)) < 3:
-        return pd.Series(False, first.columns)
-    gap = sum(sample.mean() for sample in samples)
-    variances = [sample.var() / len(sample) + 1e-24 for sample in samples]
-    df = sum(variances) ** 2 / sum(
-        v**2 / (len(sample) - 1) for v, sample in zip(variances, samples, strict=True)
-    )
-    p = 2 * special.stdtr(df, -np.abs(gap) / np.sqrt(sum(variances)))
-    large = np.abs(gap) > first.columns.get_level_values(0).map(_MATTERS)
-    return large & (p < _FALSE_ALARM / (tests * len(p)))
+    most = 2 * len(paired) > min(len(first), len(second))
+    return _mean_differs([paired] if most else [first, -second], tests)
+
+
+def _trending(features: pd.DataFrame, values: pd.Series, person: Integers) -> pd.Series:
+    """Mark the features that change with a number, by their slope over two of its SDs.
+
+    That is the scale of the gap between two equal groups. Where the number varies within most
+    people, each has a slope of their own. Otherwise it is a regression on people's means.
+    """
+    x = (values - values.mean()) / (2 * values.std(ddof=0))
+    varies = x.groupby(person).nunique() > 1
+    if varies.mean() > 0.5:
+        within = x - x.groupby(person).transform("mean")
+        products = features.mul(within, axis=0).groupby(person).sum()[varies]
+        return _mean_differs([products / np.square(within).groupby(person).sum()[varies].mean()], 1)
+    x, y = x.groupby(person).mean(), features.groupby(person).mean()
+    x, y, df = x - x.mean(), y - y.mean(), len(x) - 2
+    slope = x @ y / (x @ x)
+    residual_variance = np.square(y - np.outer(x, slope)).sum() / df
+    return _beyond_chance(slope, residual_variance / (x @ x) + _LEAST_VARIANCE, df, 1)
+
+
+def _ways(about_inmans: pd.Series, about_own: pd.Series) -> str:
+    """Name the features that are marked in both views of the poses."""
+    both = about_inmans.index[about_inmans & about_own]
+    return " and ".join(f"{what} of {where}" for what, where in both)
+
+
+def _of_a_factor(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+    if values.nunique() > MOST_LEVELS:
+        return ""
+    views = [table.groupby([values, person], observed=True).mean() for table in views]
+    pairs, found = list(combinations(views[0].index.unique(0), 2)), []
+    for a, b in pairs:
+        if ways := _ways(*(_differing(view.loc[a], view.loc[b], len(pairs)) for view in views)):
+            found.append(f"{a} and {b} differ in the {ways}")
+    return f"The levels of {name} visit different poses: {listed(found, 3)}." if found else ""
+
+
+def _of_a_number(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+    if values.nunique() < 2:
+        return ""
+    ways = _ways(*(_trending(view, values.astype(float), person) for view in views))
+    return ways and f"Recordings of different {name} visit different poses, in the {ways}."
 
 
 def different_motions(record: PopulationRecord, poses: Array) -> Iterator[str]:
-    """A warning for each factor whose levels visit different poses.
+    """Warn of each covariate with which the poses change.
 
     A difference in the axes alone moves the poses about Inman's axes, or those about each person's
-    own, but not both. So the levels must differ in both.
+    own, but not both. So they must change in both views.
     """
-    factors = {name: v for name, v in record.covariates.items() if v.dtype == "category"}
-    if not factors:
+    if not (covariates := record.covariates):
         return
     alpha, _, phi = record.cardan()
-    features = [_features(angles, record) for angles in (poses[:2], np.stack([alpha, phi]))]
-    person = record.stacker.real.layout.subject
-    for name, values in factors.items():
-        if values.nunique() > MOST_LEVELS:
-            continue
-        views = [table.groupby([values, person], observed=True).mean() for table in features]
-        pairs, found = list(combinations(views[0].index.unique(0), 2)), []
-        for a, b in pairs:
-            first, second = (_differing(view.loc[a], view.loc[b], len(pairs)) for view in views)
-            if ways := [f"{what} of {where}" for what, where in first.index[first & second]]:
-                found.append(f"{a} and {b} differ in the {' and '.join(ways)}")
-        if found:
+    views = [_features(angles, record) for angles in (poses[:2], np.stack([alpha, phi]))]
+    for name, values in covariates.items():
+        compare = _of_a_factor if values.dtype == "category" else _of_a_number
+        if finding := compare(name, values, views, record.stacker.real.layout.subject):
             remedy = (
                 "They do so even at the poses that all visit, so record the same motion in all."
                 if key(name) in map(key, record.study.matched)
                 else f"Compare them at the poses that all visit: `common_motion({name!r})`."
             )
             yield (
-                f"The levels of {name} visit different poses: {listed(found, 3)}. A real ankle's "
-                "error depends on its pose, so that can pass for a difference in the axes. "
-                + remedy
+                f"{finding} A real ankle's error depends on its pose, so that can pass for a "
+                f"difference in the axes. {remedy}"
             )
 
 

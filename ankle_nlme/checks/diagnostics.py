@@ -17,12 +17,27 @@ ZERO_SD = 0.05
 
 _LARGEST_SD = 25  # degrees between people: the paper's largest is 15
 _PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apart
+_FEW = 0.25  # a share of the recordings that is too small to point to a fault in them all
 _AUTOCORRELATED = 0.3  # at lag 1, where a mean's variance is nearly twice what it seems
 
 _SLIPS = (
     "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
     "was not mirrored (side), and a wrong frame (convention, order or sequence)."
 )
+
+_ONE_RECORDING = (
+    "Look there for mislabelled markers, a wrong side or a wrong static trial, and mend the "
+    "recording or leave it out."
+)
+
+
+def because_of(recording: str, cause: str) -> FitError:
+    """The error for a population that converges once this recording is left out."""
+    return FitError(
+        f"The fit did not converge: {cause}. It converges to plausible angles without the "
+        f"recording {recording}.",
+        _ONE_RECORDING,
+    )
 
 
 def not_converged(
@@ -35,6 +50,15 @@ def not_converged(
     return FitError(
         f"The fit did not converge: {cause}. Its angles were plausible, so the motion need not be "
         "at fault. Try the other algorithm, the other engine or a smaller model."
+    )
+
+
+def engines_disagree(cause: str) -> str:
+    """The warning for a fit by lme of data on which the native engine gave up."""
+    return (
+        f"The native engine did not converge on these data ({cause}), and lme then did. The two "
+        "maximise the same likelihood, so the data hardly determine this answer. Check the "
+        "subjects' angles and the bad frames before you report it."
     )
 
 
@@ -80,11 +104,11 @@ def _described(angles: Array, beyond: Mask) -> list[str]:
     ]
 
 
-def _implausible(findings: list[str], advice: str) -> Iterator[str]:
+def _implausible(findings: list[str], advice: str, causes: str = _SLIPS) -> Iterator[str]:
     if findings:
         yield (
             f"The estimates are anatomically implausible: {'; '.join(findings)} (degrees). "
-            f"{_SLIPS} {advice}"
+            f"{causes} {advice}"
         )
 
 
@@ -104,12 +128,8 @@ def population_anatomy(
     advice: str,
 ) -> Iterator[str]:
     """Implausible estimates and parallel axes. `means` and `subjects` have five angles a row."""
-    findings = [
-        f"the mean {text}"
-        for text in _described(
-            means, anatomy.beyond(means, anatomy.POPULATION_RANGE, parameterisation)
-        )
-    ]
+    astray = anatomy.beyond(means, anatomy.POPULATION_RANGE, parameterisation)
+    findings = [f"the mean {text}" for text in _described(means, astray)]
     findings += [
         f"the SD of {name} is {sd:.1f}"
         for name, sd in zip(parameterisation.names, np.degrees(sds), strict=True)
@@ -119,7 +139,9 @@ def population_anatomy(
     if beyond.any():
         who = listed(compress(ids, beyond.sum(axis=1)))
         findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
-    yield from _implausible(findings, advice)
+    # A wrong convention moves everyone, so it is not blamed for a few recordings.
+    few = 0 < beyond.any(axis=1).mean() < _FEW and not astray.any()
+    yield from _implausible(findings, advice, _ONE_RECORDING if few else _SLIPS)
     of_means, of_subjects = anatomy.apart(np.stack([means, subjects]))
     if of_means.min() < _PARALLEL_MEAN:
         yield _parallel("", of_means.min(), advice)
@@ -138,10 +160,17 @@ def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str
         yield _parallel("", apart, advice)
 
 
-def noisy(sigma: float, largest: float) -> Iterator[str]:
-    """A residual SD beyond `largest` degrees."""
+def noisy(sigma: float, largest: float, recordings: Sequence[str] = ()) -> Iterator[str]:
+    """A residual SD beyond `largest` degrees, and any few `recordings` that it comes from."""
     if np.degrees(sigma) > largest:
-        yield f"A residual SD of {np.degrees(sigma):.1f} degrees is implausible. {_SLIPS}"
+        causes = f"It comes from {listed(recordings)}. {_ONE_RECORDING}" if recordings else _SLIPS
+        yield f"A residual SD of {np.degrees(sigma):.1f} degrees is implausible. {causes}"
+
+
+def noisiest(sds: Array, largest: float, ids: Sequence[str]) -> list[str]:
+    """Name the recordings whose residual SD is beyond `largest` degrees, if they are few."""
+    beyond = np.degrees(sds) > largest
+    return list(compress(ids, beyond)) if beyond.mean() < _FEW else []
 
 
 def autocorrelated(

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Mask
 from ..data.study import Study
+from ..design.settings import Settings
 from ..errors import InputError, listed
 from ..fitting.one_axis import unseen_angles, unusable
-from ..model.parameterisation import Parameterisation
 
 
 def assumed(unseen: Mask) -> str:
@@ -24,12 +24,13 @@ def assumed(unseen: Mask) -> str:
     )
 
 
-def check_study(study: Study, parameterisation: Parameterisation, has_prior: bool) -> list[str]:
+def check_study(study: Study, settings: Settings) -> list[str]:
     """Refuse a study in which most subjects' motion is of no use; warn of those that add little."""
-    return list(_concerns(study, parameterisation, has_prior))
+    return list(_concerns(study, settings))
 
 
-def _concerns(study: Study, parameterisation: Parameterisation, has_prior: bool) -> Iterator[str]:
+def _concerns(study: Study, settings: Settings) -> Iterator[str]:
+    parameterisation, has_prior = settings.parameterisation, settings.prior is not None
     q, reasons = len(parameterisation.names), unusable(study, parameterisation, has_prior)
     if len(reasons) > np.count_nonzero(study.counts > q) / 2:
         why = next(iter(reasons.values()))
@@ -41,7 +42,8 @@ def _concerns(study: Study, parameterisation: Parameterisation, has_prior: bool)
             f"For {listed(reasons)} the motion is about one axis only, so the other axis is little "
             "more than the population's. Record more motion, or leave them out."
         )
-    if has_prior and (unseen := unseen_angles(study, parameterisation)) is not None:
+    follows_pose = settings.errors.follows_pose
+    if has_prior and (unseen := unseen_angles(study, parameterisation, follows_pose)) is not None:
         for kind in np.unique(unseen[unseen.any(axis=1)], axis=0):
             who = listed(compress(study.subjects, (unseen == kind).all(axis=1)))
             yield f"{who}: {assumed(kind)}"

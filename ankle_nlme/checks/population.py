@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..data.study import Study
+from ..data.study import Study, subset
 from ..design.population_prior import PopulationPrior
 from ..design.settings import Settings
+from ..engines.native import NativeEngine
 from ..engines.protocol import Engine
 from ..errors import FitError, listed
 from ..fitting.error_structures import ESTIMATORS
 from ..fitting.loop import NoConvergence, iterate
-from ..fitting.records import PopulationRecord
-from ..model.noise import Noise
-from ..model.priors import prior_moments
+from ..fitting.records import PopulationRecord, model_of
+from ..model.anatomy import astray
+from ..model.priors import prior_moments, typical_moments
 from . import comparisons, diagnostics, little_motion, returns, screening, slips
 from .advice import InUse
-from .residuals import autocorrelations
+from .residuals import autocorrelations, residual_sds
 
 
 def _against_prior(record: PopulationRecord, prior: PopulationPrior) -> Iterator[str]:
@@ -55,7 +56,10 @@ def _concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
         study.subjects,
         in_use.for_loose_angles,
     )
-    yield from diagnostics.noisy(solution.sigma, settings.errors.largest_sigma)
+    if np.degrees(solution.sigma) > (largest := settings.errors.largest_sigma):
+        sds = residual_sds(record.model.residuals(record.free), study)
+        few = diagnostics.noisiest(sds, largest, study.subjects)
+        yield from diagnostics.noisy(solution.sigma, largest, few)
     if settings.prior is not None:
         yield from _against_prior(record, settings.prior)
     if not settings.errors.follows_pose:
@@ -72,33 +76,49 @@ def _concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
     yield from comparisons.resting_on_one(record)
 
 
-def _head_start(
-    study: Study, settings: Settings, noise: Noise, engine: Engine
-) -> PopulationRecord | None:
-    """Where the engine's scout ends. If it fails, the engine still gets its own try."""
-    with suppress(NoConvergence):
-        if engine.scout is not None:
-            return iterate(study, settings, noise, engine.scout)
-    return None
-
-
 def _in_use(study: Study, settings: Settings) -> InUse:
     pose, prior = settings.errors.follows_pose, settings.prior is not None
     held = bool(settings.parameterisation.hold)
     return InUse(pose, prior, settings.drop_outliers, held, study.thinned > 1)
 
 
-def _converged(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
-    """Of frames that are screened, and have a subject for each recording."""
-    parameterisation = settings.parameterisation
-    noise = ESTIMATORS[settings.correlation].start(study, parameterisation, together=True)
+def converged(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
+    """Fit frames that are screened, and have a subject for each recording; or raise NoConvergence.
+
+    Where the engine's scout fails, the engine still gets its own try, and the record says so.
+    """
+    noise = ESTIMATORS[settings.correlation].start(study, settings.parameterisation, together=True)
     if settings.nesting is not None:
         noise = noise.shared_by(settings.nesting.repeats())
     try:
-        return iterate(study, settings, noise, engine, _head_start(study, settings, noise, engine))
+        begin = iterate(study, settings, noise, engine.scout) if engine.scout else None
     except NoConvergence as stop:
-        advice = _in_use(study, settings).for_loose_angles
-        raise diagnostics.not_converged(str(stop), parameterisation, stop.point, advice) from None
+        record = iterate(study, settings, noise, engine)
+        return replace(record, warnings=(diagnostics.engines_disagree(str(stop)),))
+    return iterate(study, settings, noise, engine, begin)
+
+
+def _failure(study: Study, settings: Settings, stop: NoConvergence) -> FitError:
+    advice = _in_use(study, settings).for_loose_angles
+    return diagnostics.not_converged(str(stop), settings.parameterisation, stop.point, advice)
+
+
+def _culprit(study: Study, settings: Settings, point: Array) -> str | None:
+    """Find a recording without which a fit that stopped at `point` converges to plausible angles.
+
+    Two are tried: the one whose angles went furthest, and the one that fits worst.
+    """
+    parameterisation = settings.parameterisation
+    mean, covariance = typical_moments(parameterisation)
+    departures = (np.square(point - mean) / covariance.diagonal()).sum(axis=1)
+    misfits = residual_sds(model_of(study, parameterisation).residuals(point), study)
+    for suspect in dict.fromkeys([int(departures.argmax()), int(misfits.argmax())]):
+        others = subset(study, np.arange(study.n_subjects) != suspect)
+        if (smaller := settings.of_recordings(study, others)).design.estimable:
+            with suppress(NoConvergence):
+                if not astray(parameterisation, converged(others, smaller, NativeEngine()).free):
+                    return study.subjects[suspect]
+    return None
 
 
 def estimate(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
@@ -106,8 +126,11 @@ def estimate(study: Study, settings: Settings, engine: Engine) -> PopulationReco
     study = settings.recordings(study)
     if settings.drop_outliers:
         study = screening.screen(study, True, settings.nesting).study
-    little_motion.check_study(study, settings.parameterisation, settings.prior is not None)
-    return _converged(study, settings, engine)
+    little_motion.check_study(study, settings)
+    try:
+        return converged(study, settings, engine)
+    except NoConvergence as stop:
+        raise _failure(study, settings, stop) from None
 
 
 def fit_population(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
@@ -115,15 +138,17 @@ def fit_population(study: Study, settings: Settings, engine: Engine) -> Populati
     drop = settings.drop_outliers
     screened = screening.screen(settings.recordings(study), drop, settings.nesting)
     study, bad = screened.study, list(screening.concerns(screened.bad, drop))
-    notes = little_motion.check_study(study, settings.parameterisation, settings.prior is not None)
+    notes = little_motion.check_study(study, settings)
     if settings.incomplete:
         kind, who = "recording" if settings.nesting else "subject", settings.incomplete
         notes.insert(
             0, f"Left out {len(who)} {kind}(s) for a missing covariate: {listed(who, 20)}."
         )
     try:
-        record = _converged(study, settings, engine)
-    except FitError as error:
-        raise FitError(error, *bad) from None
-    warnings = (*study.notes, *bad, *notes, *_concerns(record, screened.poses))
-    return replace(record, warnings=warnings, left_out=screened.bad if drop else None)
+        record = converged(study, settings, engine)
+    except NoConvergence as stop:
+        if culprit := _culprit(study, settings, stop.point):
+            raise FitError(diagnostics.because_of(culprit, str(stop)), *bad) from None
+        raise FitError(_failure(study, settings, stop), *bad) from None
+    warnings = (*study.notes, *bad, *notes, *record.warnings, *_concerns(record, screened.poses))
+    return replace(record, warnings=warnings, bad_frames=screened.bad)

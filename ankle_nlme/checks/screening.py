@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Integers
+from ..arrays import Array
 from ..data.nesting import Nesting, by_person
 from ..data.study import Study, frames_of, whereabouts
 from ..errors import listed
@@ -25,17 +25,18 @@ class Screened:
     bad: pd.DataFrame | None  # indexed by the recordings' ids
 
 
-def _table(study: Study, frames: Integers, departures: Array) -> pd.DataFrame:
-    return whereabouts(study, frames).assign(residual=np.degrees(departures))
+def _table(study: Study, found: outliers.BadFrames) -> pd.DataFrame:
+    table = whereabouts(study, found.frames)
+    return table.assign(residual=np.degrees(found.residuals), distance=found.distances)
 
 
 def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened:
     """Find the bad frames and, with `drop`, leave them out."""
     poses = about_inmans_axes(study.rotations)
-    frames, departures = outliers.bad_frames(study, poses)
-    if len(frames) == 0:
+    found = outliers.bad_frames(study, poses)
+    if len(frames := found.frames) == 0:
         return Screened(study, poses, None)
-    bad = _table(by_person(study, nesting), frames, departures)
+    bad = _table(by_person(study, nesting), found)
     bad.index = pd.Index(np.array(study.subjects)[study.owner[frames]])
     if drop:
         kept = np.ones(study.n_frames, dtype=bool)
@@ -45,14 +46,13 @@ def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened
 
 
 def bad_frames_of(record: Record) -> pd.DataFrame:
-    """See `Fit.outliers`. Those that were kept are looked for again."""
-    if record.left_out is not None:
-        return record.left_out.reset_index(drop=True)
-    frames, departures = outliers.bad_frames(
-        record.study, about_inmans_axes(record.study.rotations)
-    )
-    shown = slice(0 if record.drops_outliers else None)  # what a drop leaves was judged sound
-    return _table(by_person(record.study, record.nesting), frames[shown], departures[shown])
+    """See `Fit.outliers`. A fit that was pickled by 0.3.0 does not have those that it kept."""
+    if record.bad_frames is not None:
+        return record.bad_frames.reset_index(drop=True)
+    found = outliers.NONE  # what a drop leaves was judged sound
+    if not record.drops_outliers:
+        found = outliers.bad_frames(record.study, about_inmans_axes(record.study.rotations))
+    return _table(by_person(record.study, record.nesting), found)
 
 
 def concerns(bad: pd.DataFrame | None, drop: bool) -> Iterator[str]:

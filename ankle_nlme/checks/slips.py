@@ -20,7 +20,9 @@ _SLIPS = {
 }
 _NEAR_ENOUGH = 0.1  # SDs: a last step so short moves the evidence by about 0.01
 _STRONG = 10.0  # twice the log of a Bayes factor
-_EACH = 2.0  # for each subject: real gait gathers one, from errors that all its subjects share
+_EACH = (
+    2.0  # for the median subject: real gait gathers one, from errors that all its subjects share
+)
 
 
 def evidence(record: Record, mean: Array, covariance: Array, sigma: float | Array) -> Array:
@@ -41,6 +43,6 @@ def evidence(record: Record, mean: Array, covariance: Array, sigma: float | Arra
 def concerns(evidence: Array) -> Iterator[str]:
     """The warning for these subjects' evidence, taken together."""
     best = int(np.argmax(evidence.sum(axis=1)))
-    if evidence[best].sum() > _STRONG and evidence[best].mean() > _EACH:
+    if evidence[best].sum() > _STRONG and np.median(evidence[best]) > _EACH:
         slip, remedy = list(_SLIPS.items())[best]
         yield f"The data would suit the prior much better if they were {slip}. {remedy}"

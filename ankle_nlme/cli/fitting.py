@@ -11,7 +11,7 @@ import click
 
 from .. import files
 from ..choices import COVARIANCES, DRAWS, METHODS, MISSING, SEED, STANDARD_ERRORS
-from ..errors import InputError, warn
+from ..errors import FitError, InputError, warn
 from . import options
 
 if TYPE_CHECKING:
@@ -39,6 +39,19 @@ def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
     return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
 
 
+def _with_pooled(table: pd.DataFrame, result: Fit) -> pd.DataFrame:
+    """Add the estimates of the model without covariates, and a note on what neither is for."""
+    from ..results.verdicts import NOT_DATA
+
+    if not result.record.settings.design.tested:
+        return table
+    try:
+        table = table.join(result.coef(covariates=False).add_suffix("_without_covariates"))
+    except FitError as error:
+        warn([str(error)])
+    return table.assign(note=NOT_DATA)
+
+
 @dataclass(frozen=True)
 class _Extras:
     """What `fit` is asked to find beyond the fit."""
@@ -49,6 +62,7 @@ class _Extras:
     positions: bool
     terms: tuple[str, ...]
     permutations: int
+    sensitivity: tuple[str, ...]
     draws: int | None
 
     def check(self, running: dict[str, Any]) -> None:
@@ -111,7 +125,7 @@ class _Files:
         if self.subjects:
             sds = result.conditional_sd().add_suffix("_sd")
             parts = [sds, result.shrinkage().add_suffix("_shrinkage"), result.diagnostics()]
-            table = result.coef().join([*parts, _limits(result)])
+            table = _with_pooled(result.coef().join([*parts, _limits(result)]), result)
             files.write_csv(self.subjects, table.reset_index())
         if self.export_r:
             result.export_r(self.export_r)
@@ -156,7 +170,9 @@ def _covariance(given: tuple[str, ...]) -> Any:
 @click.option("--prior-weight", type=int, help="How many subjects it counts for; 4 by default.")
 @options.choice("--se", STANDARD_ERRORS, "model", "lme's, or clustered by person as --robust sets.")
 @click.option(
-    "--common-motion", metavar="COLUMN", help="Keep the poses that all of its levels visit."
+    "--common-motion",
+    metavar="COLUMN",
+    help="Keep the poses that all of its levels, or all thirds of a number, visit.",
 )
 @click.option(
     "--permutation-test",
@@ -166,6 +182,12 @@ def _covariance(given: tuple[str, ...]) -> Any:
     help="Also test whether it changes the axes at all, as --robust does for every term. Repeats.",
 )
 @click.option("--permutations", type=int, default=DRAWS, show_default=True, help="For that test.")
+@click.option(
+    "--sensitivity",
+    metavar="TERM",
+    multiple=True,
+    help="Also refit in five other ways, to see whether this term's effect holds. Repeats.",
+)
 @options.covariate
 @options.algorithm
 @options.choice("--method", METHODS, "REML", "The likelihood.")
@@ -225,13 +247,19 @@ def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> N
     result = _fitted(paths, given, bool(extras.draws))
     wanted.write(result)
     tables = extras.tables(result, running["seed"])
+    refitted = {term: result.sensitivity(term) for term in extras.sensitivity}
     if as_json:
-        values = {name: rows_of(table.reset_index()) for name, table in tables}
+        values: dict[str, Any] = {name: rows_of(table.reset_index()) for name, table in tables}
         values |= {"influence": rows_of(result.influence().reset_index())} if details else {}
+        for term, table in refitted.items():
+            rows = {"rows": rows_of(table.reset_index())}
+            values.setdefault("sensitivity", {})[term] = rows | table.attrs
     else:
         click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
         for name, table in tables:
             click.echo(f"\n{summary.TABLES[name](table)}")
+        for table in refitted.values():
+            click.echo(f"\n{summary.sensitivity_text(table)}")
 
     resampled = bootstrap(result, extras.draws, **running) if extras.draws else None
     if wanted.report:

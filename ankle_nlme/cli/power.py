@@ -17,11 +17,20 @@ from . import options
     multiple=True,
     default=SIZES,
     show_default=True,
-    help="People in each group. Repeats.",
+    help="People in each group, or in the first of unequal groups. Repeats.",
 )
-@options.choice("--design", DESIGNS, "groups", "Two equal groups, or before and after.")
+@options.choice("--design", DESIGNS, "groups", "Two groups, or before and after.")
+@click.option(
+    "--ratio", default=1.0, show_default=True, help="The second group's size over the first's."
+)
 @click.option("--pilot", metavar="FIT.json", help="An earlier `fit -o`, which the study is like.")
 @options.choice("--motion", PLANNED_MOTIONS, None, "Without a pilot; circumduction by default.")
+@click.option(
+    "--misfit",
+    type=float,
+    metavar="DEGREES",
+    help="The SD of the error that follows the pose; by default 2.5 in gait and 1.2 otherwise.",
+)
 @click.option(
     "--robust/--no-robust",
     default=None,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from ..arrays import TINY, Array, Integers, Mask, parted, pieces
 from ..errors import InputError
@@ -17,6 +18,7 @@ ROUNDING = 0.004
 _NOT_ROUND, _NEARLY_EQUAL = 1e-4, 1.3
 # Degrees. An SD under the first shows no axis. One over the second is the ankle's or the skin's.
 _LEAST_MOTION, _MOST_NOISE = 0.75, 1.5
+_CONFIDENCE = 0.975  # one-sided, as for the end of a 95% interval
 
 
 def present(values: Array) -> Mask:
@@ -81,10 +83,17 @@ def motion_spread(rotations: Array, counts: Integers) -> Array:
     return np.sqrt(np.maximum(1 + 2 * singular - singular.sum(axis=1, keepdims=True), 0))
 
 
-def one_axis_only(rotations: Array, counts: Integers) -> Mask:
-    """Which subjects' motion about a second axis cannot be told from measurement noise."""
+def one_axis_only(rotations: Array, counts: Integers, beyond_doubt: bool = False) -> Mask:
+    """Which subjects' motion about a second axis cannot be told from measurement noise.
+
+    A few frames cannot show that much motion differs from noise. With `beyond_doubt`, it is
+    therefore the upper confidence limit of the second SD that must be small.
+    """
     _, second, third = np.degrees(motion_spread(rotations, counts)).T
     # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test.
     roundness = 2 * second * third / np.maximum(second**2 + third**2, TINY)
     equal = (roundness ** np.maximum(counts - 3, 1) > _NOT_ROUND) | (second < _NEARLY_EQUAL * third)
+    if beyond_doubt:
+        df = np.maximum(counts - 1, 1)
+        second = second * np.sqrt(counts / special.chdtri(df, _CONFIDENCE))
     return (equal & (second < _MOST_NOISE)) | (second < _LEAST_MOTION)

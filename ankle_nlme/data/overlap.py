@@ -9,6 +9,25 @@ _TAIL = 0.01  # of a person's frames, beyond each end of their range: a stray fr
 #: A group's range is what this share of its people reach. People stand differently, so its edge is
 #: blurred. On real runners a half left a third of the bias, and more only cost frames.
 _REACHED_BY = 2 / 3
+#: A covariate with more values than this is not taken for groups.
+MOST_LEVELS = 12
+_PARTS = 3  # into which a number is cut: with more, a small study would have too few people in each
+
+
+def is_continuous(values: pd.Series, person: Integers) -> bool:
+    """Say whether a covariate is a number with too many values for each to be a group."""
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    return values.nunique() > min(MOST_LEVELS, max(_PARTS, len(np.unique(person)) / 2))
+
+
+def levels_of(values: pd.Series, person: Integers) -> Integers:
+    """Number the groups of a covariate: its values or, if it is continuous, their thirds."""
+    if not is_continuous(values, person):
+        return pd.factorize(values)[0]
+    distinct = pd.DataFrame({"person": person, "value": values}).drop_duplicates()["value"]
+    cuts = np.quantile(distinct, np.arange(1, _PARTS) / _PARTS)
+    return (values.to_numpy()[:, None] > cuts).sum(axis=1)
 
 
 def visited_by_all(poses: Array, group: Integers, person: Integers) -> Mask:

@@ -14,11 +14,8 @@ from ..errors import InputError, listed, warn
 from ..model.poses import about_inmans_axes
 from . import conventions, overlap, packing, representations
 from .assemble import assemble
-from .labels import as_text, key
+from .labels import key
 from .reference import poses
-
-#: A covariate with more values than this is not taken for groups.
-MOST_LEVELS = 12
 
 
 def _frame_number(row: int) -> str:
@@ -165,25 +162,23 @@ class Study:
         """Keep the poses that every level of the column `by` visits.
 
         A real ankle's error depends on its pose, so groups that move differently seem to have
-        different axes. What is left out is counted in `dropped`, and in a note.
+        different axes. A continuous number, such as an age, is cut into thirds to make the
+        levels. What is left out is counted in `dropped`, and in a note.
         """
         if not isinstance(by, str):
             raise InputError(f"common_motion needs the name of one column, not {by!r}.")
         name = column_named(self, by, "column")
-        levels, ids = (
-            as_text(self.columns[name]).remove_unused_categories(),
-            np.array(self.subjects),
-        )
-        if levels.isna().any():
-            who = listed(ids[np.unique(self.owner[levels.isna()])])
+        values, owner = self.columns[name], self.owner
+        if values.isna().any():
+            who = listed(np.array(self.subjects)[np.unique(owner[values.isna()])])
             raise InputError(f"{name} is empty for {who}. Fill it in, or leave them out.")
-        if not 2 <= len(levels.categories) <= MOST_LEVELS:
+        levels = overlap.levels_of(values, owner)
+        if not 2 <= (number := len(np.unique(levels))) <= overlap.MOST_LEVELS:
             raise InputError(
-                f"common_motion needs 2 to {MOST_LEVELS} groups, and {name} has "
-                f"{len(levels.categories)}. Name the column of the groups that are compared."
+                f"common_motion needs a number or 2 to {overlap.MOST_LEVELS} groups, and {name} "
+                f"has {number}. Name the column of the groups that are compared."
             )
-        visited = about_inmans_axes(self.rotations)[:2]
-        kept = overlap.visited_by_all(visited, levels.codes.astype(np.int64), self.owner)
+        kept = overlap.visited_by_all(about_inmans_axes(self.rotations)[:2], levels, owner)
         if not kept.any():
             raise InputError(
                 f"The levels of {name} have no pose in common, so their axes cannot be compared. "

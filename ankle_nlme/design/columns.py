@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..arrays import TINY, Array, Mask
 from ..data.labels import as_text, key
-from ..data.study import MOST_LEVELS, Study, column_named
+from ..data.overlap import MOST_LEVELS
+from ..data.study import Study, column_named
 from ..errors import InputError, listed
 from ..remedies import Advice, Remedy
 from . import ready_made

@@ -11,7 +11,9 @@ from ..data.study import Study, column_named
 from ..errors import InputError, listed
 from ..remedies import Advice, Remedy
 from .effects import Design, uses
+from .formulas import parsed
 from .ready_made import IF_IT_VARIES
+from .terms import factors_of
 
 
 def absent(column: pd.Series) -> pd.Series:
@@ -70,6 +72,16 @@ def covariates(study: Study, design: Design) -> dict[str, pd.Series]:
             as_factor = use == "factor" or values.nunique() == 2
             found[name] = values.astype("category") if as_factor else values
     return found
+
+
+def covariates_of_term(design: Design, term: str) -> list[str]:
+    """List the covariates that a term of the design is made of."""
+    angle = design.angles_with(term)[0]
+    if angle in design.codings:
+        return design.codings[angle].variables.get(term, list(uses(design)[angle]))
+    plain = [name for name in factors_of(term) if name in uses(design)[angle]]
+    computed = factors_of(term).difference(plain)  # only these are written as in a formula
+    return plain + [name for factor in computed for name in parsed(angle, factor)[1]]
 
 
 def empty_cells(table: pd.DataFrame) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import TINY, Array, Mask
 from ..data.labels import key
 from ..errors import InputError, listed
 from .formulas import parsed, right_sides
@@ -29,6 +29,17 @@ class Design:
         """Each angle with each of its terms."""
         pairs = dict.fromkeys(zip(self.angles, self.terms, strict=True))
         return [(angle, term) for angle, term in pairs if term]
+
+    @property
+    def estimable(self) -> bool:
+        """Whether these recordings can tell all of the effects apart."""
+        scaled = self.values / np.maximum(np.abs(self.values).max(axis=0), TINY)
+        each = (scaled[:, self.on(angle)] for angle in set(self.angles))
+        return all(np.linalg.matrix_rank(values, 1e-8) == values.shape[1] for values in each)
+
+    def angles_with(self, term: str) -> list[str]:
+        """List the angles whose formulas have this term."""
+        return [angle for angle, tested in self.tested if tested == term]
 
     def on(self, angle: str) -> Mask:
         """Which of the effects move this angle."""

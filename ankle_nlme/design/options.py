@@ -8,7 +8,7 @@ import numpy as np
 from .. import arguments
 from ..choices import CORRELATIONS, POLICIES
 from ..errors import InputError
-from ..model.priors import INMAN, Prior, inman_for
+from ..model.priors import INMAN, Prior
 
 ROBUST = {
     "model": "offset",
@@ -54,19 +54,6 @@ def as_prior(prior: Any) -> Prior | None:
     if prior is not None and not isinstance(prior, Prior):
         raise InputError("prior must be INMAN, a Prior, an earlier fit or its prior(), or None.")
     return prior
-
-
-def is_inmans(prior: Prior) -> bool:
-    """Whether this is Inman's prior, for whichever model, or a copy of it."""
-    inman = inman_for(prior.model)
-    return prior is inman or (
-        prior.mean.equals(inman.mean) and prior.covariance.equals(inman.covariance)
-    )
-
-
-def prior_for(prior: Prior | None, model: str) -> Prior | None:
-    """Inman's prior serves every model; any other stays as it is."""
-    return inman_for(model) if prior is not None and is_inmans(prior) else prior
 
 
 @dataclass(frozen=True)

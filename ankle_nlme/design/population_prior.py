@@ -7,7 +7,8 @@ It keeps three things apart:
 - the error that all of a lab's recordings share: more fixed effects, with such rows of their own.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -19,13 +20,13 @@ from ..model.parameterisation import Parameterisation
 from ..model.priors import (
     WITHIN_PER_BETWEEN,
     Prior,
-    between_populations,
     known_subjects,
     prior_moments,
+    stated_means,
     typical_moments,
+    uncertainty_of_means,
 )
 from .effects import Design
-from .options import is_inmans
 from .terms import orthonormal
 
 #: The subjects that a prior counts for by default: enough to keep a variance off zero.
@@ -37,7 +38,12 @@ PRIOR_WEIGHT = 4
 RECORDINGS_FOR_A_MEAN = 4
 
 _LARGEST_SHIFT = 1.0  # radians: the SD of the shared error in a direction that no motion shows
-_LEAST_SD = np.radians(0.05)  # of a mean. An earlier fit can give a variance of zero
+_LEAST_SD = np.radians(0.05)  # of a mean. A prior may state that its means are exact
+
+
+def least_weight(blocks: Sequence[Sequence[int]]) -> int:
+    """Return the least weight that a prior can have. Less would put a correlation at one."""
+    return max(map(len, blocks)) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +54,24 @@ class PopulationPrior:
     weight: int
     #: In fits saved by 0.2.0, the subjects stood at the mean covariates and were the whole prior.
     subjects_only: bool = False
+    #: A factor on the precision of the effects' prior, which only a sensitivity analysis changes.
+    on_effects: float = field(default=1.0, metadata={"derived": True})
+
+    def scaled(self, factor: float, blocks: Sequence[Sequence[int]]) -> "PopulationPrior":
+        """Give every part of the prior so many times its weight, as far as whole subjects allow."""
+        weight = max(round(self.weight * factor), least_weight(blocks))
+        return replace(self, weight=weight, on_effects=self.on_effects * factor)
 
     def of_means(self, parameterisation: Parameterisation) -> tuple[Array, Array]:
-        """The mean and covariance of the population's means.
+        """Return the mean and covariance of the population's means.
 
-        A user's own prior is taken to be of this population; Inman's is of another.
+        The covariance is the prior's own at the default weight, and shrinks as the weight grows.
         """
-        mean, covariance = prior_moments(self.prior, parameterisation)
-        if is_inmans(self.prior) and not self.subjects_only:
-            apart = np.radians(np.radians(between_populations(parameterisation.names)))
-            return mean, apart * PRIOR_WEIGHT / self.weight
-        return mean, covariance / self.weight + _LEAST_SD**2 * np.eye(len(mean))
+        mean = prior_moments(self.prior, parameterisation)[0]
+        covariance = uncertainty_of_means(self.prior, parameterisation) * PRIOR_WEIGHT / self.weight
+        if stated_means(self.prior)["covariance"]:
+            covariance = covariance + _LEAST_SD**2 * np.eye(len(mean))
+        return mean, covariance
 
     def spreads(self, parameterisation: Parameterisation) -> Array:
         """By angle, the scale of an effect: the SD between people, and at least Inman's."""
@@ -66,7 +79,7 @@ class PopulationPrior:
             prior_moments(self.prior, parameterisation),
             typical_moments(parameterisation),
         )
-        return np.sqrt(np.maximum(np.diag(given[1]), np.diag(usual[1])))
+        return np.sqrt(np.maximum(np.diag(given[1]), np.diag(usual[1])) / self.on_effects)
 
     def sds_of_a_difference(self, parameterisation: Parameterisation) -> Array:
         """What `rows` gives the difference of two equal groups, whose code has an SD of 1/2."""

@@ -1,7 +1,7 @@
 """A population model's options, checked against the study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..model.linalg import correlations
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
-from ..model.priors import prior_moments
+from ..model.priors import for_model, prior_moments
 from ..remedies import Advice, Remedy
 from .columns import Formula, build_design, incomplete
 from .effects import Design
@@ -32,10 +32,9 @@ from .options import (
     as_prior,
     check_correlation,
     drops,
-    prior_for,
     resolved,
 )
-from .population_prior import PRIOR_WEIGHT, PopulationPrior
+from .population_prior import PRIOR_WEIGHT, PopulationPrior, least_weight
 from .ready_made import ReadyMade
 
 _HEAVIEST = 1000  # subjects that a prior can count for
@@ -83,6 +82,14 @@ class Settings:
     def recordings(self, study: Study) -> Study:
         """What these settings fit of a study, with a subject for each recording."""
         return _without(nest(study, self.levels[1:])[0], self.incomplete)
+
+    def of_recordings(self, before: Study, after: Study) -> "Settings":
+        """Return these settings for the recordings of `before` that are still in `after`."""
+        kept = np.isin(before.subjects, after.subjects)
+        design = replace(self.design, values=self.design.values[kept])
+        return replace(
+            self, design=design, nesting=self.nesting and self.nesting.only(after.subjects)
+        )
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -221,12 +228,12 @@ def _check_levels(design: Design, nesting: Nesting) -> None:
 def _prior(
     given: Any, weight: Any, parameterisation: Parameterisation, blocks: Sequence[Sequence[int]]
 ) -> PopulationPrior | None:
-    if (prior := prior_for(as_prior(given), parameterisation.model)) is None:
+    if (prior := as_prior(given)) is None:
         if weight is not None:
             raise InputError("prior_weight goes with a prior. Give one, or leave the weight out.")
         return None
+    prior, least = for_model(prior, parameterisation), least_weight(blocks)
     prior_moments(prior, parameterisation)
-    least = max(map(len, blocks)) + 1  # fewer would put a correlation at one
     weight = max(PRIOR_WEIGHT, least) if weight is None else weight
     if arguments.count("prior_weight", weight, least=least) > _HEAVIEST:
         raise InputError(f"prior_weight counts subjects, and can be {_HEAVIEST} at most.")

@@ -5,7 +5,11 @@ import re
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError, listed
+from ..remedies import Advice, Remedy
 from .effects import Design
+
+_ON_ALL_ANGLES = Remedy("fixed", "ttinc + ttdev + stinc + stdev ~ group")
 
 
 def factors_of(term: str) -> frozenset[str]:
@@ -17,6 +21,25 @@ def factors_of(term: str) -> frozenset[str]:
         for token, depth in zip(tokens, depths, strict=True)
     )
     return frozenset("".join(parted).split("\0")) - {""}
+
+
+def _bare(term: str) -> set[str]:
+    inner = (name.strip() for name in factors_of(term))
+    return {name[2:-1].split(",")[0] if name.startswith("C(") else name for name in inner}
+
+
+def spelt(design: Design, term: object) -> str:
+    """Return the design's own spelling of a term, which can be named by its covariates alone."""
+    terms = list(dict.fromkeys(text for _, text in design.tested))
+    found = [text for text in terms if text == term] or [
+        text for text in terms if isinstance(term, str) and _bare(text) == _bare(term)
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"The fit has no term {term!r}. It has {listed(terms) or 'none'}.",
+            Advice("To test a covariate, put it on the angles: {}.", _ON_ALL_ANGLES),
+        )
+    return found[0]
 
 
 def orthonormal(columns: Array) -> Array:

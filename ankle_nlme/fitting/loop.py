@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..data.study import Study
 from ..design.settings import Settings
 from ..engines.protocol import Engine, Solution
@@ -17,6 +17,7 @@ from ..model.linearize import Linearization
 from ..model.noise import Noise
 from ..model.priors import typical_moments
 from .error_structures import ESTIMATORS
+from .one_axis import unseen_angles
 from .pace import Pace, State
 from .penalized import Solver, penalty_for, shared_pull
 from .records import PopulationRecord, model_of, population_record
@@ -45,6 +46,12 @@ def _state(settings: Settings, stacker: Stacker, solution: Solution, at: Lineari
     # Nothing is linearized at the shared error, which is no part of anyone's angles.
     predicted = means + settings.total(solution.ranef)
     return State(means, solution.relative_covariance, sds, predicted, shared_pull(solution, at))
+
+
+def _left_to_the_prior(study: Study, settings: Settings) -> Mask | None:
+    if not settings.has_prior_rows:
+        return None
+    return unseen_angles(study, settings.parameterisation, settings.errors.follows_pose)
 
 
 def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Linearization, State]:
@@ -117,7 +124,7 @@ def iterate(
     It starts cold, or from where another engine ended.
     """
     if begin is None:
-        model = model_of(study, settings.parameterisation, settings.has_prior_rows)
+        model = model_of(study, settings.parameterisation, _left_to_the_prior(study, settings))
         stacker, history = Stacker(study, settings, model), []
         at, start = _cold_start(settings, stacker, noise)
     elif begin.unsettled:

@@ -23,12 +23,12 @@ NO_MOTION = (
 )
 
 
-def _flat(study: Study, parameterisation: Parameterisation) -> Mask:
+def _flat(study: Study, parameterisation: Parameterisation, beyond_doubt: bool = False) -> Mask:
     """The subjects whose motion cannot show both of the axes that are to be estimated."""
     free = set(parameterisation.names)
     if not (free & {"ttinc", "ttdev"} and free & {"stinc", "stdev"}):
         return np.zeros(study.n_subjects, dtype=bool)
-    return one_axis_only(study.rotations, study.counts) & (study.counts > len(free))
+    return one_axis_only(study.rotations, study.counts, beyond_doubt) & (study.counts > len(free))
 
 
 def _still(study: Study) -> Mask:
@@ -43,9 +43,15 @@ def unusable(study: Study, parameterisation: Parameterisation, has_prior: bool) 
     return dict.fromkeys(compress(study.subjects, flat), NO_SECOND_AXIS)
 
 
-def unseen_angles(study: Study, parameterisation: Parameterisation) -> Mask | None:
-    """Shape (subjects, 4): the angles of each axis that a subject does not turn about."""
-    if not (flat := _flat(study, parameterisation)).any():
+def unseen_angles(
+    study: Study, parameterisation: Parameterisation, follows_pose: bool
+) -> Mask | None:
+    """Mark the angles of each axis that a subject does not turn about; shape (subjects, 4).
+
+    Where errors follow the pose, a little noise that is taken for motion does no harm, so an axis
+    is given up only if it is beyond doubt that the subject does not turn about it.
+    """
+    if not (flat := _flat(study, parameterisation, follows_pose)).any():
         return None
     poses = parted(about_inmans_axes(study.rotations)[:2], study.counts, axis=1)
     moving = np.array([visited.var(axis=1).argmax() for visited in poses])

@@ -1,13 +1,14 @@
 """The frozen records that fitting hands over. Results only present them. In radians."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..data.nesting import Nesting
 from ..data.study import Study
 from ..design.covariates import covariates
@@ -21,9 +22,11 @@ from ..model.linearize import AnkleModel
 from ..model.noise import Noise
 from ..model.parameterisation import Parameterisation
 from ..model.priors import Prior
-from .one_axis import unseen_angles
 from .penalized import Penalty, penalty_for
 from .stacking import Stacker
+
+Given = ParamSpec("Given")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +37,18 @@ class Record:
     parameterisation: Parameterisation
     free: Array  # each subject's free angles
     noise: Noise
-    #: The table of the bad frames that were left out, if any were.
-    left_out: pd.DataFrame | None = field(default=None, kw_only=True)
+    #: The table of the bad frames, if any were found. With `drops_outliers` they were left out.
+    bad_frames: pd.DataFrame | None = field(default=None, kw_only=True)
     drops_outliers: bool = field(default=False, kw_only=True)
     #: With it, the subjects of `study` are recordings.
     nesting: Nesting | None = field(default=None, kw_only=True)
-    #: Whether an axis that a subject does not turn about was left to the prior.
-    assumes_unseen: bool = field(default=False, kw_only=True)
+    #: Shape (subjects, 4): the angles that were left to the prior, of axes not turned about.
+    unseen: Mask | None = field(default=None, kw_only=True)
 
     @cached_property
     def model(self) -> AnkleModel:
         """The frames, ready to be linearized."""
-        return model_of(self.study, self.parameterisation, self.assumes_unseen)
+        return model_of(self.study, self.parameterisation, self.unseen)
 
     @cached_property
     def angles(self) -> Array:
@@ -158,6 +161,19 @@ class PopulationRecord(Record):
     def _last_model(self) -> LinearModel:
         return self.linear_model(self.noise)
 
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, in which the prior on the effects counts by its penalty alone.
+
+        lme takes that prior's pseudo-observations for data, and adds a normal density's constant
+        for each. That would reward a model for every effect that it has.
+        """
+        if not self.settings.has_prior_rows:
+            return self.solution.loglik
+        effects = len(self.settings.design.names) - len(self.parameterisation.names)
+        constant = -np.log(2 * np.pi * self.solution.sigma**2) / 2
+        return float(self.solution.loglik - effects * constant)
+
     def parameters(self) -> Array:
         """Those of `Settings.parameter_names`, with angles and SDs in degrees."""
         solution = self.solution
@@ -165,11 +181,26 @@ class PopulationRecord(Record):
         return np.concatenate([np.degrees(solution.fixed), spreads])
 
 
+def remembered(
+    function: Callable[Concatenate[PopulationRecord, Given], Found],
+) -> Callable[Concatenate[PopulationRecord, Given], Found]:
+    """Keep a function's results with the record, for those that take a fit to compute and that a
+    summary, its JSON and its report all want."""
+
+    @wraps(function)
+    def recalling(record: PopulationRecord, /, *given: Given.args, **named: Given.kwargs) -> Found:
+        kept, call = vars(record).setdefault("_remembered", {}), (function, given, *named.items())
+        if call not in kept:
+            kept[call] = function(record, *given, **named)
+        return kept[call]
+
+    return recalling
+
+
 def model_of(
-    study: Study, parameterisation: Parameterisation, assume_unseen: bool = False
+    study: Study, parameterisation: Parameterisation, unseen: Mask | None = None
 ) -> AnkleModel:
-    """A study's frames under a parameterisation; see `Record.assumes_unseen`."""
-    unseen = unseen_angles(study, parameterisation) if assume_unseen else None
+    """A study's frames under a parameterisation; see `Record.unseen`."""
     return AnkleModel(parameterisation, study.rotations, study.counts, study.gaps, unseen)
 
 
@@ -187,6 +218,8 @@ def population_record(
     parameterisation = settings.parameterisation
     free = settings.design.matrices(parameterisation.names) @ solution.fixed
     free += settings.total(solution.ranef)
+    if model is not None:
+        rest["unseen"] = model.unseen
     record = PopulationRecord(
         study,
         parameterisation,
@@ -195,7 +228,6 @@ def population_record(
         solution=solution,
         drops_outliers=settings.drop_outliers,
         nesting=settings.nesting,
-        assumes_unseen=settings.has_prior_rows,
         **rest,
     )
     if model is not None:

@@ -39,6 +39,7 @@ def _solve(
     prior: Prior | None,
     sigma: float | None,
     errors: Errors,
+    unseen: Mask | None,
 ) -> _Solved:
     """Alternate between the angles and whatever is estimated of the errors."""
     m = study.n_subjects
@@ -49,7 +50,7 @@ def _solve(
     noise = estimator.start(study, parameterisation, together=False)
     sigma = noise.known_sd or sigma
     sd = np.full(m, np.radians(1.0) if sigma is None else sigma)
-    model = model_of(study, parameterisation, prior is not None)
+    model = model_of(study, parameterisation, unseen)
     at = model.linearize(np.tile(mean, (m, 1)), noise)
     done, converged = np.zeros(m, dtype=bool), np.zeros(m, dtype=bool)
     for rounds in range(_ROUNDS):
@@ -122,7 +123,10 @@ def estimate_ankles(
         raise InputError(_describe(failed))
     usable = np.array([name not in failed for name in study.subjects])
     study = subset(study, usable)
-    solved = _solve(study, parameterisation, prior, sigma, errors)
+    unseen = None
+    if prior is not None:
+        unseen = one_axis.unseen_angles(study, parameterisation, errors.follows_pose)
+    solved = _solve(study, parameterisation, prior, sigma, errors, unseen)
     good = solved.converged & np.isfinite(solved.covariance).all(axis=(1, 2))
     stuck = {
         study.subjects[k]: _why_not(parameterisation, solved.point[k : k + 1], advice)
@@ -143,5 +147,5 @@ def estimate_ankles(
         solved.sigma[good],
         failed | stuck,
         ((),) * int(good.sum()),
-        assumes_unseen=prior is not None,
+        unseen=None if unseen is None else unseen[good],
     )

@@ -181,16 +181,6 @@ def _same_prior(a: Fit, b: Fit) -> bool:
     return len(first) == len(second) and all(map(np.array_equal, first, second))
 
 
-def criteria(fit: Fit) -> list[float]:
-    """The log-likelihood, AIC and BIC. A prior's rows count by their penalty alone: lme also adds
-    a constant for each, which would reward a model for every effect that it has."""
-    rows = max(
-        fit.record.stacker.structure.n_prior_rows - len(fit.record.parameterisation.names), 0
-    )
-    constant = -rows / 2 * np.log(2 * np.pi * fit.record.solution.sigma**2)
-    return [fit.loglik - constant, fit.aic + 2 * constant, fit.bic + 2 * constant]
-
-
 def _check_comparable(fits: tuple[Fit, ...]) -> None:
     remedy = Advice(
         "Test the larger model's terms instead, with its own {}.", Remedy.function("anova")
@@ -264,7 +254,7 @@ def anova(*fits: Fit) -> Anova:
                 f"Model {k} by ML: {text}" for text in new.warnings if text not in old.warnings
             ]
 
-    rows = [[fit.n_parameters, *criteria(fit), *[np.nan] * 3] for fit in fits]
+    rows = [[fit.n_parameters, fit.loglik, fit.aic, fit.bic, *[np.nan] * 3] for fit in fits]
     for k, pair in enumerate(pairwise(fits), start=1):
         small, large = sorted(pair, key=lambda fit: fit.n_parameters)
         df = large.n_parameters - small.n_parameters
@@ -273,7 +263,7 @@ def anova(*fits: Fit) -> Anova:
                 f"Models {k} and {k + 1} are not nested, so there is no test. Use AIC or BIC."
             )
             continue
-        statistic = 2 * (criteria(large)[0] - criteria(small)[0])
+        statistic = 2 * (large.loglik - small.loglik)
         rows[k][4:] = statistic, df, special.chdtrc(df, max(statistic, 0))
         notes += [f"Models {k} and {k + 1}: {text}" for text in _cautions(small, large, statistic)]
     index = pd.RangeIndex(1, len(fits) + 1, name="model")

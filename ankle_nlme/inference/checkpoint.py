@@ -1,79 +1,80 @@
 """Finished replicates on disk, so that an interrupted run can resume."""
 
-import hashlib
 import json
 import time
-from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from .. import files
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..readers import documents
+from .run_names import Names
 
 _FORMAT = 1
-_RESULTS = "0.1.0"  # the release since which a replicate's numbers have been the same
 _SECONDS_BETWEEN_SAVES = 2.0
 
-
-def _deciding(task: Any) -> Iterator[Any]:
-    """A dataclass's values. One that is marked as optional counts only where it is used, and a
-    derived one never; so adding either leaves earlier runs their names."""
-    for field in fields(task):
-        value = getattr(task, field.name)
-        if not field.metadata.get("derived") and not (field.metadata.get("optional") and not value):
-            yield value
+Result = str | list[float]  # a replicate's numbers, or its error
+#: Given a seed and the results that were saved under it, says whether this run gives the same.
+Repeats = Callable[[int, dict[int, Result]], bool]
 
 
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        return [type(value).__name__, *_deciding(value)]
-    if isinstance(value, pd.DataFrame):
-        return value.to_csv()
-    return np.asarray(value).tolist()
-
-
-def fingerprint(*parts: object) -> str:
-    """A name for a run that changes with anything that would change its results."""
-    return hashlib.sha256(json.dumps([_RESULTS, *parts], default=_plain).encode()).hexdigest()
-
-
-def _result(saved: Any) -> str | list[float]:
+def _result(saved: Any) -> Result:
     return saved if isinstance(saved, str) else [float(value) for value in saved]
+
+
+def _checked(run: Any) -> dict[str, Any]:
+    if (seed := int(run["seed"])) < 0:
+        raise ValueError("the seed is negative")
+    return {"seed": seed, "results": {int(k): _result(v) for k, v in run["results"].items()}}
+
+
+def _runs_in(path: Path, names: Names) -> dict[str, Any]:
+    """Read every run of a file, and check those that have one of these names."""
+    foreign = (
+        f"{path} is not a checkpoint that this release can resume, and is left as it is. "
+        "Name another file."
+    )
+    files.check_output(path)
+    if not (path.exists() and path.stat().st_size):
+        return {}
+    saved = documents.read_json(path, foreign)
+    try:
+        runs = {_FORMAT: saved["runs"]}[saved["format"]]
+        ours = (names.present, names.released)
+        return {name: _checked(run) if name in ours else run for name, run in runs.items()}
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(foreign) from error
 
 
 class Checkpoint:
     """One run's results, in a file that can hold several runs. With no path, nothing is kept."""
 
-    def __init__(self, path: files.PathLike | None, run: str, seed: int) -> None:
+    def __init__(self, path: files.PathLike | None, seed: int) -> None:
         self._path = None if path is None else Path(path).expanduser()
         self._runs: dict[str, Any] = {}
         self._saved_at = time.monotonic()
-        foreign = (
-            f"{path} is not a checkpoint that this release can resume, and is left as it is. "
-            "Name another file."
-        )
-        try:
-            if self._path is not None:
-                files.check_output(self._path)
-                if self._path.exists() and self._path.stat().st_size:
-                    saved = documents.read_json(self._path, foreign)
-                    self._runs = {_FORMAT: saved["runs"]}[saved["format"]]
-            this_run = self._runs.setdefault(run, {"seed": seed, "results": {}})
-            self.seed = int(this_run["seed"])
-            if self.seed < 0:
-                raise ValueError("the seed is negative")
-            self.results = this_run["results"] = {
-                int(k): _result(v) for k, v in this_run["results"].items()
-            }
-        except InputError:
-            raise
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(foreign) from error
+        self.seed = seed
+        self.results: dict[int, Result] = {}
+        #: Whether the run is one that a release up to 0.3.0 began.
+        self.inherited = False
+
+    def resume(self, names: Names, repeats: Repeats) -> None:
+        """Take up what the file has of this run, under its present name or its released one."""
+        assert self._path is not None
+        self._runs = runs = _runs_in(self._path, names)
+        if names.present not in runs and (earlier := runs.get(names.released)):
+            self.inherited = names.unambiguous or repeats(earlier["seed"], earlier["results"])
+            if not self.inherited:
+                warn(
+                    [
+                        f"{self._path} has a run by an earlier release that these options do not "
+                        "repeat. It is kept in the file, and this run starts from the beginning."
+                    ]
+                )
+        name = names.released if self.inherited else names.present
+        run = runs.setdefault(name, {"seed": self.seed, "results": self.results})
+        self.seed, self.results = run["seed"], run["results"]
 
     def add(self, index: int, result: Any) -> None:
         """Record a result, and save if it is time to."""

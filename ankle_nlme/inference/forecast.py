@@ -1,6 +1,7 @@
 """The power of a planned study's test, from the information in a pilot's last linear model.
 
-A unit is a person in each of two groups, or one person before and after. Each has the information
+A unit is a person in each of two groups, or one person before and after; unequal groups have the
+harmonic mean of their sizes as their number of units. Each has the information
 I on the effect, and a score of variance J and slope H. With n units and a prior's precision P,
 
     the estimate is normal, with mean  G n H effect  and variance  G n J G,   G = (n H + P)^-1;
@@ -11,6 +12,7 @@ assume that, so J is then measured. H is less than I where the linear model take
 Everything here is in radians.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -44,6 +46,11 @@ class Expected(NamedTuple):
     from_data: float
 
 
+def second_group(first: int, ratio: float) -> int:
+    """Return the size of the second group, rounded up."""
+    return math.ceil(round(first * ratio, 9))
+
+
 def _uniform(dimensions: int) -> Array:
     """Richtmyer's points: the fractional parts of multiples of the roots of primes."""
     roots = np.sqrt([2, 3, 5, 7, 11][:dimensions])
@@ -62,16 +69,29 @@ class Forecast:
     tested: Mask
     groups: int  # 2, or 1 for before and after
     sandwich: bool
+    ratio: float = 1.0  # of the second group's size to the first's
 
-    def at(self, size: int, alpha: float) -> Expected:
-        """With so many units, for the test at this level that the tested effects are all zero."""
-        k, df = int(self.tested.sum()), self.groups * (size - 1)
-        m = np.linalg.inv(size * self.information + self.precision)[self.tested]
-        g = np.linalg.inv(size * self.slope + self.precision)[self.tested]
+    def _units(self, first: int) -> tuple[float, float, Array]:
+        """Return n, the degrees of freedom and P, for a first or only group of this size."""
+        if self.groups == 1:
+            return first, first - 1, self.precision
+        sizes = np.array([first, second_group(first, self.ratio)])
+        units = 2 / np.sum(1 / sizes)  # the harmonic mean
+        # The sandwich has Satterthwaite's degrees of freedom, for groups of one variance.
+        welch = np.sum(1 / sizes) ** 2 / np.sum(1 / (sizes**2 * (sizes - 1)))
+        balance = units / sizes.mean()  # Zellner's prior is wider for unequal groups
+        return units, welch if self.sandwich else sizes.sum() - 2, balance * self.precision
+
+    def at(self, people: int, alpha: float) -> Expected:
+        """With so many people in the first group, for the test at this level that the tested
+        effects are all zero."""
+        k, (size, df, precision) = int(self.tested.sum()), self._units(people)
+        m = np.linalg.inv(size * self.information + precision)[self.tested]
+        g = np.linalg.inv(size * self.slope + precision)[self.tested]
         mean = g @ (size * self.slope) @ self.effect
         spread = np.linalg.cholesky(g @ (size * self.variance) @ g.T)
         of_data = m @ (size * self.variance) @ m.T
-        of_prior = m @ self.precision @ m.T
+        of_prior = m @ precision @ m.T
 
         points = _uniform(k + 1)
         estimates = mean + special.ndtri(points[:, 1:]) @ spread.T
@@ -82,7 +102,7 @@ class Forecast:
         left = max(df - k + 1, 1) if self.sandwich else df  # Hotelling's, as in the fit's test
         power = np.mean(wald * left / (df * k) > special.fdtri(k, left, 1 - alpha))
         first = int(self.tested.argmax())
-        from_data = 1 - m[0, first] * self.precision[first, first]
+        from_data = 1 - m[0, first] * precision[first, first]
         return Expected(float(power), float(np.sqrt(vcov[:, 0, 0]).mean()), float(from_data))
 
 
@@ -102,7 +122,7 @@ def of_a_person(record: PopulationRecord, codes: Array, truth: Truth | None) -> 
     if not record.settings.sandwich:
         return information, information
     if truth is None:
-        return information, np.cov(scores.T)
+        return information, np.atleast_2d(np.cov(scores.T))
     departures = layout.joined(np.pad(truth.departures, ((0, added), (0, 0))))[used]
     of_people = carried @ layout.covariance(truth.covariance)[used] @ carried.mT
     errors = scores - np.vecdot(carried, departures[:, None])
@@ -136,6 +156,7 @@ def forecast(
     fitted_on: Sequence[str],
     visits: Array | None,
     truth: Truth | None = None,
+    ratio: float = 1.0,
 ) -> Forecast:
     """For two groups; or, with each recording's code of -1/2 or 1/2 in `visits`, for a change."""
     parameterisation, prior = record.parameterisation, record.settings.prior
@@ -157,4 +178,5 @@ def forecast(
         np.isin(fitted_on, list(effect)),
         2 if visits is None else 1,
         record.settings.sandwich,
+        ratio,
     )

@@ -283,6 +283,14 @@ def monte_carlo(
     if done.failures:
         kinds = "; ".join(failure_counts(done.failures))
         warn([f"{len(done.failures)} of {int(samples)} fits failed and are left out: {kinds}."])
+    if done.inherited and settings.permuted_terms:
+        warn(
+            [
+                f"{checkpoint} was begun by an earlier release, whose permutation test rejected "
+                "too often when groups differed in their spread. Its samples keep those p-values. "
+                "Name another file to run them again."
+            ]
+        )
     parts = np.split(done.values, np.cumsum([len(names) for names in labels])[:-1], axis=1)
     index = pd.Index(done.indices, name="sample")
     lower, estimates, upper, se, mse, p = (

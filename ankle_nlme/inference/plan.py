@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..errors import InputError, listed, warn
 from ..model.geometry import ANGLES
 from ..results.plain import FORMAT, rows_of
 from ..text import Text, decimals, warning_lines
-from .forecast import Forecast, forecast
+from .forecast import Forecast, forecast, second_group
 from .planned import Simulated, Source
 
 FEWEST = 4  # people in a group: with fewer, the fit cannot estimate its variances
@@ -34,13 +35,19 @@ def fitted_on(source: Source, effect: Mapping[str, float]) -> list[str]:
     return [name for name in (effect if tested_only else ANGLES[:4]) if name in free]
 
 
-def forecast_for(source: Source, effect: dict[str, float]) -> Forecast:
+def forecast_for(source: Source, effect: dict[str, float], ratio: float = 1.0) -> Forecast:
     """Of a study of these people."""
-    return forecast(source.pilot, effect, fitted_on(source, effect), source.visits, source.truth)
+    angles = fitted_on(source, effect)
+    return forecast(source.pilot, effect, angles, source.visits, source.truth, ratio)
+
+
+def smallest_first_group(ratio: float) -> int:
+    """Return the fewest people in the first group that leave enough in both."""
+    return next(n for n in count(FEWEST) if second_group(n, ratio) >= FEWEST)
 
 
 def _fewest(expected: Forecast, power: float, alpha: float) -> int | None:
-    sizes = range(FEWEST, MOST + 1)
+    sizes = range(smallest_first_group(expected.ratio), MOST + 1)
     place = bisect_left(sizes, power, key=lambda size: expected.at(size, alpha).power)
     return sizes[place] if place < len(sizes) else None
 
@@ -66,28 +73,37 @@ class Power:
     warnings: tuple[str, ...]
     _forecast: Forecast = field(repr=False)
     _test: str = field(repr=False)
+    ratio: float = 1.0  #: of the second group's size to the first's, which is `subjects`
+    misfit: float | None = None  #: the SD of the error that follows the pose, if one was given
 
     @property
     def curve(self) -> pd.DataFrame:
         """`power`, `se` and the effect's share `from_data`, up to the largest size of `table`."""
-        sizes = np.geomspace(FEWEST, max(self.table.index.max(), 2 * FEWEST), 40).round()
+        least = smallest_first_group(self.ratio)
+        sizes = np.geomspace(least, max(self.table.index.max(), 2 * least), 40).round()
         return table_of(self._forecast, sorted({*map(int, sizes), *self.table.index}), self.alpha)
+
+    def _people(self, size: int) -> str:
+        if self.ratio != 1:
+            second = second_group(size, self.ratio)
+            return f"{size} people in the first group and {second} in the second"
+        return f"{size} people" if self.design == "paired" else f"{size} people in each group"
 
     def _enough(self, power: float) -> tuple[int | None, str]:
         if arguments.probability("power", power) <= self.alpha:
             raise InputError(f"power must be above alpha, such as 0.8; not {power}.")
-        people = "people" if self.design == "paired" else "people in each group"
         if size := _fewest(self._forecast, power, self.alpha):
-            return size, f"A power of {power:.0%} takes {size} {people}."
-        said = f"No size up to {MOST} {people} gives a power of {power:.0%}."
+            return size, f"A power of {power:.0%} takes {self._people(size)}."
+        said = f"No size up to {self._people(MOST)} gives a power of {power:.0%}."
         for motion in ("circumduction", "wide"):
-            other = forecast_for(Simulated(motion, self.design == "paired", True), self.effect)
+            source = Simulated(motion, self.design == "paired", True, self.misfit)
+            other = forecast_for(source, self.effect, self.ratio)
             if size := _fewest(other, power, self.alpha):
                 return None, f"{said} With `motion={motion!r}` and a robust fit, {size} would do."
         return None, f"{said} Nor does the widest circumduction: the effect is too small to find."
 
     def subjects_for(self, power: float = 0.8) -> int | None:
-        """The fewest people, in each group, that give this power.
+        """The fewest people, in each group or in the first, that give this power.
 
         If 200 are too few, it is None, with a warning that says what motion would do.
         """
@@ -100,6 +116,8 @@ class Power:
         effect = ", ".join(f"{name} {degrees:g}" for name, degrees in self.effect.items())
         between = "two groups" if self.design == "groups" else "before and after"
         table = self.table.copy()
+        if self.ratio != 1:
+            table.insert(0, "second group", [second_group(n, self.ratio) for n in table.index])
         if (
             known := table_of(self._forecast, list(table.index), self.alpha)["from_data"]
         ).min() < 1:
@@ -117,7 +135,8 @@ class Power:
     def to_dict(self, power: float = 0.8) -> dict[str, Any]:
         """Plain values, as the command line's JSON has them."""
         size, words = self._enough(power)
-        given = {name: getattr(self, name) for name in ("effect", "design", "motion", "alpha")}
+        names = ("effect", "design", "motion", "alpha", "ratio", "misfit")
+        given = {name: getattr(self, name) for name in names}
         return {
             "format": FORMAT,
             **given,

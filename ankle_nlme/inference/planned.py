@@ -1,8 +1,8 @@
 """The studies that a plan is for: simulated with a named motion, or drawn from a pilot's people."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +25,9 @@ from .forecast import Truth
 TERM = "planned"  # the column that says which recordings have the effect
 _SEED = 0  # the seed of a simulated pilot, so that a plan is the same each time
 _PILOT = 160  # recordings: as many as can be fitted in about a second
+_PILOTS_KEPT = 12  # one for each motion and design, and a few with other errors
+
+Sizes = tuple[int, int]  # of the groups a and b. Before and after, only the first counts
 
 # Noise as in the paper's Figure 2. None of the misfit is shared, which for a difference is the
 # cautious choice: what everyone shares would cancel.
@@ -54,7 +57,7 @@ class Source(Protocol):
     def visits(self) -> Array | None:
         """For before and after, that fit's recordings as -1/2 and 1/2; 0 if one is lacking."""
 
-    def draw(self, size: int, effect: dict[str, float], generator: np.random.Generator) -> Study:
+    def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
         """A study with the effect, in degrees, and the column `TERM`."""
 
 
@@ -78,15 +81,23 @@ class Simulated:
     motion: str
     paired: bool
     robust: bool
+    misfit: float | None = field(default=None, metadata={"optional": True})  # if not the motion's
+
+    @property
+    def lab(self) -> dict[str, Any]:
+        """The motion and the errors, as options of `simulate`."""
+        if not self.robust:
+            return {}
+        return MOTIONS[self.motion] | ({"misfit": self.misfit} if self.misfit else {})
 
     def _population(self, **design: Any) -> Population:
         within = {TERM: ["a", "b"]} if self.paired else None
-        return population(**(MOTIONS[self.motion] if self.robust else {}), within=within, **design)
+        return population(**self.lab, within=within, **design)
 
     def _drawn(self, source: Population, generator: np.random.Generator) -> Study:
         return source.draw(generator, _THIN if self.robust else 1)
 
-    @cache  # noqa: B019  There are only ten of these.
+    @lru_cache(_PILOTS_KEPT)  # noqa: B019  Equal sources share one pilot.
     def _fitted(self) -> tuple[PopulationRecord, Truth]:
         source = self._population(subjects=_PILOT // (1 + self.paired))
         study = self._drawn(source, np.random.default_rng(_SEED))
@@ -107,8 +118,9 @@ class Simulated:
     def visits(self) -> Array | None:
         return _visits(self.pilot) if self.paired else None
 
-    def draw(self, size: int, effect: dict[str, float], generator: np.random.Generator) -> Study:
-        people = {"subjects": size} if self.paired else {"groups": {"a": size, "b": size}}
+    def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
+        groups = dict(zip("ab", sizes, strict=True))
+        people = {"subjects": sizes[0]} if self.paired else {"groups": groups}
         study = self._drawn(self._population(shift={"b": effect}, **people), generator)
         return replace(study, columns=study.columns.rename(columns={"group": TERM}))
 
@@ -135,19 +147,22 @@ class Resampled:
         alpha, theta_z, phi = geometry.to_cardan(a.mT @ record.study.rotations[frames] @ b)
         return new_a @ geometry.from_cardan(alpha, theta_z - old[:, 4] + new[:, 4], phi) @ new_b.mT
 
-    def draw(self, size: int, effect: dict[str, float], generator: np.random.Generator) -> Study:
+    def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
         study, visits = self.pilot.study, self.visits
         codes = (np.full(study.n_subjects, 0.5) if visits is None else visits)[study.owner]
         person = self.pilot.stacker.real.layout.subject[study.owner]
         people = [
             np.flatnonzero((person == k) & (codes != 0)) for k in np.unique(person[codes != 0])
         ]
-        n = size if self.paired else 2 * size
+        n = sizes[0] if self.paired else sum(sizes)
         chosen = [people[k] for k in generator.integers(len(people), size=n)]
         frames, counts = np.concatenate(chosen), np.array([len(rows) for rows in chosen])
 
-        # Every other person is in group a, or has their two recordings exchanged.
-        codes = codes[frames] * np.resize([1, -1], n).repeat(counts)
+        # Every other person has their two recordings exchanged; or is in group a, until one group
+        # is full.
+        signs = np.resize([1, -1], n)
+        signs[2 * min(sizes) :] = np.sign(sizes[1] - sizes[0])
+        codes = codes[frames] * signs.repeat(counts)
         shift = np.radians([effect.get(name, 0) for name in self.pilot.parameterisation.names])
         columns = study.columns.iloc[frames].reset_index(drop=True)
         columns[TERM] = pd.Categorical.from_codes((codes > 0).astype(int), ["a", "b"])
@@ -165,6 +180,7 @@ class Trial:
     effect: dict[str, float]
     fitted_on: Sequence[str]
     engine: str = "native"
+    second: int | None = field(default=None, metadata={"optional": True})  # if it is not `size`
 
     def _settings(self, study: Study) -> Settings:
         like = self.source.pilot.settings
@@ -178,7 +194,7 @@ class Trial:
         return replace(like, design=new.design, nesting=new.nesting, incomplete=())
 
     def __call__(self, generator: np.random.Generator) -> Array:
-        study = self.source.draw(self.size, self.effect, generator)
+        study = self.source.draw((self.size, self.second or self.size), self.effect, generator)
         record = estimate(study, self._settings(study), choose_engine(self.engine))
         test = wald.joint(record, TERM, list(self.effect))
         return np.array([test.p, wald.table(record, "subjects")["se"][test.effects[0]]])

@@ -35,7 +35,11 @@ def _locally(work: Work, items: list[int], jobs: int) -> Results:
     import joblib
     from joblib.externals.loky import BrokenProcessPool
 
-    pool = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
+    # A user may have chosen a backend, such as "multiprocessing", that cannot hand results over as
+    # they come, which a checkpoint needs. joblib's default then serves, also with local processes.
+    chosen = joblib.parallel.get_active_backend()[0]
+    backend = None if chosen.supports_return_generator else "loky"
+    pool = joblib.Parallel(jobs, backend, return_as="generator_unordered", max_nbytes=None)
     try:
         with r_bridge.starting_pythons(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks.*(cancelled|not used)")  # after Ctrl-C

@@ -14,11 +14,14 @@ from ..model.geometry import ANGLES
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..simulation.gait import GAITS
-from .plan import FEWEST, MOST, Power, fitted_on, forecast_for, table_of
+from .forecast import second_group
+from .plan import FEWEST, MOST, Power, fitted_on, forecast_for, smallest_first_group, table_of
 from .planned import Resampled, Simulated, Source, Trial
 from .workers import Workers, choose_seed, failure_counts, replicate, require_enough
 
 _LARGEST_EFFECT = 45.0  # degrees: a larger one takes some people's axes to 90
+_LARGEST_RATIO = 20  # beyond it, more people in the larger group add next to nothing
+_LARGEST_MISFIT = 6.0  # degrees: twice that of any real recording that we know
 _SMALL_PILOT = 20  # people: with fewer, a standard error is uncertain by a sixth or more
 
 
@@ -32,21 +35,44 @@ def _effect(given: object) -> dict[str, float]:
     return effect
 
 
-def _sizes(subjects: Any) -> list[int]:
+def _ratio(given: object, design: str) -> float:
+    ratio = arguments.number("ratio", given, positive=True)
+    if ratio != 1 and design == "paired":
+        raise InputError("ratio is for two groups. Before and after has only one, so leave it out.")
+    if not 1 / _LARGEST_RATIO <= ratio <= _LARGEST_RATIO:
+        raise InputError(f"ratio must be between 1/{_LARGEST_RATIO} and {_LARGEST_RATIO}.")
+    return ratio
+
+
+def _sizes(subjects: Any, ratio: float) -> list[int]:
     given = [subjects] if np.ndim(subjects) == 0 else list(subjects)
     if not given:
         raise InputError("subjects needs at least one size, such as 20.")
-    return sorted({arguments.count("subjects", size, least=FEWEST) for size in given})
+    sizes = sorted({arguments.count("subjects", size, least=FEWEST) for size in given})
+    if sizes[0] < (least := smallest_first_group(ratio)):
+        raise InputError(
+            f"With a ratio of {ratio:g}, subjects must be at least {least}, so that the second "
+            f"group has {FEWEST} people."
+        )
+    return sizes
 
 
-def _simulated(motion: object, paired: bool, robust: bool) -> Simulated:
+def _simulated(motion: object, paired: bool, robust: bool, misfit: object) -> Simulated:
     named = arguments.choice(
         "motion", "circumduction" if motion is None else motion, PLANNED_MOTIONS
     )
     if not robust and named != "circumduction":
         why = "does not suit gait" if named in GAITS else "is simulated on its own motion only"
         raise InputError(f"The paper's method {why}. Plan a robust fit, or a circumduction.")
-    return Simulated(named, paired, robust)
+    if misfit is None:
+        return Simulated(named, paired, robust)
+    if not robust:
+        raise InputError(
+            "The paper's method assumes no misfit. Plan a robust fit, or leave it out."
+        )
+    if (size := arguments.number("misfit", misfit, positive=True)) > _LARGEST_MISFIT:
+        raise InputError(f"misfit is an SD in degrees, and can be {_LARGEST_MISFIT:g} at most.")
+    return Simulated(named, paired, robust, size)
 
 
 def _resampled(pilot: object, paired: bool, robust: bool | None) -> Resampled:
@@ -66,6 +92,7 @@ def _described(source: Source, effect: Mapping[str, float]) -> str:
     where = f"a pilot of {source.pilot.n_people} people"
     if isinstance(source, Simulated):
         where = f"simulated {source.motion.replace('wide', 'wide circumduction')}"
+        where += f" with a misfit of {source.lab['misfit']:g} degrees" if source.robust else ""
     return (
         f"From {where}, for {method} with the term on {', '.join(fitted_on(source, effect))}\n"
         f"  The {'t' if len(effect) == 1 else 'joint F'} test of {', '.join(effect)}"
@@ -117,8 +144,10 @@ def power(
     subjects: int | Sequence[int] = SIZES,
     *,
     design: str = "groups",
+    ratio: float = 1,
     pilot: Fit | None = None,
     motion: str | None = None,
+    misfit: float | None = None,
     robust: bool | None = None,
     alpha: float = 0.05,
     samples: int | None = None,
@@ -133,10 +162,14 @@ def power(
 
     Args:
         effect: the true difference in degrees, as in {"stinc": 7}. Several are tested jointly.
-        subjects: the people in each group; one number or several.
-        design: "groups" for two equal groups, or "paired" for one group before and after.
+        subjects: the people in each group, or in the first of unequal groups; one or more sizes.
+        design: "groups" for two groups, or "paired" for one group before and after.
+        ratio: the size of the second group over that of the first, such as 3 controls a patient.
         pilot: an earlier fit, whose motion, errors, spreads and options the study will have.
         motion: without a pilot, "walking", "running", "circumduction" (the default) or "wide".
+        misfit: without a pilot, the SD in degrees of the error that follows the pose. By default
+            it is 2.5 in gait and 1.2 in circumduction; the one real circumduction that we know has
+            about 2.5.
         robust: False plans for the paper's method on exact hinges. By default a plan is for a
             robust fit, or for the options of the pilot.
         alpha: the test's level.
@@ -150,11 +183,11 @@ def power(
         10          0.6  4.2
         20          0.9  3.1
     """
-    effect, sizes = _effect(effect), _sizes(subjects)
-    design, alpha = (
-        arguments.choice("design", design, DESIGNS),
-        arguments.probability("alpha", alpha),
-    )
+    effect, design = _effect(effect), arguments.choice("design", design, DESIGNS)
+    ratio, alpha = _ratio(ratio, design), arguments.probability("alpha", alpha)
+    sizes = _sizes(subjects, ratio)
+    if pilot is not None and misfit is not None:
+        raise InputError("The pilot has its own errors. Give one of pilot and misfit.")
     if pilot is not None and motion is not None:
         raise InputError("The pilot has its own motion. Give one of pilot and motion.")
     if robust not in (None, True, False):
@@ -166,19 +199,24 @@ def power(
             "Give it too.",
         )
     source: Source = (
-        _simulated(motion, design == "paired", robust is not False)
+        _simulated(motion, design == "paired", robust is not False, misfit)
         if pilot is None
         else _resampled(pilot, design == "paired", robust)
     )
-    cautions, expected = _cautions(source, sizes), forecast_for(source, effect)
+    cautions, expected = _cautions(source, sizes), forecast_for(source, effect, ratio)
     table = table_of(expected, sizes, alpha)[["power", "se"]]
     warn(cautions)
     if samples is not None:
         samples, seed = arguments.count("samples", samples, least=2), choose_seed(seed)
         name = choose_engine(engine or "native").name
-        trials = (Trial(source, n, effect, fitted_on(source, effect), name) for n in sizes)
+        seconds = {n: None if ratio == 1 else second_group(n, ratio) for n in sizes}
+        trials = (
+            Trial(source, n, effect, fitted_on(source, effect), name, seconds[n]) for n in sizes
+        )
         rows = [_checked(trial, samples, seed, workers, alpha) for trial in trials]
         table = table.join(pd.DataFrame(rows, table.index))
     named = source.motion if isinstance(source, Simulated) else None
     test = _described(source, effect)
-    return Power(table, effect, design, named, alpha, seed, tuple(cautions), expected, test)
+    given = source.misfit if isinstance(source, Simulated) else None
+    notes = tuple(cautions)
+    return Power(table, effect, design, named, alpha, seed, notes, expected, test, ratio, given)

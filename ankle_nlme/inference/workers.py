@@ -20,7 +20,10 @@ from ..arrays import Array
 from ..errors import FitError, InputError
 from ..remedies import Advice, Remedy
 from . import pools
-from .checkpoint import Checkpoint, fingerprint
+from .checkpoint import Checkpoint, Result
+from .run_names import names_of
+
+_SAME = 1e-3  # a difference between two runs of one replicate that is only an optimiser's noise
 
 
 class Task(Protocol):
@@ -52,6 +55,7 @@ class Replicates:
     indices: list[int]
     failures: dict[int, str]
     seed: int
+    inherited: bool  # whether a release up to 0.3.0 began the run
 
 
 def failure_counts(failures: dict[int, str]) -> list[str]:
@@ -85,6 +89,20 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
         return index, Advice("{}", error)
 
 
+def _repeats(
+    task: Task, stream: tuple[int, ...], length: int | None, seed: int, saved: dict[int, Result]
+) -> bool:
+    """Say whether the first and the last saved replicate come out again, as far as `length`."""
+    worked = sorted(index for index, result in saved.items() if not isinstance(result, str))
+    for index in {*worked[:1], *worked[-1:]}:
+        old, new = saved[index][:length], _one(task, seed, stream, index)[1][:length]
+        if isinstance(new, str) or len(old) != len(new):
+            return False
+        if not np.allclose(np.array(old), new, _SAME, _SAME, equal_nan=True):
+            return False
+    return bool(worked)
+
+
 def _how_to_resume(done: int, n: int, checkpoint: files.PathLike | None) -> str:
     if checkpoint:
         return f"{done} of {n} fits are kept in {checkpoint}: run the same again to resume."
@@ -109,8 +127,10 @@ def replicate(
     from tqdm.auto import tqdm
 
     fresh = choose_seed(seed)
-    run = fingerprint(task, stream, None if seed is None else fresh) if workers.checkpoint else ""
-    record = Checkpoint(workers.checkpoint, run, fresh)
+    record = Checkpoint(workers.checkpoint or None, fresh)
+    if workers.checkpoint:
+        names = names_of(task, stream, None if seed is None else fresh)
+        record.resume(names, partial(_repeats, task, stream, grown[0] or None))
     waiting = [index for index in range(n) if index not in record.results]
     if task.engine == "nlme" and r_bridge.hosted():
         workers = replace(workers, jobs=1)  # the host R is the only one that needs no rpy2
@@ -137,7 +157,7 @@ def replicate(
     rows = [[*results[k], *[np.nan] * grown[1] * (len(results[k]) == grown[0])] for k in indices]
     if len(set(map(len, rows))) > 1:
         raise InputError(f"{workers.checkpoint} is damaged, and is left as it is. Name another.")
-    return Replicates(np.array(rows), indices, failures, record.seed)
+    return Replicates(np.array(rows), indices, failures, record.seed, record.inherited)
 
 
 def require_enough(replicates: Replicates, least: int) -> None:

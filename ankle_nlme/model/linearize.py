@@ -73,7 +73,7 @@ class AnkleModel:
         gaps: Integers,
         unseen: Mask | None = None,
     ) -> None:
-        self._unseen = unseen
+        self.unseen = unseen
         self.parameterisation = parameterisation
         self.counts = counts
         self.gaps = gaps
@@ -86,7 +86,7 @@ class AnkleModel:
             rows = _jacobian_and_residual(
                 weights[batch.subjects], batch.entries, angles[batch.subjects, 4:]
             )
-            if self._unseen is not None and (unseen := self._unseen[batch.subjects]).any():
+            if self.unseen is not None and (unseen := self.unseen[batch.subjects]).any():
                 rows = _blind_to(unseen, rows, angles[batch.subjects], batch)
             if chain is not None:
                 rows = chain[batch.subjects] @ rows

@@ -1,12 +1,14 @@
 """Normal distributions of an ankle's angles, for section 4's Bayesian model."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from .. import arguments
 from ..arrays import Array
@@ -43,27 +45,54 @@ def covariance_matrix(names: Sequence[str], sd: Any, covariance: Any) -> Array:
     return matrix
 
 
+#: How far a population's mean, as a lab measures it, may lie from a prior's: an SD in degrees.
+#: Studies by X-ray, CT and MRI put their means 4 to 12 degrees from Inman's. The offset has no such
+#: studies, and section 8 found its mean within 3 degrees of zero.
+MEAN_SD = dict.fromkeys(ANGLES, 8.0) | {"offset": 3.0}
+#: The offset of a prior that has none, in degrees. An ankle that can stand has an offset near 0.
+_OFFSET_MEAN, _OFFSET_SD = 0.0, 3.0
+
+
+def _mean_sds(given: Any, names: Sequence[str]) -> list[float]:
+    """Check `mean_sd`, which is one number for every angle, or numbers for some of them."""
+    if np.ndim(given) == 0 and not isinstance(given, Mapping):
+        given = dict.fromkeys(names, arguments.number("mean_sd", given))
+    sds = MEAN_SD | arguments.by_name("mean_sd", given, names)
+    if min(sds.values()) < 0:
+        raise InputError("mean_sd is a standard deviation in degrees, so it must be 0 or more.")
+    return [sds[name] for name in names]
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Prior:
     """A normal prior for one ankle, or for a population.
 
     Args:
-        mean, sd: degrees by angle, for every angle that `model` and `hold` leave free.
+        mean: the population's mean of each angle that `model` and `hold` leave free, in degrees.
+        sd: the standard deviation of each angle between people, in degrees.
         covariance: in square degrees, in place of `sd`. A DataFrame labelled with the angles, or a
             matrix in the order of `mean`.
+        mean_sd: how well `mean` is known, as a standard deviation in degrees: one number, or one
+            for each angle. By default it is 8, and 3 for the offset. The paper's fit of a single
+            ankle takes the means as known unless you give it.
         model, hold: as in `fit`.
 
     Example:
-        >>> an.Prior(an.INMAN.mean, 2 * an.INMAN.sd)
+        >>> an.Prior(an.INMAN.mean, 2 * an.INMAN.sd, mean_sd=5)
         Prior (degrees)
-              ttinc  ttdev  stinc  stdev  gamma0
-        mean    8.0   -6.0   42.0   23.0    17.0
-        sd     14.0    8.0   18.0   22.0    22.0
+                 ttinc  ttdev  stinc  stdev  gamma0
+        mean       8.0   -6.0   42.0   23.0    17.0
+        sd        14.0    8.0   18.0   22.0    22.0
+        mean_sd    5.0    5.0    5.0    5.0     5.0
     """
 
     _mean: Array
     _covariance: Array
     _parameterisation: Parameterisation
+    # The covariance of the means, unless it is the default; and whether even the paper's fit of a
+    # single ankle allows for it.
+    _of_means: tuple[tuple[float, ...], ...] = field(default=(), metadata={"optional": True})
+    _always: bool = field(default=False, metadata={"derived": True})
 
     def __init__(
         self,
@@ -71,6 +100,7 @@ class Prior:
         sd: Mapping[str, float] | None = None,
         *,
         covariance: Any = None,
+        mean_sd: float | Mapping[str, float] | None = None,
         model: str = "full",
         hold: Mapping[str, float] | None = None,
     ) -> None:
@@ -88,6 +118,8 @@ class Prior:
         object.__setattr__(self, "_mean", values)
         object.__setattr__(self, "_covariance", matrix)
         object.__setattr__(self, "_parameterisation", parameterisation)
+        if mean_sd is not None:
+            _set_means(self, np.diag(np.square(_mean_sds(mean_sd, names))), always=True)
 
     @property
     def mean(self) -> pd.Series:
@@ -105,6 +137,13 @@ class Prior:
         return pd.DataFrame(self._covariance, self.mean.index, self.mean.index, copy=True)
 
     @property
+    def mean_sd(self) -> pd.Series:
+        """How well each of the population's means is known: a standard deviation in degrees."""
+        return pd.Series(
+            np.sqrt(np.diag(covariance_of_means(self))), self.mean.index, name="mean_sd"
+        )
+
+    @property
     def model(self) -> str:
         """The parameterisation that the prior is for."""
         return self._parameterisation.model
@@ -115,12 +154,72 @@ class Prior:
         return dict(self._parameterisation.hold)
 
     def __repr__(self) -> str:
-        return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd]).round(2)}"
+        return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd, self.mean_sd]).round(2)}"
 
 
-@lru_cache(16)  # a fit asks many times
-def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
-    """A prior's mean and covariance in radians, given the angles that are held."""
+def _set_means(prior: Prior, covariance: Any, always: bool) -> None:
+    vars(prior).update(_of_means=tuple(map(tuple, np.asarray(covariance).tolist())), _always=always)
+
+
+def stated_means(prior: Prior) -> dict[str, Any]:
+    """Return what a prior states of its means, as plain values for `with_means`."""
+    state: dict[str, Any] = {"_of_means": (), "_always": False} | vars(prior)
+    return {"covariance": [list(row) for row in state["_of_means"]], "always": state["_always"]}
+
+
+def with_means(prior: Prior, covariance: Any, always: bool) -> Prior:
+    """Copy a prior, and give its means this covariance in square degrees; the default, if empty.
+
+    `always` says whether even the paper's fit of a single ankle allows for it.
+    """
+    changed = copy.copy(prior)
+    if len(covariance):
+        covariance = covariance_matrix(list(prior.mean.index), None, covariance)
+    _set_means(changed, covariance, bool(always))
+    return changed
+
+
+def covariance_of_means(prior: Prior) -> Array:
+    """Return how well a prior knows the population's means, in square degrees."""
+    stated = stated_means(prior)["covariance"]
+    return np.array(stated) if stated else np.diag([MEAN_SD[k] ** 2 for k in prior.mean.index])
+
+
+def for_one_ankle(prior: Prior, follows_pose: bool) -> Prior:
+    """Add a prior's uncertainty about the means to its covariance between people.
+
+    The paper's section 4 takes the means as known, and so does this unless the errors follow the
+    pose or the prior insists.
+    """
+    if not (follows_pose or stated_means(prior)["always"]):
+        return prior
+    covariance = prior.covariance + covariance_of_means(prior)
+    return Prior(
+        prior.mean.to_dict(), covariance=covariance, mean_sd=0, model=prior.model, hold=prior.hold
+    )
+
+
+def for_model(prior: Prior, parameterisation: Parameterisation) -> Prior:
+    """For the offset model, give a prior that has no offset the usual one, in place of gamma0."""
+    if parameterisation.model != "offset" or prior.model == "offset":
+        return prior
+    kept = prior.mean.index != "gamma0"
+    extended = Prior(
+        prior.mean[kept].to_dict() | {"offset": _OFFSET_MEAN},
+        covariance=block_diag(prior.covariance.loc[kept, kept], _OFFSET_SD**2),
+        model="offset",
+        hold={name: value for name, value in prior.hold.items() if name != "gamma0"},
+    )
+    if not (stated := stated_means(prior))["covariance"]:
+        return extended
+    of_means = block_diag(covariance_of_means(prior)[np.ix_(kept, kept)], MEAN_SD["offset"] ** 2)
+    return with_means(extended, of_means, stated["always"])
+
+
+def _given_the_held(
+    prior: Prior, covariance: Array, parameterisation: Parameterisation
+) -> tuple[Array, Array]:
+    """Condition a normal distribution about the prior's mean on the angles that are held."""
     known, free = list(prior.mean.index), list(parameterisation.names)
     missing = [name for name in free if name not in known]
     if missing:
@@ -133,12 +232,23 @@ def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Arr
         )
     held = {name: value for name, value in parameterisation.hold if name in known}
     f, h = [known.index(name) for name in free], [known.index(name) for name in held]
-    mean, covariance = prior.mean.to_numpy(), prior.covariance.to_numpy()
+    mean = prior.mean.to_numpy()
     slope = covariance[np.ix_(f, h)] @ np.linalg.pinv(covariance[np.ix_(h, h)])
     mean = np.radians(mean[f] + slope @ (list(held.values()) - mean[h]))
     covariance = (covariance[np.ix_(f, f)] - slope @ covariance[np.ix_(h, f)]) * np.radians(1) ** 2
     mean.flags.writeable = covariance.flags.writeable = False
     return mean, covariance
+
+
+@lru_cache(16)  # a fit asks many times
+def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
+    """Return a prior's mean and its covariance between people, in radians."""
+    return _given_the_held(prior, prior.covariance.to_numpy(), parameterisation)
+
+
+def uncertainty_of_means(prior: Prior, parameterisation: Parameterisation) -> Array:
+    """Return the covariance of the population's means about the prior's, in radians."""
+    return _given_the_held(prior, covariance_of_means(prior), parameterisation)[1]
 
 
 # Equation (6.1): Inman's (1976) cadaver means and SDs, with the paper's own values for gamma0. The
@@ -162,31 +272,10 @@ def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
 INMAN = Prior(*typical("full"))
 
 
-@cache
-def inman_for(model: str) -> Prior:
-    """`INMAN`; or for the offset model, its four angles and an offset of 0 with an SD of 3. An
-    ankle that can stand has an offset near 0, and section 8 found it within a few degrees."""
-    if model != "offset":
-        return INMAN
-    mean, sd = typical(model)
-    return Prior(mean | {"offset": 0}, sd | {"offset": 3}, model=model)
-
-
-#: How far a population's mean, as a lab measures it, may lie from Inman's: an SD in degrees.
-#: Studies by X-ray, CT and MRI put their means 4 to 12 degrees from his. The offset has no such
-#: studies, and section 8 found its mean within 3 degrees of zero.
-_BETWEEN_POPULATIONS = dict.fromkeys(ANGLES, 8.0) | {"offset": 3.0}
-
-
-def between_populations(names: Sequence[str]) -> Array:
-    """The covariance of a population's means about Inman's, in square degrees."""
-    return np.diag([_BETWEEN_POPULATIONS[name] ** 2 for name in names])
-
-
-def of_any_population(inman: Prior) -> Prior:
-    """Inman's prior for an ankle whose population need not be his."""
-    covariance = inman.covariance + between_populations(list(inman.mean.index))
-    return Prior(inman.mean.to_dict(), covariance=covariance, model=inman.model)
+def has_inmans_values(prior: Prior) -> bool:
+    """Say whether a prior's means and covariance are Inman's, for whichever model."""
+    inman = for_model(INMAN, Parameterisation.of(prior.model))
+    return prior.mean.equals(inman.mean) and prior.covariance.equals(inman.covariance)
 
 
 def known_subjects(

@@ -133,7 +133,7 @@ def _draw_group(
     mean, rims = _region(fit, group.members)
     opacity = float(np.clip(4 / len(fit.record.free) ** 0.75, 0.03, 0.3))
     ends = np.array([[-_REACH], [_REACH]])
-    for k, each in enumerate(geometry.axes(fit.record.angles[group.members])):
+    for k, each in enumerate(geometry.axes(style.of_subjects(fit).record.angles[group.members])):
         colour = _COLOURS[k] if alone else group.colour
         lines = (places[group.members, k, None] + ends * each[:, None])[..., plane]
         panel.add_collection(
@@ -186,6 +186,7 @@ def draw(fit: Fit, by: str | None) -> Any:
         ncols=min(2 * len(groups), 4),
         frameon=False,
         title="As right ankles. Thin lines are the subjects, and the patch at a mean's tip is "
-        f"its 95% confidence region.\nThe labels are of the mean over all. {placed}",
+        f"its 95% confidence region.\nThe labels are of the mean over all. {placed}"
+        + style.caution(fit),
     )
     return figure

@@ -117,7 +117,11 @@ def _fitting(fit: Fit) -> Iterator[str]:
             "and Satterthwaite's degrees of freedom."
         )
     if verdicts.leading_tests(fit.record):
-        yield f"Each term was tested on all its angles by a score test with {DRAWS} permutations."
+        yield (
+            "Each term was tested on all its angles by a sign-flip score test (Hemerik, Goeman and "
+            f"Finos, 2020), with up to {DRAWS} flips."
+        )
+        yield from verdicts.conclusions(fit.record)
     if cautions := verdicts.cautions(fit.record):
         yield f"The fit gave these warnings. {' '.join(map(worded, cautions))}"
 

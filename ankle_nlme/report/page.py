@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import files
 from .._version import __version__
-from ..errors import InputError
+from ..errors import FitError, InputError
 from ..inference.bootstrap import Bootstrap
 from ..readers.capture.convert import Conversion, Converted
 from ..remedies import Advice, Remedy
@@ -72,6 +72,13 @@ def _image(figure: Any, caption: str) -> str:
     return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
+def _plot(fit: Fit, kind: str, caption: str) -> str:
+    try:
+        return _image(plot(fit, kind), caption)
+    except FitError as error:
+        return markup.html_warnings([f"The plot of the {kind} is missing. {error}"])
+
+
 def _of_conversion(done: Conversion) -> Iterator[str]:
     yield "<h2>Warnings</h2>"
     yield markup.html_warnings([*done.notes, *done.problems]) or "<p>There was no warning.</p>"
@@ -108,12 +115,13 @@ def _of_fit(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
         markup.html_warnings(cautions) or "<p>The fit gave no warning.</p>",
         *sections.estimates(fit),
         *sections.groups(fit),
+        *sections.sensitivity(fit),
         *sections.repeatability(fit),
         *sections.positions(fit),
         *resampled,
         "<h2>Plots</h2>",
         *(
-            _image(plot(fit, kind), text)
+            _plot(fit, kind, text)
             for kind, text in _captions(fit).items()
             if drawable.get(kind, True)
         ),

@@ -18,7 +18,7 @@ def draw(fit: Fit, by: str | None) -> Any:
             "A paired plot needs repeated recordings.",
             Advice("Fit them with {}.", Remedy("within")),
         )
-    angles, groups = fit.coef(), style.groups(fit, by)
+    angles, groups = style.of_subjects(fit).coef(), style.groups(fit, by)
     figure = style.figure(11, 0.8 + 3 * len(fit.within))
     rows = figure.subplots(len(fit.within), angles.shape[1], squeeze=False)
     labels = angles.index.to_frame(index=False)
@@ -48,6 +48,8 @@ def draw(fit: Fit, by: str | None) -> Any:
             panel.set(title=name, xlabel=style.plain(level), xlim=(-0.4, len(ticks) - 0.6))
         panels[0].set_ylabel("degrees")
     style.tidy(rows)
+    if caution := style.caution(fit).strip():
+        figure.supxlabel(caution, fontsize=9)
     if len(groups) > 1:
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -20,7 +20,8 @@ def _some(n: int, most: int = _MOST_POINTS) -> Any:
 
 def subjects(fit: Fit, by: str | None) -> Any:
     """Each subject's angles with 95% intervals, in order of stinc within each group."""
-    angles, limits, m = fit.coef(), fit.subject_intervals(), fit.record.study.n_subjects
+    pooled = style.of_subjects(fit)
+    angles, limits, m = pooled.coef(), pooled.subject_intervals(), fit.record.study.n_subjects
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
     key = angles["stinc" if "stinc" in angles else angles.columns[0]].to_numpy()
     figure = style.figure(1.5 + 2 * angles.shape[1], float(np.clip(1.6 + 0.14 * m, 3.8, 16)))
@@ -52,7 +53,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
     panels[0].set_yticks(rows[shown], labels[shown], fontsize=8)
     panels[0].set_ylim(rows[-1] + 1, -1)
     style.tidy(panels)
-    title = "Estimates with 95% intervals"
+    title = f"Estimates with 95% intervals{style.caution(fit)}"
     figure.legend(loc="outside upper center", ncols=4, frameon=False, title=title)
     return figure
 

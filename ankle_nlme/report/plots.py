@@ -49,7 +49,7 @@ def plot(
     if isinstance(result, Power):
         if (kind, by) != ("axes", None):
             raise InputError("A plan has one picture. Leave out kind and by.")
-        return power.draw(result.table, result.curve, result.effect, result.design)
+        return power.draw(result.table, result.curve, result.effect, result.design, result.ratio)
     if isinstance(result, Reproduction):
         return tables.draw(result.name, result.rows, result.boxplots, result.simulated)
     if not isinstance(result, Fit):

@@ -9,11 +9,15 @@ from . import style
 _USUAL_POWER = 0.8
 
 
-def draw(table: pd.DataFrame, curve: pd.DataFrame, effect: dict[str, float], design: str) -> Any:
+def draw(
+    table: pd.DataFrame, curve: pd.DataFrame, effect: dict[str, float], design: str, ratio: float
+) -> Any:
     """The power and the standard error against the size, with any simulated values."""
     figure = style.figure(9, 3.6)
     panels = figure.subplots(1, 2)
-    sizes, people = table.index.astype(int), "people" + " in each group" * (design == "groups")
+    sizes, people = table.index.astype(int), "people"
+    if design == "groups":
+        people += " in each group" if ratio == 1 else f" in the first group (1 to {ratio:g})"
     for panel, name in zip(panels, ("power", "se"), strict=True):
         panel.plot(curve.index.astype(int), curve[name], color=style.BLUE, label="expected")
         panel.plot(sizes, table[name], "o", color=style.BLUE)

@@ -8,11 +8,11 @@ import pandas as pd
 from ..analysis import influence, means
 from ..analysis.repeatability import table as repeatability_table
 from ..design.effects import uses
-from ..errors import AnkleError
+from ..errors import AnkleError, FitError
 from ..model.priors import INMAN
 from ..results import markup, verdicts
 from ..results.fit import Fit
-from ..text import df_text
+from ..text import df_text, effects, p_value
 from . import words
 
 _MOST_ROWS = 200
@@ -85,6 +85,24 @@ def groups(fit: Fit) -> Iterator[str]:
         yield table(pd.DataFrame({"people": people, **by_angle}).rename(str))
 
 
+def sensitivity(fit: Fit) -> Iterator[str]:
+    """The sensitivity analyses of each of a robust fit's significant terms."""
+    design = fit.record.settings.design
+    for term in verdicts.significant_terms(fit.record):
+        found = fit.sensitivity(term)
+        shown = effects(found.T, found.index, 2).where(found.T.notna(), "")
+        shown.loc["p"] = found["p"].map(p_value, na_action="ignore")
+        names = {name: words.effect(design, name) for name in found.columns[:-1]}
+        yield f"<h2>Sensitivity analyses of {escape(words.term(term))}</h2>"
+        yield table(shown.rename(names | {"p": "p of the permutation test"}))
+        yield note(
+            f"In degrees. {found.attrs['conclusion']} Aligning the standing postures takes any "
+            "difference in the mean pose for one in the static trials. The most influential person "
+            f"is {found.attrs['most_influential']}. An effect holds if every analysis leaves half "
+            "of it. The p-values do not decide that, since leaving out frames costs power."
+        )
+
+
 def repeatability(fit: Fit) -> Iterator[str]:
     """For each level below the subject."""
     if not fit.within:
@@ -130,6 +148,13 @@ def subjects(fit: Fit) -> Iterator[str]:
         "100% the estimate is only the population's mean."
     )
     yield table(angles + fit.shrinkage().map(lambda share: f" ({100 * share:.0f}%)"))
+    if fit.record.settings.design.tested:
+        yield note(f"These estimates are drawn towards their own group's mean. {verdicts.NOT_DATA}")
+        yield "<h3>From the model without covariates</h3>"
+        try:
+            yield table(fit.coef(covariates=False).map(shown))
+        except FitError as error:
+            yield markup.html_warnings([str(error)])
     yield "<h2>Diagnostics</h2>"
     yield note(
         "In degrees. A range is the central 95% of the motion about an axis; the last column names "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis import refits
 from ..data.labels import as_text
 from ..design.covariates import subject_values
 from ..errors import InputError
@@ -53,6 +54,24 @@ def factors_in_model(fit: Fit) -> list[str]:
     """The covariates of its formulas that have few enough values to be drawn as groups."""
     found = fit.record.covariates
     return [name for name, values in found.items() if values.nunique() <= len(COLOURS)]
+
+
+def of_subjects(fit: Fit) -> Fit:
+    """Return the fit whose subjects are drawn: the one without covariates.
+
+    In the fit itself each subject is drawn towards its group's mean, which parts the groups.
+    """
+    return Fit(refits.without_covariates(fit.record)) if fit.record.settings.design.tested else fit
+
+
+def caution(fit: Fit) -> str:
+    """Return the lines that go with a plot of those subjects; none, without covariates."""
+    if not fit.record.settings.design.tested:
+        return ""
+    return (
+        "\nSubjects are estimated by the model without covariates. Compare groups by the model's "
+        "tests, not by these estimates."
+    )
 
 
 def name_of(fit: Fit, k: int, most: int = 24) -> str:

@@ -69,18 +69,10 @@ def spreads(fit: PopulationEstimates) -> pd.DataFrame:
 
 
 def findings(fit: PopulationEstimates) -> str:
-    """A robust fit's permutation tests; and with any prior, what was measured."""
-    record = fit.record
-    parts = {
-        "Do the axes differ at all?": [
-            verdicts.answer(record, *test) for test in verdicts.leading_tests(record).items()
-        ],
-        "What was measured": verdicts.sentences(record),
-    }
+    """A robust fit's tests and their sensitivity; and with any prior, what was measured."""
     return "".join(
         f"<h2>{title}</h2>" + "".join(f"<p>{escape(line)}</p>" for line in lines)
-        for title, lines in parts.items()
-        if lines
+        for title, lines in verdicts.findings(fit.record).items()
     )
 
 

@@ -55,6 +55,7 @@ def _prior(fit: PopulationEstimates) -> dict[str, Any] | None:
     return {
         "mean": mean,
         "sd": sd,
+        "mean_sd": given.prior.mean_sd.to_dict(),
         "weight": given.weight,
         "from_data": shares,
         "measured": measured,
@@ -95,6 +96,7 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
             term: None if isinstance(test, str) else test.to_dict()
             for term, test in verdicts.leading_tests(fit.record).items()
         },
+        "findings": verdicts.judgements(fit.record),
         "incomplete": list(settings.incomplete),
         "covariance": fit.covariance().to_dict(),
         "sigma": fit.sigma,

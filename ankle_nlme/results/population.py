@@ -14,7 +14,9 @@ from ..analysis import (
     intervals,
     means,
     permutation,
+    refits,
     repeatability,
+    sensitivity,
     shares,
     subjects,
     uncertainty,
@@ -26,10 +28,11 @@ from ..arrays import Array
 from ..choices import DRAWS, SEED
 from ..design.columns import rows_at
 from ..design.effects import check_known
-from ..errors import warn
+from ..errors import InputError, warn
 from ..fitting.records import PopulationRecord
 from ..model.linalg import correlations
 from ..model.priors import Prior
+from . import verdicts
 from .base import (
     Offsets,
     SubjectEstimates,
@@ -85,8 +88,11 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def loglik(self) -> float:
-        """The (restricted) log-likelihood of the last linear mixed model, in radians."""
-        return self.record.solution.loglik
+        """The (restricted) log-likelihood of the last linear mixed model, in radians.
+
+        A prior on the effects counts by its penalty alone, without the constant that lme adds.
+        """
+        return self.record.loglik
 
     @property
     def n_parameters(self) -> int:
@@ -115,9 +121,10 @@ class PopulationEstimates(SubjectEstimates):
         """For each iteration, the log-likelihood and, in degrees, the largest change in any
         angle, the residual SD, the fixed effects and the between-subject SDs."""
         values = self.record.history
+        logliks = values[:, 0] + (self.loglik - self.record.solution.loglik)
         sds = [f"sd({name})" for name in self.record.settings.random_names]
         return pd.DataFrame(
-            np.column_stack([values[:, 0], np.degrees(values[:, 1:])]),
+            np.column_stack([logliks, np.degrees(values[:, 1:])]),
             pd.RangeIndex(1, len(values) + 1, name="iteration"),
             ["loglik", "change", "sigma", *self.record.settings.design.names, *sds],
         )
@@ -234,11 +241,29 @@ class PopulationEstimates(SubjectEstimates):
     def permutation_test(self, term: str, draws: int = DRAWS, seed: int | None = SEED) -> pd.Series:
         """Whether a term changes the axes at all: one test on all the angles that have it.
 
-        It gives the `statistic`, `p` and the number of `draws`. People's labels are permuted, or
-        exchanged within each person, so it does not rest on the model's standard errors. As in
-        `anova`, the term is tested after all others that do not contain it.
+        It gives the `statistic`, `p` and the number of `draws`. The sign of each person's
+        contribution to the effect is flipped at random, so the test holds when groups differ in
+        their spread. A study with few people has fewer patterns of signs than `draws`, and all are
+        then used. The smallest possible p is 1 / (1 + draws). As in `anova`, the term is tested
+        after all others that do not contain it.
         """
         return permutation.test(self.record, term, draws, seed)
+
+    def sensitivity(self, term: str) -> pd.DataFrame:
+        """Fit the study again in five other ways, to see whether a term's effect holds.
+
+        The columns are the term's effects in degrees, and the `p` of its permutation test. The
+        rows are "as fitted"; "standing aligned", which takes a difference in the mean pose for one
+        in the static trials; "common motion", with only the poses that every level visits; "weaker
+        prior" and "stronger prior"; and "without the most influential" person.
+
+        `attrs` has the `conclusion` as a sentence, and the share of the effect that each analysis
+        has `retained`. A row that cannot be computed is empty, and the conclusion says why.
+        """
+        analyses = sensitivity.of_term(self.record, term)
+        table = sensitivity.table(self.record, analyses)
+        table.attrs = verdicts.judgement(analyses)
+        return table
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """The `lower` limit, `estimate` and `upper` limit of each parameter, as nlme's intervals().
@@ -256,10 +281,19 @@ class PopulationEstimates(SubjectEstimates):
             return table
         return table.groupby(level=list(range(depth)) if depth > 1 else 0, sort=False).mean()
 
-    def coef(self, level: str | None = None) -> pd.DataFrame:
-        """Each subject's angles in degrees; with `within`, each recording's, or a `level`'s."""
-        level = level or self.record.settings.levels[-1]
-        return self._at_level(self.record.free_down_to(level), level)
+    def coef(self, level: str | None = None, *, covariates: bool = True) -> pd.DataFrame:
+        """Each subject's angles in degrees; with `within`, each recording's, or a `level`'s.
+
+        As in nlme, each estimate is drawn towards the mean of the subject's own group, so groups
+        look further apart than they are. With covariates=False the estimates are from the model
+        without the covariates, which suits a plot. Neither kind is data: compare groups by the
+        model's tests, and never by a test of these estimates.
+        """
+        if not isinstance(covariates, bool | np.bool_):
+            raise InputError(f"covariates must be true or false, not {covariates!r}.")
+        record = self.record if covariates else refits.without_covariates(self.record)
+        level = level or record.settings.levels[-1]
+        return self._at_level(record.free_down_to(level), level)
 
     def ranef(self, level: str = "subject") -> pd.DataFrame:
         """Each subject's departure from its population mean, in degrees; or for a `level` of
@@ -394,7 +428,10 @@ class PopulationEstimates(SubjectEstimates):
         return Offsets(found.subjects, float(row @ self.fixef()), float(se))
 
     def prior(self, /, **covariates: Any) -> Prior:
-        """This population, as the prior for a new ankle that has these covariates."""
+        """This population, as the prior for a new ankle that has these covariates.
+
+        The prior's `mean_sd` is the standard error of this fit's means.
+        """
         design = self.record.settings.design
         check_known(design, covariates)
         [row] = rows_at(self.record.study, design, pd.DataFrame(covariates, index=[0]))

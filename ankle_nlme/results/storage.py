@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Mask
 from ..data.nesting import Nesting
 from ..data.packing import pack, unpack
 from ..data.study import Study, decode_study, encode_study
 from ..design.effects import Design
-from ..design.population_prior import PopulationPrior
+from ..design.population_prior import PRIOR_WEIGHT, PopulationPrior
 from ..design.ready_made import Coding
 from ..design.settings import Settings
 from ..engines.protocol import Solution, Start
 from ..errors import InputError
+from ..fitting.one_axis import unseen_angles
 from ..fitting.records import AnkleRecord, PopulationRecord, Record, population_record
 from ..model.noise import AR1, INDEPENDENT, Noise
 from ..model.parameterisation import Parameterisation
 from ..model.poses import PoseNoise, about_inmans_axes
-from ..model.priors import Prior
+from ..model.priors import Prior, has_inmans_values, stated_means, with_means
 from ..readers import documents
 from ..remedies import Advice, Remedy
 from .folders import without_folders
@@ -50,13 +52,25 @@ def _decode_noise(saved: dict[str, Any], study: Study, *shape: int) -> Noise:
     return AR1(unpack(saved["rho"], *shape)[()]) if "rho" in saved else INDEPENDENT
 
 
-def _encode_left_out(record: Record) -> dict[str, Any]:
-    table = record.left_out
+def _encode_bad_frames(record: Record) -> dict[str, Any]:
+    table = record.bad_frames
     return {"drop": record.drops_outliers, "table": None if table is None else columns_of(table)}
 
 
-def _decode_left_out(saved: dict[str, Any]) -> pd.DataFrame | None:
+def _decode_bad_frames(saved: dict[str, Any]) -> pd.DataFrame | None:
     return saved["table"] and pd.DataFrame(saved["table"])
+
+
+def _encode_unseen(record: Record) -> list[list[bool]] | None:
+    return None if record.unseen is None else record.unseen.tolist()
+
+
+def _decode_unseen(
+    saved: dict[str, Any], study: Study, parameterisation: Parameterisation, assumed: bool
+) -> Mask | None:
+    if "unseen" not in saved:  # up to 0.3.0 they were not saved, and every fit had the one rule
+        return unseen_angles(study, parameterisation, False) if assumed else None
+    return saved["unseen"] and np.array(saved["unseen"], dtype=bool).reshape(study.n_subjects, 4)
 
 
 def _encode_nesting(nesting: Nesting | None) -> list[Any] | None:
@@ -67,16 +81,32 @@ def _decode_nesting(saved: Any) -> Nesting | None:
     return saved and Nesting(tuple(saved[0]), tuple(map(tuple, saved[1])))
 
 
-def _encode_prior(prior: Prior | None) -> dict[str, Any] | None:
-    if prior is None:
-        return None
-    covariance = prior.covariance.to_numpy().tolist()
+def encode_prior(prior: Prior) -> dict[str, Any]:
+    """Return a prior as plain values."""
     return {
         "mean": prior.mean.to_dict(),
-        "covariance": covariance,
+        "covariance": prior.covariance.to_numpy().tolist(),
         "model": prior.model,
         "hold": prior.hold,
+        "means": stated_means(prior),
     }
+
+
+def decode_prior(saved: dict[str, Any]) -> Prior:
+    """Undo `encode_prior`."""
+    prior = Prior(**{name: saved[name] for name in ("mean", "covariance", "model", "hold")})
+    return with_means(prior, **saved["means"]) if "means" in saved else prior
+
+
+def _decode_population_prior(state: dict[str, Any]) -> PopulationPrior | None:
+    if not state["prior"]:
+        return None
+    (saved, weight), subjects_only = state["prior"], not state["prior_rows"]
+    prior = decode_prior(saved)
+    if "means" not in saved and (subjects_only or not has_inmans_values(prior)):
+        # Up to 0.3.0, such a prior knew its means as well as its subjects would tell them.
+        prior = with_means(prior, prior.covariance / PRIOR_WEIGHT, always=False)
+    return PopulationPrior(prior, int(weight), subjects_only)
 
 
 def encode(record: PopulationRecord) -> dict[str, Any]:
@@ -94,6 +124,7 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "blocks": settings.blocks,
         "noise": _encode_noise(record.noise),
         "sigma": solution.sigma,
+        "loglik": solution.loglik,
         "lme_warnings": solution.warnings,
         **{name: pack(getattr(solution, name)) for name in _SOLUTION_ARRAYS},
         "start": pack(solution.start.relative_covariance),
@@ -102,13 +133,14 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "history": pack(record.history),
         "head_start": record.head_start,
         "unsettled": record.unsettled,
-        "prior": settings.prior and [_encode_prior(settings.prior.prior), settings.prior.weight],
+        "prior": settings.prior and [encode_prior(settings.prior.prior), settings.prior.weight],
         "prior_rows": settings.has_prior_rows,
         "shared": None if solution.nuisance is None else pack(solution.nuisance),
         "sandwich": settings.sandwich,
-        "outliers": _encode_left_out(record),
+        "outliers": _encode_bad_frames(record),
         "nesting": _encode_nesting(record.nesting),
         "incomplete": settings.incomplete,
+        "unseen": _encode_unseen(record),
     }
     saved = {
         "format": FORMAT,
@@ -117,7 +149,7 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "model": record.parameterisation.model,
         "hold": dict(record.parameterisation.hold),
         "fixed": design.formulas,
-        "loglik": solution.loglik,
+        "loglik": record.loglik,
         "state": state,
     }
     return without_folders(saved, record.study)
@@ -125,9 +157,10 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
 
 def _completed(saved: dict[str, Any]) -> dict[str, Any]:
     """The state, with what earlier releases kept only among the printed keys, or not at all."""
-    state = {"prior_rows": False, "shared": None, "sandwich": False, "unsettled": 0} | saved[
-        "state"
-    ]
+    absent = {"prior_rows": False, "shared": None, "sandwich": False, "unsettled": 0}
+    state = absent | {"loglik": saved["loglik"]} | saved["state"]
+    if saved.get("outliers") and state["outliers"]["table"] is None:  # those that were kept
+        state["outliers"] = state["outliers"] | {"table": saved["outliers"]}
     if "noise" in state:
         return state
     study = state["study"] | {"dropped": saved["n_dropped"], "thinned": saved["thin"]}
@@ -160,9 +193,6 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
     blocks = tuple(tuple(map(int, block)) for block in state["blocks"])
     if sorted(index for block in blocks for index in block) != list(range(q)):
         raise ValueError("the blocks are no partition")
-    prior = state["prior"] and PopulationPrior(
-        Prior(**state["prior"][0]), int(state["prior"][1]), subjects_only=not state["prior_rows"]
-    )
     settings = Settings.checked(
         parameterisation,
         design,
@@ -170,7 +200,7 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         saved["correlation"],
         saved["algorithm"],
         saved["method"],
-        prior=prior,
+        prior=_decode_population_prior(state),
         drop_outliers=bool(state["outliers"]["drop"]),
         nesting=_decode_nesting(state["nesting"]),
         incomplete=tuple(state["incomplete"]),
@@ -182,7 +212,7 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         **{n: unpack(state[n], *s) for n, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
         start=Start(unpack(state["start"], k, k), bool(state["start_at_maximum"])),
         sigma=float(state["sigma"]),
-        loglik=float(saved["loglik"]),
+        loglik=float(state["loglik"]),
         warnings=tuple(state["lme_warnings"]),
         nuisance=state["shared"] and unpack(state["shared"], q),
     )
@@ -198,7 +228,8 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         warnings=tuple(saved["warnings"]),
         head_start=int(state["head_start"]),
         unsettled=float(state["unsettled"]),
-        left_out=_decode_left_out(state["outliers"]),
+        bad_frames=_decode_bad_frames(state["outliers"]),
+        unseen=_decode_unseen(state, study, parameterisation, settings.has_prior_rows),
     )
 
 
@@ -210,11 +241,11 @@ def ankles_to_text(record: AnkleRecord) -> str:
         "model": record.parameterisation.model,
         "hold": dict(record.parameterisation.hold),
         "noise": _encode_noise(record.noise),
-        "prior": _encode_prior(record.prior),
+        "prior": record.prior and encode_prior(record.prior),
         **{name: pack(getattr(record, name)) for name in ("free", "covariance", "sigma")},
-        "outliers": _encode_left_out(record),
+        "outliers": _encode_bad_frames(record),
         "nesting": _encode_nesting(record.nesting),
-        "assumes_unseen": record.assumes_unseen,
+        "unseen": _encode_unseen(record),
         "failed": record.failed,
         "warnings": record.warnings,
     }
@@ -232,15 +263,15 @@ def ankles_from_text(text: str) -> AnkleRecord:
         parameterisation,
         unpack(saved["free"], m, q),
         _decode_noise(saved["noise"], study, m),
-        saved["prior"] and Prior(**saved["prior"]),
+        saved["prior"] and decode_prior(saved["prior"]),
         unpack(saved["covariance"], m, q, q),
         unpack(saved["sigma"], m),
         saved["failed"],
         tuple(map(tuple, saved["warnings"])),
-        left_out=_decode_left_out(saved["outliers"]),
+        bad_frames=_decode_bad_frames(saved["outliers"]),
         drops_outliers=saved["outliers"]["drop"],
         nesting=_decode_nesting(saved["nesting"]),
-        assumes_unseen=bool(saved.get("assumes_unseen")),
+        unseen=_decode_unseen(saved, study, parameterisation, bool(saved.get("assumes_unseen"))),
     )
 
 

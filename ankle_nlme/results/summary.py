@@ -9,12 +9,19 @@ import pandas as pd
 from ..analysis.shares import in_words
 from ..arrays import starts
 from ..design.as_r import shown
-from ..design.options import is_inmans
-from ..text import Text, decimals, df_text, effects, warning_lines
+from ..errors import FitError
+from ..model.priors import has_inmans_values
+from ..text import Text, decimals, df_text, effects, p_value, warning_lines
 from . import verdicts
 from .ankles import AnkleEstimates
 from .base import SubjectEstimates
 from .population import PopulationEstimates
+
+_WRAP = textwrap.TextWrapper(96, " ", "  ", break_long_words=False, break_on_hyphens=False)
+_HEADINGS = {
+    "Do the axes differ at all?": "Do the axes differ at all? Permutation tests:",
+    "Does the finding hold?": "Does the finding hold?",
+}
 
 
 def _model_line(result: SubjectEstimates) -> str:
@@ -42,7 +49,7 @@ def prior_words(fit: PopulationEstimates) -> str | None:
     """Whose prior it is, and its weight."""
     if (given := fit.record.settings.prior) is None:
         return None
-    whose = "Inman's" if is_inmans(given.prior) else "the user's"
+    whose = "Inman's" if has_inmans_values(given.prior) else "the user's"
     return f"{whose}, with the weight of {given.weight} subjects"
 
 
@@ -73,18 +80,24 @@ def contrasts_text(table: pd.DataFrame) -> str:
 
 def _findings(fit: PopulationEstimates) -> Iterator[str]:
     """What a fit with a prior leads with."""
-    record = fit.record
-    if tests := verdicts.leading_tests(record):
-        yield "Do the axes differ at all? Permutation tests:"
-        yield from (f" {verdicts.answer(record, *test)}" for test in tests.items())
+    for title, lines in verdicts.findings(fit.record).items():
+        yield _HEADINGS.get(title, f"{title}:")
+        yield from (_WRAP.fill(text) for text in lines)
         yield ""
-    if sentences := verdicts.sentences(record):
-        yield "What was measured:"
-        yield from (
-            textwrap.fill(text, 96, initial_indent=" ", subsequent_indent="  ")
-            for text in sentences
-        )
-        yield ""
+
+
+def permutation_text(table: pd.DataFrame) -> str:
+    """`Fit.permutation_test`, with a row for each term."""
+    notes = dict.fromkeys(verdicts.too_few_people(test) for _, test in table.iterrows())
+    return "\n".join(["Do the axes differ at all?", decimals(table, 4), *filter(None, notes)])
+
+
+def sensitivity_text(table: pd.DataFrame) -> str:
+    """`Fit.sensitivity`, and its conclusion."""
+    shown = table.assign(p=table["p"].map(p_value, na_action="ignore"))
+    shown = shown.astype(object).map(lambda v: f"{v:.4g}" if isinstance(v, float) else v, "ignore")
+    rows = shown.to_string(na_rep="", index_names=False)
+    return f"Sensitivity analyses, in degrees:\n{rows}\n{_WRAP.fill(table.attrs['conclusion'])}"
 
 
 def repeatability_text(table: pd.DataFrame) -> str:
@@ -160,8 +173,8 @@ def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
         offsets = fit.offsets()
         lines.append(f"gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})")
     dropped = f" ({study.dropped} dropped)" if study.dropped else ""
-    if fit.record.left_out is not None:
-        dropped += f", after {len(fit.record.left_out)} bad frames were left out"
+    if fit.record.drops_outliers and fit.record.bad_frames is not None:
+        dropped += f", after {len(fit.record.bad_frames)} bad frames were left out"
     dropped += f", thinned by {study.thinned}" if study.thinned > 1 else ""
     lines += [
         f"Number of Observations: {study.n_frames}{dropped}",
@@ -172,11 +185,24 @@ def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
     return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
 
 
+def _without_covariates(fit: PopulationEstimates) -> dict[str, str]:
+    if not fit.record.settings.design.tested:
+        return {}
+    try:
+        table = decimals(fit.coef(covariates=False), 2, index_names=False)
+    except FitError as error:
+        table = str(error)
+    return {
+        "The same, from the model without covariates:": f"{table}\n{_WRAP.fill(verdicts.NOT_DATA)}"
+    }
+
+
 def details(fit: PopulationEstimates) -> Text:
     """The intervals, and what the data tell about each subject."""
     sections = {
         "95% intervals:": decimals(effects(fit.intervals(), ["lower", "estimate", "upper"])),
         "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
+        **_without_covariates(fit),
         "Their 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),
         "Their conditional SDs:": decimals(fit.conditional_sd(), 2, index_names=False),
         "Shrinkage (0: the subject's own data; 1: only the population's mean):": decimals(
@@ -226,7 +252,7 @@ def of_ankles(fits: AnkleEstimates) -> Text:
 TABLES = {
     "means": lambda table: f"Means, with 95% limits:\n{decimals(table)}",
     "contrasts": contrasts_text,
-    "permutation_test": lambda table: f"Do the axes differ at all?\n{decimals(table, 4)}",
+    "permutation_test": permutation_text,
     "repeatability": repeatability_text,
     "positions": lambda table: f"A point on each axis, in mm:\n{decimals(table, 1)}",
     "subject_positions": lambda table: f"On each ankle's axes, in mm:\n{decimals(table, 1)}",

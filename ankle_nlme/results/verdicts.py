@@ -1,14 +1,14 @@
 """In words: what a fit has measured, and what it has only assumed."""
 
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..analysis import permutation, shares, wald
+from ..analysis import permutation, sensitivity, shares, wald
 from ..choices import DRAWS, SEED
 from ..errors import FitError
-from ..fitting.records import PopulationRecord
+from ..fitting.records import PopulationRecord, remembered
 from ..text import p_value
 
 SUPERSEDED = (
@@ -16,9 +16,20 @@ SUPERSEDED = (
     "effects, and its prior on the means was too firm. Fit the data again before you report them."
 )
 NO_P = "An estimate that is essentially assumed is the prior's, and has no p-value."
+NOT_DATA = (
+    "Subjects' estimates are drawn towards a mean, so they are not data. Compare groups by the "
+    "model's tests, never by a test of these estimates."
+)
+SIGNIFICANT = 0.05
 
-# Each test needs a fit, and a summary, its JSON and its report all want them.
-_TESTED = WeakKeyDictionary[PopulationRecord, dict[str, pd.Series | str]]()
+# For each sensitivity analysis: what an effect is due to if it does not survive, and the analysis.
+_EXPLANATIONS = {
+    sensitivity.ALIGNED: ("standing posture", "once the standing postures are aligned"),
+    sensitivity.COMMON: ("a difference in motion", "at the poses that all visit"),
+    sensitivity.WEAKER: ("the prior", "under a weaker one"),
+    sensitivity.STRONGER: ("the choice of prior", "under a stronger one"),
+    sensitivity.WITHOUT_ONE: ("one person", "without {}"),
+}
 
 
 def of_angles(record: PopulationRecord) -> pd.Series:
@@ -79,25 +90,103 @@ def terms_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
     return shown_p(p, of_terms(record) == shares.ASSUMED)
 
 
+@remembered
 def leading_tests(record: PopulationRecord) -> dict[str, pd.Series | str]:
     """For a robust fit: each term's permutation test, or why there is none."""
-    if record in _TESTED:
-        return _TESTED[record]
     found = dict[str, pd.Series | str]()
     for term in record.settings.permuted_terms:
         try:
             found[term] = permutation.test(record, term, DRAWS, SEED)
         except FitError as error:
             found[term] = str(error)
-    return _TESTED.setdefault(record, found)
+    return found
+
+
+def too_few_people(test: pd.Series) -> str:
+    """Say so if a permutation test could not have been significant; otherwise return nothing."""
+    if (smallest := permutation.smallest_p(test)) <= SIGNIFICANT:
+        return ""
+    return (
+        f"With so few people the smallest possible p is {smallest:.4g}, so this test cannot show "
+        "a difference at the 5% level."
+    )
 
 
 def answer(record: PopulationRecord, term: str, test: pd.Series | str) -> str:
     """One of `leading_tests`, as a line."""
     if isinstance(test, str):
         return f"{term}: {test}"
-    angles = ", ".join(angle for angle, tested in record.settings.design.tested if tested == term)
-    return f"{term}, on {angles}: p = {p_value(test['p'])} ({test['draws']:.0f} permutations)"
+    angles = ", ".join(record.settings.design.angles_with(term))
+    line = f"{term}, on {angles}: p = {p_value(test['p'])} ({test['draws']:.0f} sign flips)"
+    return ". ".join(filter(None, [line, too_few_people(test)]))
+
+
+def significant_terms(record: PopulationRecord) -> list[str]:
+    """List a robust fit's terms for which the summary shows any p-value that is significant."""
+    if not (tests := leading_tests(record)):
+        return []
+    shown = wald.term_tests(record)["p"][of_terms(record) != shares.ASSUMED]
+    by_angle = shown.index[shown <= SIGNIFICANT].get_level_values("term")
+    return [
+        term
+        for term, test in tests.items()
+        if term in by_angle or (not isinstance(test, str) and test["p"] <= SIGNIFICANT)
+    ]
+
+
+def _conclusion(analyses: sensitivity.Analyses) -> str:
+    subject, retained = f"The effect of {analyses.term}", analyses.retained
+    if not retained:
+        sentence = f"{subject} could not be checked"
+    elif not analyses.explained_by:
+        sentence = (
+            f"{subject} holds: at least {min(retained.values()):.0%} of it remains in each of "
+            f"{len(retained)} sensitivity analyses"
+        )
+    else:
+        causes = []
+        for name in analyses.explained_by:
+            cause, when = (text.format(analyses.person) for text in _EXPLANATIONS[name])
+            left = f"{retained[name]:.0%}" if retained[name] >= 0.005 else "none"
+            causes.append(f"{cause} ({left} of it remains {when})")
+        sentence = f"{subject} may be due to {', or to '.join(causes)}"
+    lacking = (f'; "{name}" was not possible ({why})' for name, why in analyses.impossible.items())
+    return f"{sentence}{''.join(lacking)}."
+
+
+def judgement(analyses: sensitivity.Analyses) -> dict[str, Any]:
+    """Sum up a term's sensitivity analyses as plain values."""
+    return {
+        "conclusion": _conclusion(analyses),
+        "holds": bool(analyses.retained) and not analyses.explained_by,
+        "explained_by": analyses.explained_by,
+        "retained": dict(analyses.retained),
+        "most_influential": analyses.person,
+    }
+
+
+def judgements(record: PopulationRecord) -> dict[str, dict[str, Any]]:
+    """Return the `judgement` of each of a robust fit's significant terms."""
+    return {
+        term: judgement(sensitivity.of_term(record, term)) for term in significant_terms(record)
+    }
+
+
+def conclusions(record: PopulationRecord) -> list[str]:
+    """Return the sentence of each of those."""
+    return [found["conclusion"] for found in judgements(record).values()]
+
+
+def findings(record: PopulationRecord) -> dict[str, list[str]]:
+    """Return what a fit with a prior leads with, as sentences under their headings."""
+    parts = {
+        "Do the axes differ at all?": [
+            answer(record, *test) for test in leading_tests(record).items()
+        ],
+        "Does the finding hold?": conclusions(record),
+        "What was measured": sentences(record),
+    }
+    return {title: lines for title, lines in parts.items() if lines}
 
 
 def cautions(record: PopulationRecord) -> list[str]:

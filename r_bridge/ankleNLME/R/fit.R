@@ -9,7 +9,7 @@ with_file <- function(action) {
 new_fit <- function(fit, call) {
   values <- gather(fit, c(
     "engine", "engine_version", "algorithm", "method", "model", "iterations", "sigma", "rho",
-    "loglik", "n_parameters", "wald", "vcov", "varcorr", "coef", "ranef"
+    "loglik", "aic", "n_parameters", "wald", "vcov", "varcorr", "coef", "ranef"
   ))
   values$hold <- unlist(ask(fit, "hold"))
   values$warnings <- worded(ask(fit, "warnings"))
@@ -94,7 +94,8 @@ ankle_prior <- function(x, ...) {
   } else {
     run("Prior", x, ...)
   }
-  values <- gather(prior, c("mean", "sd", "covariance", "model", "hold"))
+  values <- gather(prior, c("mean", "sd", "mean_sd", "covariance", "model", "hold"))
+  values$saved <- helper("saved_prior", prior)
   values$covariance <- as.matrix(values$covariance)
   values$hold <- unlist(values$hold)
   result(prior, values, "ankle_prior")
@@ -103,7 +104,11 @@ ankle_prior <- function(x, ...) {
 python_prior <- function(prior) {
   if (inherits(prior, "ankle_nlme")) prior <- ankle_prior(prior)
   if (inherits(prior, "ankle_prior")) {
-    run("Prior", prior$mean, covariance = prior$covariance, model = prior$model, hold = prior$hold)
+    made <- run(
+      "Prior", prior$mean,
+      covariance = prior$covariance, mean_sd = prior$mean_sd, model = prior$model, hold = prior$hold
+    )
+    if (is.null(prior$saved)) made else helper("opened_prior", prior$saved, made)
   } else if (identical(prior, "inman")) {
     run("INMAN")
   } else if (!is.null(prior) && !identical(prior, "none")) {

@@ -69,6 +69,22 @@ ankle_permutation_test <- function(object, term, draws = 1999, seed = 1) {
   )
 }
 
+ankle_sensitivity <- function(object, term) {
+  found <- helper("sensitivity", python_fit(object), term)
+  structure(
+    found$table,
+    conclusion = found$conclusion, holds = found$holds, retained = unlist(found$retained),
+    explained_by = strings(found$explained_by), most_influential = found$most_influential,
+    class = c("ankle_sensitivity", "data.frame")
+  )
+}
+
+print.ankle_sensitivity <- function(x, ...) {
+  NextMethod()
+  writeLines(strwrap(attr(x, "conclusion")))
+  invisible(x)
+}
+
 ankle_bootstrap <- function(object, draws = 500, seed = NULL, progress = interactive(), ...) {
   seed <- seed_or_drawn(seed)
   done <- run("bootstrap", python_fit(object), draws, seed = seed, progress = progress, ...)

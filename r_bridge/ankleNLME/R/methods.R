@@ -4,7 +4,7 @@ print.ankle_nlme <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   no_more(...)
   cat("Directional mixed-effects ankle model fit by ", x$method, "\n", sep = "")
   cat("  Engine: ", x$engine, " (", x$engine_version, ")\n", sep = "")
-  cat("  Log-likelihood: ", format(x$loglik), "\n\nFixed effects, in degrees:\n", sep = "")
+  cat("  Log-likelihood: ", format(c(logLik(x))), "\n\nFixed effects, in degrees:\n", sep = "")
   print(fixef(x), digits = digits)
   if (length(x$hold)) cat("Held:", paste(names(x$hold), "=", x$hold, collapse = ", "), "\n")
   cat("\nStandard deviations:\n")
@@ -60,9 +60,13 @@ ranef.ankle_nlme <- function(object, ..., level = 1, standard = FALSE) {
   table
 }
 
-coef.ankle_nlme <- function(object, ..., level = NULL) {
+coef.ankle_nlme <- function(object, ..., level = NULL, covariates = TRUE) {
   no_more(...)
-  if (is.null(level)) object$coef else ask(python_fit(object), "coef", level_name(object, level))
+  if (is.null(level) && isTRUE(covariates)) {
+    return(object$coef)
+  }
+  level <- if (!is.null(level)) level_name(object, level)
+  ask(python_fit(object), "coef", level, covariates = covariates)
 }
 
 # No effect is ever aliased, so the matrix is complete either way.
@@ -99,8 +103,9 @@ getVarCov.ankle_nlme <- function(obj, ..., level = 1) { # nolint: object_name.
 logLik.ankle_nlme <- function(object, ...) {
   no_more(..., .hint = " For the other likelihood, refit: update(fit, method = \"ML\").")
   used <- nobs(object) - nrow(object$wald) * (object$method == "REML")
+  # Up to 0.3.0 a fit held no AIC, and with a prior its log-likelihood rewarded every effect.
   structure(
-    object$loglik,
+    if (is.null(object$aic)) ask(python_fit(object), "loglik") else object$loglik,
     nall = nobs(object), nobs = used, df = object$n_parameters, class = "logLik"
   )
 }
@@ -174,7 +179,7 @@ tidy.ankle_nlme <- function(x, effects = c("fixed", "ran_pars"),
 glance.ankle_nlme <- function(x, ...) {
   no_more(...)
   data.frame(
-    nobs = nobs(x), subjects = nrow(x$ranef), sigma = x$sigma, logLik = x$loglik,
+    nobs = nobs(x), subjects = nrow(x$ranef), sigma = x$sigma, logLik = c(logLik(x)),
     AIC = stats::AIC(x), BIC = stats::BIC(x), method = x$method, iterations = x$iterations
   )
 }

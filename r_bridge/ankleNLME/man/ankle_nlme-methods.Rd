@@ -50,7 +50,7 @@ and variances in square degrees. The log-likelihood is that of the model in radi
 \method{print}{summary.ankle_nlme}(x, digits = NULL, ...)
 \method{fixef}{ankle_nlme}(object, ...)
 \method{ranef}{ankle_nlme}(object, ..., level = 1, standard = FALSE)
-\method{coef}{ankle_nlme}(object, ..., level = NULL)
+\method{coef}{ankle_nlme}(object, ..., level = NULL, covariates = TRUE)
 \method{VarCorr}{ankle_nlme}(x, sigma = 1, ..., level = NULL)
 \method{getVarCov}{ankle_nlme}(obj, ..., level = 1)
 \method{vcov}{ankle_nlme}(object, ..., complete = TRUE)
@@ -80,6 +80,9 @@ and variances in square degrees. The log-likelihood is that of the model in radi
 as_lme(object)
 }
 \arguments{
+\item{covariates}{as in nlme, each subject's angles are drawn towards its own group's mean.
+  \code{FALSE} gives those of the model without covariates, which suit a plot. Compare groups by the
+  model's tests, never by a test of either kind of estimate.}
 \item{x, y, obj, object, formula, fit}{a result of \code{\link{ankle_nlme}}.}
 \item{digits}{significant digits to print; for a summary, decimals.}
 \item{use.fallback}{makes no difference, since the number is always known.}

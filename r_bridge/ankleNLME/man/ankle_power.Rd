@@ -9,12 +9,15 @@ from the information in the linearized model. All in degrees.
 \usage{
 ankle_power(effect, subjects = c(10, 20, 40), design = "groups", pilot = NULL,
             motion = NULL, robust = NULL, alpha = 0.05, power = 0.8, samples = NULL,
-            seed = NULL, ...)
+            seed = NULL, ..., ratio = 1, misfit = NULL)
 \method{plot}{ankle_power}(x, file = NULL, ...)
 }
 \arguments{
 \item{effect}{the true difference, as in \code{c(stinc = 7)}. Several angles are tested jointly.}
-\item{subjects}{the people in each group.}
+\item{subjects}{the people in each group, or in the first of unequal groups.}
+\item{ratio}{the size of the second group over that of the first.}
+\item{misfit}{without a pilot, the standard deviation of the error that follows the pose. By default
+  it is 2.5 in gait and 1.2 in circumduction.}
 \item{design}{\code{"groups"}, or \code{"paired"} for before and after.}
 \item{pilot}{a result of \code{\link{ankle_nlme}}, whose motion, errors, spreads and options the
   study will have.}

@@ -20,7 +20,8 @@ ankle_prior(x, ...)
 \item{x}{a population fit, or a named vector of means.}
 \item{...}{for \code{ankle_subjects}, options of \code{\link{ankle_read}}. For \code{ankle_prior} of
   a fit, the new ankle's covariates; of means, \code{sd} or \code{covariance}, and optionally
-  \code{model} and \code{hold}.}
+  \code{model}, \code{hold} and \code{mean_sd}, which says how well the means are known (8 degrees by
+  default). The prior of a fit has that fit's standard errors as its \code{mean_sd}.}
 }
 \value{
 A list. \code{coef}, \code{se} and \code{shrinkage} (1 where an estimate is only the prior's mean)
