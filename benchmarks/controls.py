@@ -19,6 +19,7 @@ from real import ALL_FOUR, FOUR
 
 import ankle_nlme as an
 from ankle_nlme.checks.screening import screen
+from ankle_nlme.data.study import subset
 from ankle_nlme.paper.examples import PAPER_LIKE
 from ankle_nlme.results import verdicts
 
@@ -64,6 +65,25 @@ def halves() -> None:
         table = tabulated(one, 400)
         show(table)
         print(f"  the largest effect of all: {table['largest effect'].max():.1f}")
+
+
+def few() -> None:
+    """Six of the runners against the other twenty, and five walkers alone."""
+    runners, walkers = real.recordings("runners", 3), real.recordings("walkers, right", 3)
+
+    def one(generator: np.random.Generator) -> dict:
+        five = subset(walkers, generator.permutation(walkers.n_subjects) < 5)
+        studies = {
+            "6 and 20": real.halves(runners, generator, 6),
+            "2 and 3": real.halves(five, generator),
+        }
+        return {
+            f"{name}: {test}": rejects
+            for name, study in studies.items()
+            for test, rejects in compared(robust(study, fixed=ALL_FOUR), generator).items()
+        }
+
+    show(tabulated(one, 400))
 
 
 def planted() -> None:
@@ -360,6 +380,6 @@ def age() -> None:
 
 if __name__ == "__main__":
     run_experiments(
-        *(halves, planted, paired, copies, labs, known, motion, crossed, unequal),
+        *(halves, few, planted, paired, copies, labs, known, motion, crossed, unequal),
         *(glitches, sound, spreads, posture, holds, age),
     )

@@ -35,6 +35,26 @@ def simulated() -> None:
         print(motion, design, effect, angle, size, plan.table.iloc[0].round(3).to_dict())
 
 
+def unequal() -> None:
+    """The same for one patient to three controls, in circumduction with a misfit of 2.5."""
+    for effect, size in (({"stinc": 10}, 8), ({"ttinc": 10}, 12)):
+        plan = an.power(effect, size, ratio=3, misfit=2.5, samples=300, seed=7)
+        print(effect, size, plan.table.iloc[0].round(3).to_dict())
+
+
+def real_unequal() -> None:
+    """The promised power against that of 200 effects that are planted in 7 runners against 19."""
+    study, angles = real.recordings("runners", 3), real.fitted_angles("runners", 3)
+    for effect in ({"stinc": 10}, {"ttinc": 13}):
+
+        def one(generator: np.random.Generator, effect: dict = effect) -> bool:
+            planted = real.planted(real.halves(study, generator, 7), angles, effect)
+            return robust(planted, fixed=real.ALL_FOUR).wald_test("group", list(effect)).p < 0.05
+
+        promised = an.power(effect, 7, ratio=19 / 7, pilot=robust(study)).table["power"].item()
+        print(effect, f"promised {promised:.3f}, found {np.mean(over_studies(one, 200)):.3f}")
+
+
 def real_people() -> None:
     """The promised power against that of 200 effects that are planted in half of the runners."""
     study, angles = real.recordings("runners", 3), real.fitted_angles("runners", 3)
@@ -100,16 +120,21 @@ def likeness() -> None:
 def sizes() -> None:
     """The people for a power of 80% against 5 and 10 degrees, and the % from the data with 20."""
     for design in ("groups", "paired"):
-        for motion in MOTIONS:
+        rows = [{"motion": motion} for motion in MOTIONS]
+        rows += [{"motion": motion, "misfit": 2.5} for motion in ("circumduction", "wide")]
+        rows += [{"misfit": size, "ratio": 3} for size in (1.2, 2.5) if design == "groups"]
+        for row in rows:
             start, cells = time.perf_counter(), []
-            an.power({"stinc": 5}, design=design, motion=motion)
+            an.power({"stinc": 5}, design=design, **row)
             seconds = time.perf_counter() - start
             for angle in real.FOUR:
-                plans = [an.power({angle: d}, 20, design=design, motion=motion) for d in (5, 10)]
+                plans = [an.power({angle: d}, 20, design=design, **row) for d in (5, 10)]
                 needed = ", ".join(str(plan.to_dict()["subjects"] or "-") for plan in plans)
                 cells.append(f"{needed} ({100 * plans[0].curve.loc[20, 'from_data']:.0f})")
-            print(f"| {design} | {motion} | {' | '.join(cells)} | {seconds:.1f} s")
+            print(f"| {design} | {row} | {' | '.join(cells)} | {seconds:.1f} s")
 
 
 if __name__ == "__main__":
-    run_experiments(sizes, likeness, simulated, real_people, real_pairs, equivalence)
+    run_experiments(
+        sizes, likeness, simulated, unequal, real_people, real_unequal, real_pairs, equivalence
+    )

@@ -48,9 +48,10 @@ def fitted_angles(name: str, thin: int = 1) -> np.ndarray:
     return np.radians(fit.coef()[FOUR].to_numpy())
 
 
-def halves(study: an.Study, generator: np.random.Generator) -> an.Study:
-    """With the people put at random into the groups a and b."""
-    codes = generator.permutation(study.n_subjects) % 2
+def halves(study: an.Study, generator: np.random.Generator, few: int | None = None) -> an.Study:
+    """Put the people at random into the groups a and b: half in each, or a `few` in b."""
+    order = generator.permutation(study.n_subjects)
+    codes = order % 2 if few is None else (order < few).astype(int)
     group = pd.Categorical.from_codes(codes[study.owner], ["a", "b"])
     return replace(study, columns=study.columns.assign(group=group))
 

@@ -95,6 +95,12 @@ def numbers(fit):
     return np.r_[fit.fixef(), fit.wald("lme")["se"], *sds, fit.sigma]
 
 
+def lmes_loglik(fit):
+    """lme also counts a normal density's constant for the prior of each effect."""
+    effects = (len(fit.fixef()) - fit.coef().shape[1]) * (fit.record.settings.prior is not None)
+    return fit.loglik - effects / 2 * np.log(2 * np.pi * np.radians(fit.sigma) ** 2)
+
+
 #: The same numbers, of an lme or nlme object called `fit`.
 R_NUMBERS = (
     "c(cbind(fixef(fit), sqrt(diag(fit$varFix)))[!startsWith(names(fixef(fit)), 'shared_'), ], "

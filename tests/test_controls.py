@@ -95,3 +95,42 @@ def test_a_pilot_of_real_runners_foretells_the_power_and_spread_of_a_planted_eff
     promised = an.power({"stinc": 7}, 13, pilot=controls.robust(study)).table.loc[13]
     assert (found["p"] < 0.05).mean() == pytest.approx(promised["power"], abs=0.24)  # 3 MCSEs
     assert found["se"].mean() == pytest.approx(promised["se"], rel=0.1)
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("name", ["runners", "walkers, left"])
+def test_filtered_glitches_hardly_move_real_people(name):
+    clean = controls.robust(real.recordings(name)).coef()
+    moves = over_seeds(lambda generator: controls.glitch_moves(generator, name, clean), 12)["move"]
+    assert moves.median() < 1.5 and (moves >= 4).sum() <= 3  # at 1 in 10, more has a chance of 3%
+
+
+def test_the_permutation_test_keeps_its_size_with_a_few_varied_patients():
+    def one(generator):
+        study = controls.varied_groups(generator, 1, 0.5, 0.1)
+        fit = an.fit(study, fixed=real.ALL_FOUR, model="offset", engine="native")
+        return fit.permutation_test("group", 199)
+
+    # Relabelling people rejects 21% of these. At 6%, 12% is 2.5 Monte Carlo errors away.
+    assert (over_seeds(one, 100)["p"] <= 0.05).mean() <= 0.12
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_turned_static_trial_of_real_runners_is_put_down_to_posture(axis):
+    study = real.recordings("runners", THIN)
+    found = over_seeds(lambda generator: controls.turned_static(generator, study, axis, True), 2)
+    assert found.mean().tolist() == [100, 100, 0]
+
+
+@pytest.mark.shared
+def test_an_effect_that_is_planted_in_the_runners_is_said_to_hold():
+    found = over_seeds(lambda generator: controls.judged_planted(generator, "stinc", 14, THIN), 6)
+    assert found["said to hold, %"].mean() > 65  # at 90%, three failures have a chance of 1.6%
+
+
+@pytest.mark.shared
+def test_runners_whose_flexion_shrinks_with_age_are_warned_of():
+    study = real.recordings("runners", THIN)
+    random, shrinking = over_seeds(lambda rng: controls.stiff_with_age(rng, study), 6).mean()
+    assert random < 20 and shrinking > 80

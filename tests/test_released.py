@@ -14,22 +14,26 @@ import numpy as np
 import pandas as pd
 import pytest
 import record_release
-from support import ROOT, python, quietly, r_numbers
+from support import ROOT, numbers, python, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme import reproduce
+from ankle_nlme.checks.population import fit_population
+from ankle_nlme.engines.native import NativeEngine
 from ankle_nlme.inference import workers
 
 RELEASED = ROOT / "tests" / "released"
-FIRST, SECOND = RELEASED / "8d7c85c", RELEASED / "30c9975"
+FIRST, SECOND, THIRD = (RELEASED / commit for commit in ("8d7c85c", "30c9975", "1218d80"))
+NO_FITS = ("ankles", "robust_ankles", "interface", "checkpoint")
 SAVED_FITS = [
     *(FIRST / f"{name}.json" for name in (*record_release.FITS, "thinned")),
     *(SECOND / f"{name}.json" for name in (*record_release.FITS, *record_release.DESIGNS)),
     *sorted(SECOND.glob("r-*.json")),
+    *(path for path in sorted(THIRD.glob("*.json")) if not path.stem.startswith(NO_FITS)),
 ]
 
 
-@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 
@@ -57,6 +61,10 @@ def check_whole(found, saved):
         limits = saved.get("intervals", {})
         corrected = {("p",), *(("intervals", effect) for effect in saved.get("estimate", ()))}
         corrected |= {("intervals", name) for name in limits if limits[name]["upper"] > 90}
+    if saved["version"] == "0.3.0":  # its permutation test relabelled people
+        corrected = {("permutation_tests",)}
+        if saved.get("prior") and saved.get("fixed"):  # and its likelihood rewarded every effect
+            corrected |= {("loglik",), ("aic",), ("bic",)}
     found, saved = flat(found), flat({k: v for k, v in saved.items() if k != "state"})
     for key, value in saved.items():
         if not {key[:1], key[:2]} & {("version",), *corrected}:
@@ -154,32 +162,77 @@ def test_an_rds_file_opens_whole(release, r_env):
     np.testing.assert_allclose(found[1:], found[[0, 0]], atol=1e-4)
 
 
-def test_robust_results_and_positions_keep_their_numbers():
-    others = unpickled(SECOND, "others")
-    check_whole(others["robust"].to_dict(), document(SECOND, "robust"))
-    check_whole(others["robust_ankles"].to_dict(), document(SECOND, "robust_ankles"))
-    found = an.load(SECOND / "translations.json").positions()
+@pytest.mark.parametrize("name", record_release.ALIKE)
+def test_of_two_runs_that_had_one_name_only_the_right_one_resumes(name, tmp_path):
+    path = shutil.copy(THIRD / f"checkpoint-{name}.json", tmp_path / "run.json")
+    options = record_release.RUNNING | {"samples": 2}
+    [other] = (own for key, own in record_release.ALIKE.items() if key != name)
+    with pytest.warns(an.AnkleWarning, match="these options do not repeat"):
+        wrong = an.monte_carlo(8, fit=other, checkpoint=path, **options)
+    assert wrong.se.equals(an.monte_carlo(8, fit=other, **options).se)
+    right = an.monte_carlo(8, fit=record_release.ALIKE[name], checkpoint=path, **options)
+    assert right.se.to_numpy().tolist() == unpickled(THIRD, "others")[name].se.to_numpy().tolist()
+
+
+def test_robust_runs_and_plans_resume(tmp_path):
+    path, others = shutil.copy(THIRD / "checkpoint.json", tmp_path), unpickled(THIRD, "others")
+    options = record_release.RUNNING | {"checkpoint": path}
+    with pytest.warns(an.AnkleWarning, match="Its samples keep those p-values"):
+        tested = an.monte_carlo(**record_release.TESTED_MONTE_CARLO, **options)
+    assert tested.p.to_numpy().tolist() == others["tested_monte_carlo"].p.to_numpy().tolist()
+    with quietly():
+        an.monte_carlo(**record_release.ROBUST_MONTE_CARLO, **options)
+        assert repr(others["power"]) == repr(an.power(**record_release.PLAN, **options))
+    assert set(document(tmp_path, "checkpoint")["runs"]) == set(
+        document(THIRD, "checkpoint")["runs"]
+    )
+
+
+def test_a_plan_from_a_pilot_resumes(tmp_path):
+    path = shutil.copy(THIRD / "checkpoint.json", tmp_path)
+    with quietly():
+        record_release.plan_from(an.load(THIRD / "robust.json"), path)
+    assert set(document(tmp_path, "checkpoint")["runs"]) == set(
+        document(THIRD, "checkpoint")["runs"]
+    )
+
+
+@pytest.mark.parametrize("name", [*record_release.FITS, "sandwich", "within", "outliers-warn"])
+def test_the_papers_method_keeps_its_numbers(name):
+    saved = an.load(THIRD / f"{name}.json")
+    again = an.Fit(fit_population(saved.study, saved.record.settings, NativeEngine()))
+    np.testing.assert_allclose(numbers(again), numbers(saved), atol=0.002)
+
+
+@pytest.mark.parametrize("folder", [SECOND, THIRD], ids=lambda folder: folder.name)
+def test_robust_results_and_positions_keep_their_numbers(folder):
+    others = unpickled(folder, "others")
+    check_whole(others["robust"].to_dict(), document(folder, "robust"))
+    check_whole(others["robust_ankles"].to_dict(), document(folder, "robust_ankles"))
+    found = an.load(folder / "translations.json").positions()
     np.testing.assert_allclose(found, others["positions"], atol=0.01)
 
 
-def test_a_drafted_study_converts_as_it_did(tmp_path, monkeypatch):
+@pytest.mark.parametrize("folder", [SECOND, THIRD], ids=lambda folder: folder.name)
+def test_a_drafted_study_converts_as_it_did(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lab_files.main()
     with quietly():
-        table = an.convert(shutil.copy(SECOND / "study.toml", tmp_path)).table[::1000]
-    saved = unpickled(SECOND, "others")["conversion"].table
+        table = an.convert(shutil.copy(folder / "study.toml", tmp_path)).table[::1000]
+    saved = unpickled(folder, "others")["conversion"].table
     assert table["subject"].tolist() == saved["subject"].tolist()
     np.testing.assert_allclose(table.loc[:, "r11":], saved.loc[:, "r11":], atol=1e-9)
 
 
 @pytest.mark.r_package
-def test_fits_with_rs_codings_open_whole(r_env):
+@pytest.mark.parametrize("folder", [SECOND, THIRD], ids=lambda folder: folder.name)
+def test_fits_with_rs_codings_open_whole(folder, r_env):
     compared = r_numbers(
         """library(ankleNLME); saved <- readRDS("coded.rds")
         answers <- function(fit) list(fixef(fit), vcov(fit), predict(fit, saved$new), anova(fit))
         mapply(function(a, b) isTRUE(all.equal(answers(a), b)), saved$fits, saved$answers) + 0""",
         env=r_env,
-        cwd=SECOND,
+        cwd=folder,
     )
     assert compared.tolist() == [1, 1, 1, 1]
 

@@ -27,8 +27,9 @@ ALIGNED, COMMON = "standing aligned", "common motion"
 WEAKER, STRONGER = "weaker prior", "stronger prior"
 WITHOUT_ONE = "without the most influential"
 
-#: An effect holds if every analysis leaves at least this share of it.
-LEAST_RETAINED = 0.5
+#: An effect holds if every analysis leaves at least this share of it. Aligning loses no frames, and
+#: a finding that posture has tipped into significance is partly chance, which aligning leaves.
+LEAST_RETAINED = {ALIGNED: 0.7} | dict.fromkeys([COMMON, WEAKER, STRONGER, WITHOUT_ONE], 0.5)
 #: The weaker and the stronger prior have this many times less and more weight, so twice and half
 #: the SDs.
 PRIOR_FACTOR = 4
@@ -111,7 +112,7 @@ class Analyses:
     @property
     def explained_by(self) -> list[str]:
         """The analyses that leave too little of the effect."""
-        return [name for name, share in self.retained.items() if share < LEAST_RETAINED]
+        return [name for name, share in self.retained.items() if share < LEAST_RETAINED[name]]
 
 
 @remembered

@@ -14,7 +14,9 @@ from ..data.overlap import MOST_LEVELS
 from ..errors import listed
 from ..fitting.records import PopulationRecord
 
-_FALSE_ALARM = 0.02  # the chance that levels which move alike are said not to
+# The chance that people who move alike are said not to: for a factor, and for a number, whose trend
+# is the harder to see because most people lie between its ends.
+_FALSE_ALARM, _FALSE_TREND = 0.02, 0.05
 # Smaller differences do little harm: of the centre, in SDs of the motion; and of the log SD.
 _MATTERS = {"centre": 0.3, "spread": 0.15}
 _DIRECTIONS = ("flexion", "inversion")
@@ -29,14 +31,14 @@ def _features(poses: Array, record: PopulationRecord) -> pd.DataFrame:
     return pd.concat({"centre": each.mean() / sds.mean(), "spread": np.log(sds)}, axis=1)
 
 
-def _beyond_chance(gap: pd.Series, variance: pd.Series, df: Any, tests: int) -> pd.Series:
-    """Mark the features whose gap is large enough to matter, and significant among all `tests`."""
+def _beyond_chance(gap: pd.Series, variance: pd.Series, df: Any, level: float) -> pd.Series:
+    """Mark the features whose gap matters, and is significant after Bonferroni's correction."""
     p = 2 * special.stdtr(df, -np.abs(gap) / np.sqrt(variance))
     large = np.abs(gap) > gap.index.get_level_values(0).map(_MATTERS)
-    return large & (p < _FALSE_ALARM / (tests * len(p)))
+    return large & (p < level / len(p))
 
 
-def _mean_differs(samples: list[pd.DataFrame], tests: int) -> pd.Series:
+def _mean_differs(samples: list[pd.DataFrame], level: float) -> pd.Series:
     """Test that the sum of the samples' means is zero, by Student's or Welch's t."""
     if min(map(len, samples)) < _FEWEST:
         return pd.Series(False, samples[0].columns)
@@ -45,7 +47,7 @@ def _mean_differs(samples: list[pd.DataFrame], tests: int) -> pd.Series:
     df = sum(variances) ** 2 / sum(
         v**2 / (len(sample) - 1) for v, sample in zip(variances, samples, strict=True)
     )
-    return _beyond_chance(gap, sum(variances), df, tests)
+    return _beyond_chance(gap, sum(variances), df, level)
 
 
 def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Series:
@@ -55,7 +57,7 @@ def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Seri
     """
     paired = (first - second).dropna()
     most = 2 * len(paired) > min(len(first), len(second))
-    return _mean_differs([paired] if most else [first, -second], tests)
+    return _mean_differs([paired] if most else [first, -second], _FALSE_ALARM / tests)
 
 
 def _trending(features: pd.DataFrame, values: pd.Series, person: Integers) -> pd.Series:
@@ -69,12 +71,13 @@ def _trending(features: pd.DataFrame, values: pd.Series, person: Integers) -> pd
     if varies.mean() > 0.5:
         within = x - x.groupby(person).transform("mean")
         products = features.mul(within, axis=0).groupby(person).sum()[varies]
-        return _mean_differs([products / np.square(within).groupby(person).sum()[varies].mean()], 1)
+        slopes = products / np.square(within).groupby(person).sum()[varies].mean()
+        return _mean_differs([slopes], _FALSE_TREND)
     x, y = x.groupby(person).mean(), features.groupby(person).mean()
     x, y, df = x - x.mean(), y - y.mean(), len(x) - 2
     slope = x @ y / (x @ x)
     residual_variance = np.square(y - np.outer(x, slope)).sum() / df
-    return _beyond_chance(slope, residual_variance / (x @ x) + _LEAST_VARIANCE, df, 1)
+    return _beyond_chance(slope, residual_variance / (x @ x) + _LEAST_VARIANCE, df, _FALSE_TREND)
 
 
 def _ways(about_inmans: pd.Series, about_own: pd.Series) -> str:

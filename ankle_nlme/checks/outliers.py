@@ -105,8 +105,10 @@ def _concentrated(points: Array, distances: Array, sizes: Integers, share: float
 
 def _mcd(points: Array) -> _Ellipsoids:
     """Find the reweighted MCD estimates, starting from the points nearest to the median."""
-    median = np.sort(points, axis=2)[..., SAMPLE // 2, None]
-    distances = _lengths((points - median) / LEAST_SDS[:, None])
+    lower, median, upper = np.sort(points)[..., SAMPLE * np.arange(1, 4) // 4, None].transpose(
+        2, 0, 1, 3
+    )
+    distances = _lengths((points - median) / (upper - lower + LEAST_SDS[:, None]))
     candidates = np.full(len(points), SAMPLE)
     for share in SUPPORTS:
         distances = _concentrated(points, distances, (share * candidates).astype(int), share)

@@ -17,6 +17,7 @@ from ..fitting.error_structures import ESTIMATORS
 from ..fitting.loop import NoConvergence, iterate
 from ..fitting.records import PopulationRecord, model_of
 from ..model.anatomy import astray
+from ..model.noise import Noise
 from ..model.priors import prior_moments, typical_moments
 from . import comparisons, diagnostics, little_motion, returns, screening, slips
 from .advice import InUse
@@ -82,6 +83,12 @@ def _in_use(study: Study, settings: Settings) -> InUse:
     return InUse(pose, prior, settings.drop_outliers, held, study.thinned > 1)
 
 
+def _warm_start(
+    study: Study, settings: Settings, noise: Noise, engine: Engine
+) -> PopulationRecord | None:
+    return iterate(study, settings, noise, engine.scout) if engine.scout else None
+
+
 def converged(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
     """Fit frames that are screened, and have a subject for each recording; or raise NoConvergence.
 
@@ -91,7 +98,7 @@ def converged(study: Study, settings: Settings, engine: Engine) -> PopulationRec
     if settings.nesting is not None:
         noise = noise.shared_by(settings.nesting.repeats())
     try:
-        begin = iterate(study, settings, noise, engine.scout) if engine.scout else None
+        begin = _warm_start(study, settings, noise, engine)
     except NoConvergence as stop:
         record = iterate(study, settings, noise, engine)
         return replace(record, warnings=(diagnostics.engines_disagree(str(stop)),))

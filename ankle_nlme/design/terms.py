@@ -24,8 +24,8 @@ def factors_of(term: str) -> frozenset[str]:
 
 
 def _bare(term: str) -> set[str]:
-    inner = (name.strip() for name in factors_of(term))
-    return {name[2:-1].split(",")[0] if name.startswith("C(") else name for name in inner}
+    """Strip each factor of a function around it, such as C(group, Sum) or poly(age, 2)."""
+    return {re.sub(r"^[\w.]+\(([^,()]+)[,)].*", r"\1", name.strip()) for name in factors_of(term)}
 
 
 def spelt(design: Design, term: object) -> str:

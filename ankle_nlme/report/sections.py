@@ -98,8 +98,9 @@ def sensitivity(fit: Fit) -> Iterator[str]:
         yield note(
             f"In degrees. {found.attrs['conclusion']} Aligning the standing postures takes any "
             "difference in the mean pose for one in the static trials. The most influential person "
-            f"is {found.attrs['most_influential']}. An effect holds if every analysis leaves half "
-            "of it. The p-values do not decide that, since leaving out frames costs power."
+            f"is {found.attrs['most_influential']}. An effect holds if aligning leaves 70% of "
+            "it and every other analysis half. The p-values do not decide that, since leaving out "
+            "frames costs power."
         )
 
 

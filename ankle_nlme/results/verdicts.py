@@ -27,7 +27,7 @@ _EXPLANATIONS = {
     sensitivity.ALIGNED: ("standing posture", "once the standing postures are aligned"),
     sensitivity.COMMON: ("a difference in motion", "at the poses that all visit"),
     sensitivity.WEAKER: ("the prior", "under a weaker one"),
-    sensitivity.STRONGER: ("the choice of prior", "under a stronger one"),
+    sensitivity.STRONGER: ("a prior that allows large effects", "under a stronger one"),
     sensitivity.WITHOUT_ONE: ("one person", "without {}"),
 }
 

@@ -1,11 +1,12 @@
 """Comparing groups: the prior on effects, the permutation test, motions, and the words."""
 
-from itertools import combinations
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from support import ROOT, SHARED, cli, cli_json, numbers, quietly, r_numbers
 
 import ankle_nlme as an
@@ -120,18 +121,47 @@ def test_one_ankles_robust_prior_is_wider(table):
         assert an.fit_ankle(table[:60]).prior.sd.equals(an.INMAN.sd)
 
 
-def test_the_permutation_test_is_that_of_refitting_every_relabelling():
-    study = an.simulate(groups={"a": 3, "b": 3}, shift={"b": {"stinc": 9}}, seed=2).to_frame()
-    ids = study["subject"].unique()
+def test_without_noise_it_is_fishers_test_of_the_paired_differences():
+    """SciPy enumerates the signs of the true differences, with nothing of our model."""
+    for people, seed in product((5, 9), range(3)):
+        design = {"within": {"visit": 2}, "shift": {"visit2": {"stinc": 3}}, "sigma": 1e-3}
+        study = an.simulate(people, 20, **design, seed=seed)
+        result = fit(study, robust=False, within="visit", fixed="stinc ~ visit")
+        changes = study.truth["stinc"].unstack().diff(axis=1).iloc[:, 1]
+        exact = stats.permutation_test((changes,), np.sum, permutation_type="samples")
+        found = result.permutation_test("visit")
+        assert found["p"] == pytest.approx(exact.pvalue)
+        assert found["draws"] == 2 ** (people - 1) - 1
 
-    def test(group, draws):
-        relabelled = study.assign(group=np.where(study["subject"].isin(group), "a", "b"))
-        return fit(relabelled, fixed="stinc + ttinc ~ group").permutation_test("group", draws)
 
-    each = np.array([test([ids[0], *two], 19)["statistic"] for two in combinations(ids[1:], 2)])
-    found = test(ids[:3], 20_000)
-    assert found["p"] == pytest.approx(np.mean(each >= each[0] * (1 - 1e-6)), abs=0.012)
-    assert len(set(each.round(6))) == 10
+def test_without_noise_it_is_the_standardised_flip_test_of_a_linear_model():
+    study = an.simulate(groups={"a": 3, "b": 7}, shift={"b": {"stinc": 9}}, sigma=1e-3, seed=2)
+    y, x = study.truth["stinc"].to_numpy(), np.repeat([1.0, 0], [3, 7])
+    flipped = np.array(list(product([1, -1], repeat=10))) * (x - x.mean())
+    statistics = np.abs(flipped @ (y - y.mean())) / (flipped.std(axis=1) + 1e-6)
+    found = fit(study, robust=False, fixed="stinc ~ group").permutation_test("group")
+    assert found["p"] == pytest.approx(np.mean(statistics >= statistics[0] * (1 - 1e-9)))
+
+
+def test_random_flips_agree_with_all_of_them(table):
+    result = fit(table, fixed=ALL_FOUR + "age")
+    some, every = (result.permutation_test("age", draws) for draws in (4000, 2**13))
+    assert (some["draws"], every["draws"]) == (4000, 2**13 - 1)
+    assert some["p"] == pytest.approx(every["p"], abs=0.024)  # three Monte Carlo errors at most
+
+
+def test_five_pairs_are_told_the_smallest_possible_p(tmp_path):
+    table = small_motion(subjects=5, within={"visit": 2}, shift={"visit2": {"stinc": 15}})
+    text = " ".join(fit(table, within="visit", fixed="stinc ~ visit").summary().split())
+    assert "p = 0.0625" in text and "smallest possible p is 0.0625" in text
+    table.to_csv(tmp_path / "a.csv", index=False)
+    model = ("--within", "visit", "--fixed", "stinc ~ visit", "--prior", "inman")
+    done = cli(
+        "fit", tmp_path / "a.csv", *model, "--engine", "native", "--permutation-test", "visit"
+    )
+    assert "smallest possible p is 0.0625" in done.stdout
+    six = fit(small_motion(subjects=6, within={"visit": 2}), within="visit", fixed="stinc ~ visit")
+    assert "smallest possible" not in six.summary()
 
 
 @pytest.mark.parametrize(
@@ -259,11 +289,11 @@ def test_a_difference_in_the_axes_is_not_taken_for_one_in_the_motion(angle):
 
 @pytest.mark.parametrize(
     ("by", "message"),
-    [("age", "2 to 12 groups"), ("nothing", "no column"), (["group"], "one column")],
+    [("name", "2 to 12 groups"), ("nothing", "no column"), (["group"], "one column")],
 )
 def test_common_motion_needs_groups(table, by, message):
     with pytest.raises(an.InputError, match=message):
-        an.read(table).common_motion(by)
+        an.read(table.assign(name=table["subject"])).common_motion(by)
 
 
 def test_repeatability_withholds_what_would_mislead():
@@ -373,5 +403,33 @@ def test_real_x_ray_frames_about_one_axis_are_fitted():
     flat = [part for part in parts if one_axis_only(part.rotations, part.counts)[0]]
     assert flat
     for part in flat:
-        with pytest.warns(an.AnkleWarning, match="one axis only.*is assumed"):
-            an.fit_ankle(part, robust=True)
+        with quietly():
+            alone, robust = an.fit_ankle(part), an.fit_ankle(part, robust=True)
+        assert "one axis only" in " ".join(alone.warnings)
+        assert robust.shrinkage()[["stinc", "stdev"]].max(axis=None) > 2 / 3
+
+
+def test_gait_at_10_hz_keeps_its_second_axis():
+    lab = {"model": "offset", "sigma": 0.6, "rho": 0.85, "misfit": 1}
+    study = an.simulate(300, 150, motion="walking", seed=7, **lab).thin(5)
+    assert one_axis_only(study.rotations, study.counts).sum() > 1  # which the frames cannot show
+    assert "one axis" not in " ".join(fit(study).warnings)
+
+
+@pytest.mark.parametrize("within", [None, "visit"])
+def test_motion_that_shrinks_with_a_number_is_warned_of_and_can_be_matched(within):
+    design = {"subjects": 15, "within": {"visit": 2}} if within else {"subjects": 30}
+    table = an.simulate(**design, frames=150, model="offset", seed=1).to_frame()
+    recording = table.index // 150
+    table["age"] = np.random.default_rng(1).uniform(20, 80, 30)[recording]
+    alpha = pd.Series(poses.about_inmans_axes(an.read(table).rotations)[0])
+    stiff = table[alpha.groupby(recording).rank(pct=True) > (table["age"] - 20) / 150]
+    model = {"fixed": "stinc ~ age", "within": within}
+    assert "poses" not in " ".join(fit(table, **model).warnings)
+    [warning] = fit(stiff, **model).warnings
+    assert "spread of flexion" in warning and "`common_motion('age')`" in warning
+    with quietly():
+        common = an.read(stiff).common_motion("age")
+    young = common.columns["age"] < 40
+    lowest = pd.Series(poses.about_inmans_axes(common.rotations)[0]).groupby(young).min()
+    assert np.degrees(np.ptp(lowest)) < 1 and common.dropped > 0.1 * len(stiff)

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import real
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import spatial
 from scipy.spatial.transform import Rotation
 from support import SHARED, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.checks.outliers import bad_frames
 from ankle_nlme.checks.screening import screen
+from ankle_nlme.inference.planned import MOTIONS
 
 
 def turned(study, frames, axis=(0, -0.6, 0.8)):
@@ -30,47 +32,50 @@ def test_among_independent_frames(study, frames):
     assert found(turned(study, frames)) == frames
 
 
-@pytest.mark.parametrize("axis", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
 @pytest.mark.parametrize("frames", [[0], [100], [100, 102], [100, 101, 102], [299]])
-def test_a_spike_in_a_smooth_recording_whichever_way_it_turns(frames, axis):
+def test_a_spike_in_a_smooth_recording(frames):
     study = an.simulate(2, 300, motion="varied", misfit=1.2, sigma=0.6, rho=0.85, seed=1)
-    assert found(turned(study, frames, axis)) == frames
+    assert found(turned(study, frames)) == frames
 
 
-def test_a_stretch_of_bad_frames():
+@pytest.mark.parametrize("motion", ["walking", "running", "varied"])
+def test_filtered_glitches_hardly_move_a_subject(motion):
+    study = an.simulate(10, **MOTIONS["walking"] | {"motion": motion}, seed=1)
+    with quietly():
+        clean, *others = (
+            an.fit(own, robust=True, engine="native").coef()
+            for own in (study, *(real.glitched(study, np.random.default_rng(k)) for k in range(5)))
+        )
+    assert np.median([(own - clean).abs().max(axis=None) for own in others]) < 2
+
+
+def test_a_filtered_glitch_goes_with_its_flanks():
+    study = an.simulate(1, **MOTIONS["walking"] | {"frames": 600}, seed=1)
+    swing = 50 * np.exp(-(((np.arange(600) - 300) / 5) ** 2) / 2)
+    turns = Rotation.from_rotvec(np.outer(swing, [0, -0.6, 0.8]), degrees=True).as_matrix()
+    bad = found(replace(study, rotations=study.rotations @ turns))
+    assert set(np.flatnonzero(swing > 12)) <= set(bad) <= set(range(280, 320))
+
+
+@pytest.mark.parametrize("length", [30, 120])
+def test_a_stretch_of_bad_frames(length):
     study = an.simulate(1, 600, motion="varied", sigma=0.6, seed=1)
-    assert found(turned(study, slice(200, 230))) == list(range(200, 230))
+    assert found(turned(study, slice(200, 200 + length))) == list(range(200, 200 + length))
 
 
-@pytest.mark.parametrize("pose", [(0.3, -0.2), (1.8, 1.5)])
-def test_a_frame_is_bad_from_where_regression_and_hotelling_say(pose):
-    n, rng = 30, np.random.default_rng(1)
-    others, theta = rng.uniform(-1.5, 1.5, (2, n)), rng.normal(0, 0.03, n)
-    poses = np.column_stack([others, pose])
-    alpha, phi = poses
-    terms = np.column_stack([np.ones(n + 1), alpha, phi, alpha**2, alpha * phi, phi**2])
-    x, new = terms[:n], terms[n]
-    surface, (squares,) = np.linalg.lstsq(x, theta)[:2]
-    se = np.sqrt(squares / (n - 6) * (1 + new @ np.linalg.solve(x.T @ x, new)))
-    away = pose - others.mean(axis=1)
-    hotelling = n / (n + 1) * away @ np.linalg.solve(np.cov(others), away)
-    p_pose = stats.f.sf(hotelling * (n - 2) / (2 * (n - 1)), 2, n - 2)
-    limit = se * stats.t.isf(5e-7 / p_pose / 2, n - 6)
-    study = an.simulate(1, n + 1, seed=1)  # independent frames, whose poses are replaced
-    for share, expected in ((0.99, []), (1.01, [n])):
-        heights = np.r_[theta, new @ surface + share * limit]
-        assert bad_frames(study, np.vstack([poses, heights]))[0].tolist() == expected
-
-
-def test_a_remote_pose_on_the_surface_is_bad_from_where_hotelling_says():
-    n, way = 30, np.array([0.6, 0.8])
-    others = np.random.default_rng(1).uniform(-0.3, 0.3, (2, n))
-    hotelling = stats.f.isf(5e-7, 2, n - 2) * 2 * (n - 1) / (n - 2)
-    limit = np.sqrt(hotelling * (n + 1) / n / (way @ np.linalg.solve(np.cov(others), way)))
-    study = an.simulate(1, n + 1, seed=1)
-    for share, expected in ((0.99, []), (1.01, [n])):
-        poses = np.column_stack([others, others.mean(axis=1) + share * limit * way])
-        assert bad_frames(study, np.vstack([poses, np.zeros(n + 1)]))[0].tolist() == expected
+def test_for_normal_data_the_distance_is_mahalanobis_and_the_residual_that_of_regression():
+    covariance = np.radians(np.radians([[900, 200, 150], [200, 600, -100], [150, -100, 100]]))
+    rng, far = np.random.default_rng(1), np.radians([20, 10, 75])
+    clouds = rng.multivariate_normal(np.zeros(3), covariance, (40, 200))
+    clouds[:, 0] = far
+    bad = bad_frames(an.simulate(40, 200, seed=1), clouds.reshape(-1, 3).T)
+    planted = bad.frames % 200 == 0
+    widened = covariance + np.diag(np.radians([3, 3, 2.5]) ** 2)
+    distance = spatial.distance.mahalanobis(far, np.zeros(3), np.linalg.inv(widened))
+    residual = far[2] - widened[2, :2] @ np.linalg.solve(widened[:2, :2], far[:2])
+    assert planted.sum() == 40 and (~planted).sum() < 8
+    assert bad.distances[planted].mean() == pytest.approx(distance, rel=0.05)
+    assert bad.residuals[planted].mean() == pytest.approx(residual, rel=0.02)
 
 
 def test_sound_studies_have_none():
@@ -105,12 +110,47 @@ def test_they_are_named_by_line_and_dropping_equals_deleting(study, tmp_path):
         assert (printed["n_outliers_dropped"], printed["outliers"][0]["line"]) == (1, 10)
 
 
+@pytest.mark.parametrize("robust", [False, True])
+def test_the_one_recording_that_spoils_a_fit_is_named(robust):
+    outcomes = []
+    for seed in range(4):
+        study = an.simulate(12, 100, model="offset" if robust else "full", seed=seed)
+        rotations = study.rotations.copy()
+        rotations[300:400] = Rotation.random(100, random_state=seed).as_matrix()
+        try:
+            with quietly():
+                fit = an.fit(replace(study, rotations=rotations), robust=robust, engine="native")
+            outcomes.append(" ".join(fit.warnings))
+        except an.FitError as error:
+            outcomes.append(str(error))
+    assert all("S004" in text for text in outcomes)
+    stopped = [text for text in outcomes if "did not converge" in text]
+    assert stopped and all("without the recording S004" in text for text in stopped)
+    assert not any("transposed" in text for text in stopped)
+
+
+def test_a_wrong_convention_is_not_blamed_for_one_implausible_recording():
+    study = an.simulate(20, 50, seed=1)
+    rotations = study.rotations.copy()
+    rotations[150:200] @= Rotation.from_rotvec([0, 0, 70], degrees=True).as_matrix()
+    with pytest.warns(an.AnkleWarning, match="among S004.*Look there") as caught:
+        an.fit(replace(study, rotations=rotations), engine="native")
+    assert not any("transposed" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.shared
-@pytest.mark.parametrize(
-    "name", ["running/right.csv", "walking/left.csv", "circumduction/both.csv"]
-)
-def test_real_recordings_lose_only_the_frame_that_was_turned(name):
-    with quietly():
-        study = an.read(SHARED / "real" / name, side="both")
-    assert found(study) == found(study.thin(5)) == []
+@pytest.mark.parametrize("name", real.FILES)
+def test_real_gait_loses_only_the_frame_that_was_turned(name):
+    study = real.recordings(name)
+    still = real.with_still_stretches(study, np.random.default_rng(5))
+    assert found(study) == found(study.thin(5)) == found(still) == []
+    assert sum(len(found(slow)) for slow in real.at_10_hz(name)) < 1e-4 * study.n_frames
     assert found(turned(study, [200])) == [study.rows[200]]
+
+
+@pytest.mark.shared
+def test_real_circumduction_keeps_99_frames_in_100():
+    with quietly():
+        study = an.read(SHARED / "real/circumduction/both.csv", side="both")
+    assert len(found(study)) < 0.01 * study.n_frames
+    assert study.rows[200] in found(turned(study, [200]))

@@ -15,6 +15,7 @@ from support import R_NUMBERS, ROOT, numbers, python, quietly, r_numbers, run
 import ankle_nlme as an
 from ankle_nlme.checks import population
 from ankle_nlme.engines.native import NativeEngine
+from ankle_nlme.fitting import loop
 
 pytestmark = pytest.mark.r
 
@@ -168,10 +169,21 @@ def test_auto_goes_on_through_lme_from_a_start_that_is_off(study, monkeypatch):
     monkeypatch.setattr(NativeEngine, "tolerance", 1e-2)
     early = an.fit(study, engine="native")
     monkeypatch.undo()
-    monkeypatch.setattr(population, "_head_start", lambda *_: early.record)
+    monkeypatch.setattr(population, "_warm_start", lambda *_: early.record)
     auto = an.fit(study)
     assert auto.iterations > early.iterations + 1
     assert_allclose(numbers(auto), numbers(an.fit(study, engine="nlme")), atol=0.002)
+
+
+def test_it_is_said_when_lme_converges_where_the_native_engine_did_not(study, monkeypatch):
+    def give_up(*_):
+        raise loop.NoConvergence("it gave up", None)
+
+    cold = an.fit(study, engine="nlme")
+    monkeypatch.setattr(population, "_warm_start", give_up)
+    with pytest.warns(an.AnkleWarning, match="native engine did not converge.*lme then did"):
+        auto = an.fit(study)
+    assert_allclose(numbers(auto), numbers(cold), atol=0.002)
 
 
 def test_the_lme_object_of_a_thread_leaves_rpy2_whole():

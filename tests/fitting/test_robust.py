@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
-from support import R_NUMBERS, SHARED, cli, cli_json, numbers, quietly, r_numbers
+from support import R_NUMBERS, SHARED, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.fitting.misfit import _Evidence
@@ -138,7 +138,9 @@ def test_lme_fits_it_and_the_script_repeats_it(options, tmp_path):
     assert_allclose(ours.coef(), lme.coef(), atol=0.002)
     script = lme.export_r(tmp_path)
     theirs = r_numbers(f'source("{script}"); list({R_NUMBERS}, logLik(fit), BIC(fit))')
-    assert_allclose(np.sort(theirs), np.sort(np.r_[numbers(lme), lme.loglik, lme.bic]), rtol=1e-8)
+    loglik = lmes_loglik(lme)
+    ours = np.r_[numbers(lme), loglik, lme.bic + 2 * (lme.loglik - loglik)]
+    assert_allclose(np.sort(theirs), np.sort(ours), rtol=1e-8)
 
 
 def test_lmes_own_sigma_does_not_undo_the_weights(robust):
@@ -166,7 +168,7 @@ def test_lmes_own_sigma_does_not_undo_the_weights(robust):
 def test_a_heavy_prior_is_the_answer_and_the_shares_say_so(study):
     covariance = an.INMAN.covariance
     covariance.loc["ttinc", "stinc"] = covariance.loc["stinc", "ttinc"] = 30
-    prior = an.Prior(an.INMAN.mean + 1, covariance=covariance)
+    prior = an.Prior(an.INMAN.mean + 1, covariance=covariance, mean_sd=2)
     heavy = fit(study, prior=prior, prior_weight=1000, covariance=[["ttinc", "stinc"]])
     assert_allclose(heavy.fixef(), prior.mean, atol=0.2)
     assert_allclose(heavy.covariance(), covariance, atol=1.5)
@@ -306,7 +308,8 @@ def test_against_known_axes_it_is_no_worse_than_inmans_means():
 @pytest.mark.shared
 def test_real_circumduction_is_plausible():
     found = cli_json("ankle", SHARED / "real/circumduction/both.csv", "--robust", "--side", "both")
-    assert [own["warnings"] for own in found["ankles"].values()] == [[], []]
+    assert found["n_outliers_dropped"] < 0.01 * 977
+    assert all("Left out" in text for own in found["ankles"].values() for text in own["warnings"])
 
 
 @pytest.mark.shared

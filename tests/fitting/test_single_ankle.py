@@ -65,8 +65,8 @@ def test_a_prior_carries_its_model_and_what_it_held(study, ankle):
         earlier = an.fit(study, model="offset", hold={"ttdev": -6}, engine="native")
     result = an.fit_ankle(ankle, prior=earlier.prior())
     assert (result.model, result.hold) == ("offset", {"ttdev": -6})
-    with pytest.raises(an.InputError, match="says nothing about offset"):
-        an.fit_ankle(ankle, model="offset", prior=an.Prior(an.INMAN.mean + 1, an.INMAN.sd))
+    with pytest.raises(an.InputError, match="says nothing about gamma0"):
+        an.fit_ankle(ankle, model="full", prior=earlier.prior())
 
 
 def test_a_prior_sd_of_zero_holds_the_angle(ankle):

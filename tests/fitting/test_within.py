@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import R_NUMBERS, SHARED, cli, cli_json, numbers, quietly, r_numbers
+from support import R_NUMBERS, SHARED, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.engines import native
@@ -98,7 +98,7 @@ def test_lme_agrees_and_the_script_repeats_it(table, options, tmp_path):
     )
     successive = lme.study.n_frames - len(lme.coef())  # the script's data are whitened
     jacobian = -successive / 2 * np.log1p(-((lme.rho or 0) ** 2))
-    assert_allclose(theirs, np.r_[numbers(lme), lme.loglik - jacobian], rtol=1e-8)
+    assert_allclose(theirs, np.r_[numbers(lme), lmes_loglik(lme) - jacobian], rtol=1e-8)
     assert effect == pytest.approx(lme.ranef("side").loc[("S003", "left"), "stinc"], abs=1e-7)
     assert df == lme.wald("lme")["df"].iloc[0]
 
@@ -241,7 +241,7 @@ def test_the_paired_plot_joins_each_persons_sides(nested):
     drawn = np.array([line.get_ydata() for line in panel.lines[:8]], dtype=float)
     assert_allclose(
         np.sort(drawn[~np.isnan(drawn)]),
-        np.sort(nested.coef()["stinc"].groupby(level=[0, 1]).mean()),
+        np.sort(nested.coef(covariates=False)["stinc"].groupby(level=[0, 1]).mean()),
     )
 
 

@@ -2,6 +2,7 @@ import json
 import os
 from dataclasses import dataclass
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,3 +187,28 @@ def test_a_shift_that_is_not_fitted_is_part_of_the_true_spread_at_its_own_level(
     with quietly():
         truth = an.monte_carlo(samples=2, seed=1, jobs=1, fit={"fixed": None}, **design).truth
     assert_allclose(truth.filter(like="stinc"), [42 + 12 + 3, np.hypot(9, 12), np.hypot(4, 3)])
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"fit": {"outliers": "drop"}}, {"fit": {"se": "sandwich"}}),
+        (
+            {"fit": {"prior": "inman"}},
+            {"fit": {"prior": an.Prior(an.INMAN.mean, an.INMAN.sd, mean_sd=1)}},
+        ),
+    ],
+)
+def test_a_checkpoint_never_gives_another_models_results(first, second, tmp_path):
+    options = {"subjects": 8, "samples": 2, "seed": 1, "jobs": 1}
+    an.monte_carlo(**options, **first, checkpoint=tmp_path / "a.json")
+    resumed = an.monte_carlo(**options, **second, checkpoint=tmp_path / "a.json")
+    assert resumed.se.equals(an.monte_carlo(**options, **second).se)
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_any_of_joblibs_backends_serves(backend, native_fit):
+    with quietly():
+        expected = an.bootstrap(native_fit, 3, seed=1, jobs=1)
+        with joblib.parallel_config(backend=backend):
+            assert an.bootstrap(native_fit, 3, seed=1, jobs=2).draws.equals(expected.draws)

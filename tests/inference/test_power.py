@@ -189,3 +189,51 @@ def test_real_runners_are_promised_no_power_that_they_lack():
         plan = an.power({"ttdev": 20}, 13, pilot=pilot, samples=20, seed=1, jobs=1).table.loc[13]
     assert plan["power"] == pytest.approx(plan["simulated"], abs=0.1)
     assert plan["se"] == pytest.approx(plan["simulated_se"], rel=0.1)
+
+
+@pytest.mark.parametrize("ratio", [3, 0.5, 1.25])
+def test_unequal_groups_have_the_power_of_their_t_test(exact, ratio):
+    first, second = 10, np.ceil(10 * ratio)
+    shift, df = 7 / exact.varcorr()["sd"]["stinc"] / (1 / first + 1 / second) ** 0.5, 8 + second
+    expected = stats.ncf.sf(stats.f.isf(0.05, 1, df), 1, df, shift**2)
+    found = plan({"stinc": 7}, first, pilot=exact, ratio=ratio)
+    assert found.table["power"][first] == pytest.approx(expected, abs=0.003)
+    assert f"and {np.ceil(found.subjects_for() * ratio):.0f} in the second" in found.summary()
+
+
+@pytest.mark.parametrize("ratio", [3, 1 / 3])
+def test_simulations_of_unequal_groups_have_the_expected_standard_error(ratio):
+    pilot = fit(an.simulate(40, 60, model="offset", misfit=1, seed=1), robust=True)
+    running = {"samples": 20, "seed": 1, "jobs": 1}
+    found = plan({"stinc": 7}, 18 / ratio**0.5 // 1, pilot=pilot, ratio=ratio, **running).table
+    assert found["simulated_se"].item() == pytest.approx(found["se"].item(), rel=0.1)
+
+
+def test_a_larger_misfit_costs_power_and_the_command_takes_both():
+    usual, larger = (plan({"ttdev": 10}, 15, ratio=2, misfit=size) for size in (None, 2.5))
+    assert larger.table["power"].item() < usual.table["power"].item() - 0.15
+    words = ("--effect", "ttdev=10", "--subjects", 15, "--ratio", 2, "--misfit", 2.5, "--json")
+    assert json.loads(cli("power", *words).stdout) == larger.to_dict()
+    assert "misfit of 2.5 degrees" in larger.summary()
+
+
+def test_a_ratio_or_misfit_that_cannot_be_honoured_is_refused(exact):
+    for options, message in [
+        ({"ratio": 2, "design": "paired"}, "ratio is for two groups"),
+        ({"ratio": 0.25}, "at least 13"),
+        ({"ratio": 0}, "greater than zero"),
+        ({"misfit": 2, "pilot": exact}, "its own errors"),
+        ({"misfit": 2, "robust": False}, "assumes no misfit"),
+        ({"misfit": 50}, "at most"),
+    ]:
+        with pytest.raises(an.InputError, match=message):
+            an.power({"stinc": 7}, **options)
+
+
+def test_a_sandwich_pilot_with_one_free_angle():
+    others = an.INMAN.mean.drop("stinc").to_dict()
+    study = an.simulate(25, 20, sigma=1e-3, sd=dict.fromkeys(others, 0), seed=1)
+    model, sandwich = (
+        plan({"stinc": 7}, 20, pilot=fit(study, hold=others, se=se)) for se in ("model", "sandwich")
+    )
+    assert_allclose(sandwich.table, model.table, rtol=0.01)

@@ -43,12 +43,15 @@ def test_the_drawn_axes_make_the_labelled_angles(native_fit):
     assert all(f"{name}\n{value:.1f}°" in labels for name, value in native_fit.fixef()[:4].items())
 
 
-def test_subjects_are_drawn_by_group_beside_their_names(grouped_fit):
+def test_subjects_are_drawn_by_group_beside_their_names(grouped, grouped_fit):
     panels = an.plot(grouped_fit, "subjects").axes
     names = [label.get_text() for label in panels[0].get_yticklabels()]
     assert set(names[:16]) == set(grouped_fit.study.subjects[:16])
     drawn = np.concatenate([bars.lines[0].get_xdata() for bars in panels[3].containers])
-    assert_allclose(drawn.astype(float), grouped_fit.coef().loc[names, "stdev"])
+    assert_allclose(
+        drawn.astype(float), an.fit(grouped, engine="native").coef().loc[names, "stdev"], atol=1e-4
+    )
+    assert "model's tests" in panels[0].figure.legends[0].get_title().get_text()
 
 
 def test_bad_plots(native_fit, study):

@@ -115,3 +115,18 @@ def test_a_number_of_5000_digits_is_refused():
     for options in ({"subjects": 10**5000}, {"sigma": 10**5000}, {"mean": {"stinc": -(10**400)}}):
         with pytest.raises(an.InputError, match="so large"):
             an.simulate(**options)
+
+
+@pytest.mark.parametrize("name", ["d/1", "A/A", "S001/left"])
+def test_a_path_that_reads_like_data_changes_none(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).parent.mkdir()
+    table = an.simulate(8, 400, within={"side": 2}, seed=1).to_frame().assign(file=name)
+    table.to_csv(name, index=False)
+    with quietly():
+        fit = an.fit(name, within="side", engine="native")
+    fit.save("fit.json")
+    for again in (an.load("fit.json"), pickle.loads(pickle.dumps(fit))):
+        assert again.study.to_frame().to_csv() == fit.study.to_frame().to_csv()
+        assert again.to_dict() == fit.to_dict()
+        assert again.study.sources[0][0] == name.partition("/")[2]

@@ -79,8 +79,9 @@ ankle_sensitivity <- function(object, term) {
   )
 }
 
-print.ankle_sensitivity <- function(x, ...) {
-  NextMethod()
+print.ankle_sensitivity <- function(x, digits = NULL, ...) {
+  no_more(...)
+  print(as.data.frame(x), digits = digits)
   writeLines(strwrap(attr(x, "conclusion")))
   invisible(x)
 }

@@ -18,3 +18,10 @@ test_that("a margin adds the test of equivalence", {
   row <- ankle_contrasts(pilot, "group", margin = 10)
   expect_equal(row$p_equivalence, pt((abs(row$estimate) - 10) / row$se, row$df))
 })
+
+test_that("a plan takes unequal groups", {
+  equal <- ankle_power(c(stinc = 7), 10, robust = FALSE)
+  unequal <- ankle_power(c(stinc = 7), 10, robust = FALSE, ratio = 3)
+  expect_equal(unequal$table$se / equal$table$se, sqrt(2 / 3), tolerance = 0.01)
+  expect_error(ankle_power(c(stinc = 7), robust = FALSE, misfit = 2), "assumes no misfit")
+})
