@@ -6,7 +6,7 @@ nothing.
 
 import lazy_loader
 
-from . import _old_names
+from .compat import moved_classes as _moved_classes
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # from __init__.pyi
-_old_names.register()
+_moved_classes.register()

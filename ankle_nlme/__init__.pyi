@@ -6,12 +6,12 @@ from .errors import AnkleError, AnkleWarning, EngineError, FitError, InputError
 from .inference.anova import Anova, anova
 from .inference.bootstrap import Bootstrap, bootstrap
 from .inference.monte_carlo import MonteCarlo, monte_carlo
-from .inference.plan import Power
-from .inference.power import power
 from .model.priors import INMAN, Prior
 from .opensim.personal import write_opensim
 from .paper.reproduce import reproduce
 from .paper.reproduction import Reproduction
+from .planning.power import power
+from .planning.result import Power
 from .readers.capture.convert import Conversion, convert
 from .readers.capture.drafting.draft import draft_study
 from .readers.tables.read import read

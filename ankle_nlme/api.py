@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from . import arguments
-from .checks.ankles import fit_ankles
-from .checks.population import fit_population
 from .data.nesting import check_levels
 from .design.options import (
     FULL,
@@ -22,6 +20,8 @@ from .design.options import (
 from .design.settings import settings_for
 from .engines import choose_engine
 from .errors import warn
+from .estimation.ankles import fit_ankles
+from .estimation.population import fit_population
 from .model.parameterisation import Parameterisation
 from .model.priors import INMAN, Prior, for_model, for_one_ankle
 from .readers.tables.read import as_study

@@ -12,10 +12,11 @@ from r_bridge import values
 
 from . import arguments, remedies
 from .analysis import means, wald
-from .design.as_r import shown
+from .compat.r_formulas import shown
+from .data.study import n_recordings
 from .design.columns import build_design, rows_at
 from .design.effects import Design, uses
-from .design.ready_made import Coding, ReadyMade
+from .design.precomputed import Coding, PrecomputedMatrix
 from .design.terms import factors_of
 from .errors import InputError, warn
 from .inference.bootstrap import fitted_population
@@ -72,7 +73,7 @@ def covariates(fit: Fit) -> pd.DataFrame:
         else values.astype(float)
         for name, values in found
     }
-    return pd.DataFrame(table | {".row": 0.0}, pd.RangeIndex(fit.record.study.n_subjects))
+    return pd.DataFrame(table | {".row": 0.0}, pd.RangeIndex(n_recordings(fit.record.study)))
 
 
 def factors(fit: Fit) -> list[str]:
@@ -81,13 +82,15 @@ def factors(fit: Fit) -> list[str]:
     return [name for of_angle in used for name, use in of_angle.items() if use == "factor"]
 
 
-def ready_made(angle: str, right: str, columns: pd.DataFrame, rows: Any, **parts: Any) -> ReadyMade:
+def precomputed(
+    angle: str, right: str, columns: pd.DataFrame, rows: Any, **parts: Any
+) -> PrecomputedMatrix:
     """One angle's model matrix, with a row for each of the input's `rows`, counted from 0."""
     order = np.argsort(rows := np.atleast_1d(rows).astype(np.int64))
     variables = {term: list(names) for term, names in (parts["variables"] or {}).items()}
     coding = Coding(dict(parts["uses"] or {}), variables, parts["recipe"])
     values = columns.to_numpy(dtype=float)[order]
-    return ReadyMade(
+    return PrecomputedMatrix(
         angle, right, tuple(columns), tuple(parts["terms"]), values, rows[order], coding
     )
 
@@ -96,7 +99,7 @@ def _with_design(fit: Fit, design: Design) -> Fit:
     return Fit(replace(fit.record, settings=replace(fit.record.settings, design=design)))
 
 
-def recoded(fit: Fit, formulas: list[ReadyMade]) -> Fit | None:
+def recoded(fit: Fit, formulas: list[PrecomputedMatrix]) -> Fit | None:
     """A fit of 0.2.0 with R's own columns in place of its formulas, if they are the same."""
     record, old = fit.record, fit.record.settings.design
     new = build_design(record.study, formulas, record.parameterisation.names)
@@ -137,7 +140,11 @@ def needs_recoding(fit: Fit) -> bool:
 def design(fit: Fit, table: pd.DataFrame | None = None) -> pd.DataFrame:
     """The fixed effects' columns at each recording; or at these covariates, but for R's own."""
     fitted = fit.record.settings.design
-    rows = fitted.values if table is None else rows_at(fit.record.study, fitted, table, ready=False)
+    rows = (
+        fitted.values
+        if table is None
+        else rows_at(fit.record.study, fitted, table, precomputed=False)
+    )
     return pd.DataFrame(rows, columns=fitted.names)
 
 

@@ -19,7 +19,7 @@ from ankle_nlme.paper.examples import PAPER_LIKE
 XYZ, SE = ["x", "y", "z"], ["x_se", "y_se", "z_se"]
 FOUR = list(geometry.ANGLES[:4])
 MEAN, DISTANCE = np.array([0, 3, -5]), -10  # the simulator's mean tibiotarsal point, and d
-KNOWN = Path(__file__).parents[2] / "shared/real/known-axes"
+PSEUDO_PRECISION = Path(__file__).parents[2] / "shared/real/known-axes"
 STUDIES = int(os.environ.get("STUDIES", 40))
 
 
@@ -71,9 +71,9 @@ def simulated() -> None:
 def known() -> None:
     """Degrees between the fitted and the true axes, and mm from each fitted point to its axis."""
     warnings.simplefilter("ignore", an.AnkleWarning)
-    truths, rows = pd.read_csv(KNOWN / "truth.csv", index_col="file"), {}
+    truths, rows = pd.read_csv(PSEUDO_PRECISION / "truth.csv", index_col="file"), {}
     for name in truths.index:
-        truth, study = truths.loc[[name]], an.read(KNOWN / name)
+        truth, study = truths.loc[[name]], an.read(PSEUDO_PRECISION / name)
         axes, through = true_axes(truth), truth.filter(like="point").to_numpy().reshape(2, 3)
         inman = true_axes(pd.DataFrame([an.INMAN.mean]))
         rows[name, "Inman's mean"] = [

@@ -13,7 +13,7 @@ from common import over_studies, run_experiments
 from controls import both_sides, robust
 
 import ankle_nlme as an
-from ankle_nlme.inference.planned import MOTIONS
+from ankle_nlme.planning.pilots import MOTIONS
 
 # Sizes at which the power is far from 0 and 1, where a forecast is easiest to get wrong.
 CASES = [

@@ -17,10 +17,10 @@ from rpy2.rinterface_lib.embedded import RRuntimeError
 
 import ankle_nlme as an
 from ankle_nlme.arrays import Array
-from ankle_nlme.checks.population import fit_population
 from ankle_nlme.design.settings import settings_for
 from ankle_nlme.engines.nlme import NlmeEngine, lme_call
 from ankle_nlme.engines.protocol import LinearModel, Solution, Start
+from ankle_nlme.estimation.population import fit_population
 
 SEEDS = (1, 2, 3, 4, 5)
 

@@ -18,8 +18,8 @@ from support import ROOT, numbers, python, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme import reproduce
-from ankle_nlme.checks.population import fit_population
 from ankle_nlme.engines.native import NativeEngine
+from ankle_nlme.estimation.population import fit_population
 from ankle_nlme.inference import workers
 
 RELEASED = ROOT / "tests" / "released"

@@ -19,7 +19,7 @@ from ..design.effects import check_known, uses
 from ..errors import InputError, listed
 from ..fitting.records import PopulationRecord
 from ..model.priors import Prior, with_means
-from . import shares, wald
+from . import contraction, wald
 
 ADJUSTMENTS = ("tukey", "bonferroni", "none")
 _MOST_CODES = 5  # a number with so few whole values may well stand for groups
@@ -165,14 +165,14 @@ def contrasts(
         if pairs:
             differences = np.array([of_cells[i] - of_cells[j] for i, j in pairs])
             table = wald.tested(wald.estimates(record, differences))
-            from_data = shares.of_contrasts(record, differences)
-            assumed += shares.assumed(from_data).tolist()
+            from_data = contraction.of_contrasts(record, differences)
+            assumed += contraction.assumed(from_data).tolist()
             table.index = pd.Index([f"{labels[i]} - {labels[j]}" for i, j in pairs])
             tables[angle] = _adjusted(table, len(cells), adjust, level)
             if margin is not None:
                 # A prior draws a true difference of the margin in to this share of it.
                 p = _equivalence(table, margin * from_data, adjust)
-                tables[angle]["p_equivalence"] = np.where(shares.assumed(from_data), np.nan, p)
+                tables[angle]["p_equivalence"] = np.where(contraction.assumed(from_data), np.nan, p)
     if not tables:
         raise InputError("There is nothing to compare. Name a covariate of the formulas with by.")
     found = pd.concat(tables, names=["angle", "contrast"])

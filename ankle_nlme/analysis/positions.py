@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array, parted
-from ..data.study import Study, frames_of
+from ..data.study import Study, frames_of, n_recordings, recording_ids
 from ..engines import choose_engine, posterior
 from ..engines.likelihood import Likelihood
 from ..engines.nested import likelihood_of
@@ -50,7 +50,7 @@ def _placed(study: Study) -> tuple[Study, Array]:
             '"RMMA"].'
         )
     known = np.asarray(np.isfinite(study.translations).all(axis=1))
-    names = np.array(study.subjects)
+    names = np.array(recording_ids(study))
     if (few := np.bincount(study.owner[known], minlength=len(names)) * 3 <= _Q).any():
         raise InputError(
             f"{listed(names[few])} has too few translations. Leave it out, or add them."
@@ -171,7 +171,11 @@ def of_population(record: PopulationRecord, directions: Array) -> Lengths:
     """With the fit's engine and levels. `directions` is each recording's covariance of angles."""
     study, values = _placed(record.study)
     noise, sds = _errors(record, study, _rows(study, values, record.angles))
-    m, sd, levels = study.n_subjects, float(np.sqrt(np.mean(sds**2))), len(record.settings.levels)
+    m, sd, levels = (
+        n_recordings(study),
+        float(np.sqrt(np.mean(sds**2))),
+        len(record.settings.levels),
+    )
     real = replace(
         record.stacker.real,
         counts=3 * study.counts,

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..checks.population import converged
 from ..data.study import Study
 from ..design.effects import Design
 from ..design.settings import Settings
 from ..design.terms import spaces
 from ..engines.native import NativeEngine
 from ..errors import FitError
+from ..estimation.population import converged
 from ..fitting.loop import iterate
 from ..fitting.records import PopulationRecord, remembered
 

@@ -23,7 +23,7 @@ from ..engines.protocol import LinearModel
 from ..errors import InputError, listed
 from ..fitting.records import PopulationRecord
 from ..remedies import Advice, Remedy
-from . import shares, uncertainty
+from . import contraction, uncertainty
 
 RETURNING_ERROR = (
     "An error that returns at each visit counts as repeatable, so repeatable is not accurate."
@@ -112,8 +112,8 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
 
 def _assumed(record: PopulationRecord) -> Mask:
     """Shape (levels below the subject, angles, 2): the rows that are essentially the prior's."""
-    angle = shares.assumed(shares.of_means(record))
-    spread = shares.assumed(shares.of_variances(record))[1:]
+    angle = contraction.assumed(contraction.of_means(record))
+    spread = contraction.assumed(contraction.of_variances(record))[1:]
     return np.stack(np.broadcast_arrays(angle, angle | spread), axis=-1)
 
 

@@ -77,7 +77,7 @@ def _at_common_motion(record: PopulationRecord, term: str) -> Study:
 
 def _with_prior(record: PopulationRecord, factor: float) -> PopulationRecord:
     settings = record.settings
-    if settings.prior is None or not settings.has_prior_rows:
+    if settings.prior is None or not settings.has_prior_on_effects:
         raise FitError("the fit has no prior on its effects")
     prior = settings.prior.scaled(factor, settings.blocks)
     return refits.with_settings(record, replace(settings, prior=prior))
@@ -91,7 +91,7 @@ def _term_contrasts(record: PopulationRecord, term: str) -> Array:
 def most_influential(record: PopulationRecord, term: str) -> int:
     """Find the person with the largest Cook's distance for the term's effects."""
     likelihood, contrasts = record.likelihood(), _term_contrasts(record, term)
-    own, scores = (part[: record.n_people] for part in likelihood.shares())
+    own, scores = (part[: record.n_people] for part in likelihood.contributions())
     of_others = np.linalg.inv(likelihood.unscaled_vcov) - own
     moves = np.vecdot(np.linalg.pinv(of_others, 1e-12, hermitian=True), scores[:, None])
     moves = moves[:, : contrasts.shape[1]] @ contrasts.T

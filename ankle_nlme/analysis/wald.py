@@ -57,7 +57,7 @@ def effect_df(record: PopulationRecord) -> Any:
 def _lmes_df(record: PopulationRecord) -> int:
     """For a model with no intercept, all of whose columns vary within the innermost groups."""
     structure = record.stacker.structure
-    groups = len(structure.counts) + bool(structure.n_prior_rows)
+    groups = len(structure.counts) + bool(structure.n_pseudo_observations)
     return max(structure.n_rows - groups - len(structure.fixed_names) + 1, 1)
 
 

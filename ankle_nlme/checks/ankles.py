@@ -1,20 +1,14 @@
-"""Single ankles, with their frames screened first and their warnings after."""
+"""The warnings of ankles that were fitted one by one."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array
-from ..data.nesting import nest
-from ..data.study import Study
-from ..design.options import ERRORS, Errors
-from ..errors import InputError
+from ..design.options import Errors
 from ..fitting.records import AnkleRecord
-from ..fitting.single import estimate_ankles
-from ..model.parameterisation import Parameterisation
-from ..model.priors import Prior, prior_moments
-from . import diagnostics, little_motion, returns, screening, slips
+from ..model.priors import prior_moments
+from . import convention_errors, diagnostics, little_motion, pose_dependence
 from .advice import InUse
 from .residuals import autocorrelations, residual_sds
 
@@ -23,7 +17,7 @@ _USE_A_PRIOR = "Use a prior such as Inman's"
 _VAGUE = 20  # degrees of standard error: wider than the whole population's spread
 
 
-def _concerns(
+def concerns(
     record: AnkleRecord, poses: Array, errors: Errors, in_use: InUse
 ) -> Iterator[list[str]]:
     """The warnings of each ankle."""
@@ -31,12 +25,14 @@ def _concerns(
     names, raw = np.array(parameterisation.names), model.residuals(record.free)
     residuals = model.residuals(record.free, record.noise)
     serial, spread = autocorrelations(residuals, study), residual_sds(residuals, study)
-    posed = returns.follows_pose(study, poses, raw, autocorrelations(raw, study)[0], together=False)
+    posed = pose_dependence.follows_pose(
+        study, poses, raw, autocorrelations(raw, study)[0], together=False
+    )
     gram = model.linearize(record.free, record.noise).gram
     moments = record.prior and prior_moments(record.prior, parameterisation)
     evidence = None
     if moments and record.noise.known_sd:  # other errors overstate what real data can tell
-        evidence = slips.evidence(record, *moments, record.noise.known_sd)
+        evidence = convention_errors.evidence(record, *moments, record.noise.known_sd)
     unseen = record.unseen
     for k, sigma in enumerate(record.sigma):
         found = [little_motion.assumed(unseen[k])] if unseen is not None and unseen[k].any() else []
@@ -60,7 +56,9 @@ def _concerns(
             gap = scaled[:, :-1] @ (record.free[k] - moments[0]) - scaled[:, -1]
             found += diagnostics.against_prior(scaled[:, :-1], gap, moments[1], list(names))
         if evidence is not None:
-            found += list(slips.concerns(evidence)) or slips.concerns(evidence[:, k : k + 1])
+            found += list(convention_errors.concerns(evidence)) or convention_errors.concerns(
+                evidence[:, k : k + 1]
+            )
         if not errors.follows_pose:
             if spread[k] > 2 * sigma + 1e-12:
                 found.append(
@@ -73,36 +71,3 @@ def _concerns(
                 lag_one, pairs, bool(errors.coefficient_names), in_use
             )
         yield found
-
-
-def fit_ankles(
-    study: Study,
-    parameterisation: Parameterisation,
-    prior: Prior | None,
-    sigma: float | None,
-    correlation: str | None,
-    drop_outliers: bool = False,
-    within: Sequence[str] = (),
-) -> AnkleRecord:
-    """Fit with options that are already checked. Warnings are recorded, not issued."""
-    study, nesting = nest(study, within)
-    errors, screened = ERRORS[correlation], screening.screen(study, drop_outliers, nesting)
-    if errors.follows_pose and sigma is not None:
-        raise InputError("sigma cannot be given with `correlation='pose'`, which sizes the errors.")
-    study, held = screened.study, bool(parameterisation.hold)
-    in_use = InUse(errors.follows_pose, prior is not None, drop_outliers, held, study.thinned > 1)
-    record = estimate_ankles(study, parameterisation, prior, sigma, errors, in_use.for_loose_angles)
-    record = replace(
-        record,
-        drops_outliers=drop_outliers,
-        bad_frames=screened.bad,
-        nesting=nesting and nesting.only(record.study.subjects),
-    )
-    fitted = np.array([name not in record.failed for name in study.subjects])
-    each = _concerns(record, screened.poses[:, fitted.repeat(study.counts)], errors, in_use)
-    bad = {} if screened.bad is None else dict(list(screened.bad.groupby(level=0)))
-    warnings = (
-        (*screening.concerns(bad.get(name), drop_outliers), *found)
-        for name, found in zip(record.study.subjects, each, strict=True)
-    )
-    return replace(record, warnings=tuple(warnings))

@@ -20,7 +20,7 @@ _PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apa
 _FEW = 0.25  # a share of the recordings that is too small to point to a fault in them all
 _AUTOCORRELATED = 0.3  # at lag 1, where a mean's variance is nearly twice what it seems
 
-_SLIPS = (
+_CONVENTION_ERRORS = (
     "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
     "was not mirrored (side), and a wrong frame (convention, order or sequence)."
 )
@@ -46,7 +46,7 @@ def not_converged(
     """The error for a population that did not converge. It blames the data only on evidence."""
     if blamed := anatomy.astray(parameterisation, point):
         blame = f"These data cannot determine {listed(blamed)} along with the other angles."
-        return FitError(f"The fit did not converge: {cause}.", blame, advice, _SLIPS)
+        return FitError(f"The fit did not converge: {cause}.", blame, advice, _CONVENTION_ERRORS)
     return FitError(
         f"The fit did not converge: {cause}. Its angles were plausible, so the motion need not be "
         "at fault. Try the other algorithm, the other engine or a smaller model."
@@ -104,7 +104,9 @@ def _described(angles: Array, beyond: Mask) -> list[str]:
     ]
 
 
-def _implausible(findings: list[str], advice: str, causes: str = _SLIPS) -> Iterator[str]:
+def _implausible(
+    findings: list[str], advice: str, causes: str = _CONVENTION_ERRORS
+) -> Iterator[str]:
     if findings:
         yield (
             f"The estimates are anatomically implausible: {'; '.join(findings)} (degrees). "
@@ -141,7 +143,7 @@ def population_anatomy(
         findings.append(f"among {who}, {' and '.join(_described(subjects, beyond))}")
     # A wrong convention moves everyone, so it is not blamed for a few recordings.
     few = 0 < beyond.any(axis=1).mean() < _FEW and not astray.any()
-    yield from _implausible(findings, advice, _ONE_RECORDING if few else _SLIPS)
+    yield from _implausible(findings, advice, _ONE_RECORDING if few else _CONVENTION_ERRORS)
     of_means, of_subjects = anatomy.apart(np.stack([means, subjects]))
     if of_means.min() < _PARALLEL_MEAN:
         yield _parallel("", of_means.min(), advice)
@@ -163,7 +165,11 @@ def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str
 def noisy(sigma: float, largest: float, recordings: Sequence[str] = ()) -> Iterator[str]:
     """A residual SD beyond `largest` degrees, and any few `recordings` that it comes from."""
     if np.degrees(sigma) > largest:
-        causes = f"It comes from {listed(recordings)}. {_ONE_RECORDING}" if recordings else _SLIPS
+        causes = (
+            f"It comes from {listed(recordings)}. {_ONE_RECORDING}"
+            if recordings
+            else _CONVENTION_ERRORS
+        )
         yield f"A residual SD of {np.degrees(sigma):.1f} degrees is implausible. {causes}"
 
 
@@ -215,7 +221,7 @@ def against_prior(
         worst = names[int(np.argmax(np.abs(pull) * np.sqrt(np.diag(covariance))))]
         yield (
             f"The data contradict the prior, most of all in {worst}, and the estimates lie between "
-            f"the two. {_SLIPS} If all is well, use a prior that suits these ankles."
+            f"the two. {_CONVENTION_ERRORS} If all is well, use a prior that suits these ankles."
         )
 
 

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Mask
-from ..data.study import Study
+from ..data.study import Study, n_recordings, recording_ids
 from ..design.settings import Settings
 from ..errors import InputError, listed
 from ..fitting.one_axis import unseen_angles, unusable
@@ -35,7 +35,7 @@ def _concerns(study: Study, settings: Settings) -> Iterator[str]:
     if len(reasons) > np.count_nonzero(study.counts > q) / 2:
         why = next(iter(reasons.values()))
         raise InputError(
-            f"For {len(reasons)} of {study.n_subjects} subjects ({listed(reasons)}) {why}"
+            f"For {len(reasons)} of {n_recordings(study)} subjects ({listed(reasons)}) {why}"
         )
     if not has_prior and reasons:
         yield (
@@ -45,9 +45,9 @@ def _concerns(study: Study, settings: Settings) -> Iterator[str]:
     follows_pose = settings.errors.follows_pose
     if has_prior and (unseen := unseen_angles(study, parameterisation, follows_pose)) is not None:
         for kind in np.unique(unseen[unseen.any(axis=1)], axis=0):
-            who = listed(compress(study.subjects, (unseen == kind).all(axis=1)))
+            who = listed(compress(recording_ids(study), (unseen == kind).all(axis=1)))
             yield f"{who}: {assumed(kind)}"
-    if few := [study.subjects[k] for k in np.flatnonzero(study.counts <= q)]:
+    if few := [recording_ids(study)[k] for k in np.flatnonzero(study.counts <= q)]:
         yield (
             f"There are {q} frames or fewer for {listed(few)}, whose angles are therefore little "
             "more than the population's. Record more frames, or leave them out."

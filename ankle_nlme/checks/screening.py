@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.nesting import Nesting, by_person
-from ..data.study import Study, frames_of, whereabouts
+from ..data.study import Study, frames_of, recording_ids, whereabouts
 from ..errors import listed
 from ..fitting.records import Record
 from ..model.poses import about_inmans_axes
@@ -37,7 +37,7 @@ def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened
     if len(frames := found.frames) == 0:
         return Screened(study, poses, None)
     bad = _table(by_person(study, nesting), found)
-    bad.index = pd.Index(np.array(study.subjects)[study.owner[frames]])
+    bad.index = pd.Index(np.array(recording_ids(study))[study.owner[frames]])
     if drop:
         kept = np.ones(study.n_frames, dtype=bool)
         kept[frames] = False

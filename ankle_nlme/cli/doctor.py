@@ -22,9 +22,9 @@ def doctor(ctx: click.Context) -> None:
     """
     import r_bridge
 
-    from ..checks.population import fit_population
     from ..design.settings import settings_for
     from ..engines.nlme import NlmeEngine
+    from ..estimation.population import fit_population
     from ..results.fit import Fit
     from ..simulation.simulate import simulate
 

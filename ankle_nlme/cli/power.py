@@ -48,7 +48,7 @@ def power(
     pilot: str | None, wanted: float, as_json: bool, picture: str | None, **given: Any
 ) -> None:
     """Plan a study: how many people, and with what motion."""
-    from ..inference import power as planning
+    from ..planning import power as planning
     from ..report import plots
     from ..results.fit import load
 

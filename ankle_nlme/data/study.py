@@ -235,6 +235,20 @@ def decode_study(saved: dict[str, Any]) -> Study:
     return Study(**packing.unpack_study(saved))
 
 
+def recording_ids(recordings: Study) -> tuple[str, ...]:
+    """Return the ids of a study that `nesting.nest` has parted into recordings.
+
+    Such a study keeps a recording where it otherwise keeps a subject. Inside the package,
+    `subjects` is therefore read only of a study of people, and this function reads the others.
+    """
+    return recordings.subjects
+
+
+def n_recordings(recordings: Study) -> int:
+    """Count the recordings of such a study."""
+    return len(recordings.counts)
+
+
 def frames_of(study: Study, kept: Mask) -> Study:
     """The study of these frames only. Each that is left out leaves a gap, or takes its subject."""
     if kept.all():

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import TINY, Array, Mask
+from ..compat.r_formulas import shown
 from ..data.labels import as_text, key
 from ..data.overlap import MOST_LEVELS
-from ..data.study import Study, column_named
+from ..data.study import Study, column_named, n_recordings, recording_ids
 from ..errors import InputError, listed
 from ..remedies import Advice, Remedy
-from . import ready_made
-from .as_r import shown
+from . import precomputed as precomputed_columns
 from .covariates import absent, check_not_mistyped, empty_cells, like, subject_values
 from .effects import Design, sides_of, uses
 from .formulas import CONTEXT, explained, parsed, right_sides
-from .ready_made import ReadyMade
+from .precomputed import PrecomputedMatrix
 
 #: A formula's text, or one angle's columns.
-Formula = str | ReadyMade
+Formula = str | PrecomputedMatrix
 
 
 def _texts(formulas: Sequence[Formula]) -> tuple[str, ...]:
@@ -40,7 +40,7 @@ def _texts(formulas: Sequence[Formula]) -> tuple[str, ...]:
 
 def incomplete(study: Study, formulas: Sequence[Formula], free: Sequence[str]) -> Mask:
     """The subjects that lack a covariate of these formulas on any frame."""
-    lacking, made = np.zeros(study.n_subjects, dtype=bool), _ready(formulas)
+    lacking, made = np.zeros(n_recordings(study), dtype=bool), _precomputed(formulas)
     for angle, right in right_sides(_texts(formulas), free).items():
         if angle in made:
             lacking[study.owner[np.isnan(made[angle].by_frame(study)).any(axis=1)]] = True
@@ -50,15 +50,17 @@ def incomplete(study: Study, formulas: Sequence[Formula], free: Sequence[str]) -
     return lacking
 
 
-def _ready(formulas: Sequence[Formula]) -> dict[str, ReadyMade]:
-    return {formula.angle: formula for formula in formulas if isinstance(formula, ReadyMade)}
+def _precomputed(formulas: Sequence[Formula]) -> dict[str, PrecomputedMatrix]:
+    return {
+        formula.angle: formula for formula in formulas if isinstance(formula, PrecomputedMatrix)
+    }
 
 
 def _model_matrix(study: Study, angle: str, right: str) -> tuple[Any, pd.DataFrame]:
     formula, names = parsed(angle, right)
     with explained(angle, right):
         table = pd.DataFrame(
-            {name: subject_values(study, name) for name in names}, index=range(study.n_subjects)
+            {name: subject_values(study, name) for name in names}, index=range(n_recordings(study))
         )
         for name, values in table.items():
             if names[name] == "plain":
@@ -95,11 +97,11 @@ def _check_columns(
             Advice("Fix an angle with {}.", Remedy("hold")),
         )
     if not (finite := np.isfinite(values).all(axis=1)).all():
-        who = listed(np.array(study.subjects)[~finite])
+        who = listed(np.array(recording_ids(study))[~finite])
         raise InputError(f"fixed: the formula for {angle} is not finite for {who}. Change it.")
-    if study.n_subjects < len(names) + 2:
+    if n_recordings(study) < len(names) + 2:
         raise InputError(
-            f"Too few subjects: {study.n_subjects} cannot give {len(names)} fixed effects and a "
+            f"Too few subjects: {n_recordings(study)} cannot give {len(names)} fixed effects and a "
             f"variance for {angle}. Use fewer covariates, or check that a numeric one is not text."
         )
     # By the largest value first, lest a square overflow.
@@ -129,9 +131,9 @@ def _from_text(study: Study, angle: str, right: str) -> _Columns:
     return list(map(shown, matrix.columns)), terms, matrix.to_numpy(dtype=float), table
 
 
-def _from_columns(study: Study, made: ReadyMade) -> _Columns:
+def _from_columns(study: Study, made: PrecomputedMatrix) -> _Columns:
     """Only those covariates are kept that have one value for each recording."""
-    table = pd.DataFrame(index=range(study.n_subjects))
+    table = pd.DataFrame(index=range(n_recordings(study)))
     gaps = np.isnan(made.by_frame(study)).any()
     for name in made.coding.uses:
         with suppress(*() if gaps and name in study.columns else (InputError,)):
@@ -143,12 +145,12 @@ def _from_columns(study: Study, made: ReadyMade) -> _Columns:
 
 def build_design(study: Study, formulas: Sequence[Formula], free: Sequence[str]) -> Design:
     """The design for these formulas. An angle with no formula has only its mean."""
-    sides, made = right_sides(_texts(formulas), free), _ready(formulas)
+    sides, made = right_sides(_texts(formulas), free), _precomputed(formulas)
     effects, columns, codings = list[tuple[str, str, str]](), [], {}  # name, angle and term
     for angle in free:
         if angle not in sides:
             effects.append((angle, angle, ""))
-            columns.append(np.ones((study.n_subjects, 1)))
+            columns.append(np.ones((n_recordings(study), 1)))
             continue
         if angle in made:
             labels, terms, values, table = _from_columns(study, made[angle])
@@ -181,23 +183,25 @@ def _text_at(study: Study, angle: str, right: str, new: pd.DataFrame) -> Array:
     return rows
 
 
-def rows_at(study: Study, design: Design, wanted: pd.DataFrame, *, ready: bool = True) -> Array:
+def rows_at(
+    study: Study, design: Design, wanted: pd.DataFrame, *, precomputed: bool = True
+) -> Array:
     """The rows of `design.values` that new subjects with these covariates would have. Without
     `ready`, any ready-made columns are left for their maker to fill."""
     given = {key(name): values for name, values in wanted.items()}
     rows, sides = np.ones((len(wanted), len(design.names))), sides_of(design)
     for angle, used in uses(design).items():
-        if angle in design.codings and not ready:
+        if angle in design.codings and not precomputed:
             continue
         on_angle = design.on(angle)
         seen = pd.DataFrame(
-            {name: subject_values(study, name) for name in used}, pd.RangeIndex(study.n_subjects)
+            {name: subject_values(study, name) for name in used}, pd.RangeIndex(n_recordings(study))
         )
         columns = {name: like(values, name, given.get(key(name))) for name, values in seen.items()}
         new = pd.DataFrame(columns, pd.RangeIndex(len(rows)))
         if angle in design.codings:
             terms = list(compress(design.terms, on_angle))
-            rows[:, on_angle] = ready_made.rows_at(
+            rows[:, on_angle] = precomputed_columns.rows_at(
                 design.codings[angle], terms, seen, design.values[:, on_angle], new
             )
         else:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..arrays import starts
 from ..data.labels import as_text, key
-from ..data.study import Study, column_named
+from ..data.study import Study, column_named, recording_ids
 from ..errors import InputError, listed
 from ..remedies import Advice, Remedy
 from .effects import Design, uses
 from .formulas import parsed
-from .ready_made import IF_IT_VARIES
+from .precomputed import IF_IT_VARIES
 from .terms import factors_of
 
 
@@ -24,7 +24,7 @@ def absent(column: pd.Series) -> pd.Series:
 def subject_values(study: Study, name: str) -> pd.Series:
     """A covariate, with one value for each subject."""
     column, owner = study.columns[column_named(study, name)], study.owner
-    ids = np.array(study.subjects, dtype=object)
+    ids = np.array(recording_ids(study), dtype=object)
     if (lacking := absent(column)).any():
         raise InputError(
             f"The covariate {name} is missing for {listed(ids[np.unique(owner[lacking])])}.",

@@ -9,7 +9,7 @@ from ..arrays import TINY, Array, Mask
 from ..data.labels import key
 from ..errors import InputError, listed
 from .formulas import parsed, right_sides
-from .ready_made import Coding
+from .precomputed import Coding
 
 
 @dataclass(frozen=True, eq=False)

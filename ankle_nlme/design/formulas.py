@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from ..compat import r_formulas
+from ..compat.r_formulas import shown
 from ..errors import InputError, listed
-from . import as_r
-from .as_r import shown
 
 _LONGEST = 10_000  # characters, which keeps the parsers quick
 
 _PLAINLY_QUOTED = r"""(['"`])[^'"`#\\]*\1"""
 _NUMERIC = ("log", "log2", "log10", "exp", "sqrt", "abs")
 _CONTRASTS = {"contr.treatment", "contr.sum", "Treatment", "Sum"}
-_FUNCTIONS = {"C", "I", "center", "scale", "poly", *_NUMERIC, *_CONTRASTS, *as_r.CONTEXT}
+_FUNCTIONS = {"C", "I", "center", "scale", "poly", *_NUMERIC, *_CONTRASTS, *r_formulas.CONTEXT}
 _FUNCTIONS |= {f"np.{name}" for name in _NUMERIC}
 _SYNTAX = (
     *(ast.Expression, ast.keyword, ast.Constant, ast.List, ast.Load),
@@ -38,7 +38,7 @@ def _factor(values: Any, *contrasts: Any, **options: Any) -> Any:
 
 
 #: formulaic supplies the other functions.
-CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor, **as_r.CONTEXT}
+CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor, **r_formulas.CONTEXT}
 
 
 def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
@@ -79,8 +79,8 @@ def _names_in(expression: str) -> tuple[list[str], set[str]]:
         elif not isinstance(node, _SYNTAX):
             raise InputError(
                 f"fixed: {expression!r} is not allowed. A formula can use arithmetic and "
-                f"{', '.join(sorted(_FUNCTIONS - set(as_r.CONTEXT)))}; put anything else in a "
-                "column of its own."
+                f"{', '.join(sorted(_FUNCTIONS - set(r_formulas.CONTEXT)))}; put anything else "
+                "in a column of its own."
             )
         for child in children:
             visit(child)

@@ -20,8 +20,8 @@ from ..model.parameterisation import Parameterisation
 from ..model.priors import (
     WITHIN_PER_BETWEEN,
     Prior,
-    known_subjects,
     prior_moments,
+    pseudo_subjects,
     stated_means,
     typical_moments,
     uncertainty_of_means,
@@ -82,20 +82,20 @@ class PopulationPrior:
         return np.sqrt(np.maximum(np.diag(given[1]), np.diag(usual[1])) / self.on_effects)
 
     def sds_of_a_difference(self, parameterisation: Parameterisation) -> Array:
-        """What `rows` gives the difference of two equal groups, whose code has an SD of 1/2."""
+        """Return the prior SD of the difference of two equal groups, by angle."""
         return 2 * self.spreads(parameterisation)
 
-    def known(
+    def pseudo_angles(
         self, parameterisation: Parameterisation, blocks: tuple[tuple[int, ...], ...], levels: int
     ) -> Array:
         """The angles of the subjects that stand for the prior, with two units at each of the
         `levels` below the subject. Their mean squares are those that the prior expects."""
         mean, covariance = prior_moments(self.prior, parameterisation)
         if self.subjects_only:
-            return known_subjects(mean, covariance, blocks, self.weight)
+            return pseudo_subjects(mean, covariance, blocks, self.weight)
         # They have no fixed effects, so none of their degrees of freedom goes to a mean.
         about_zero = covariance * self.weight / (self.weight - 1)
-        subjects = known_subjects(0 * mean, about_zero, blocks, self.weight)
+        subjects = pseudo_subjects(0 * mean, about_zero, blocks, self.weight)
         steps, below = list[float](), 0.0
         for _ in range(levels):  # from the innermost: the variance of the mean of two units
             below = (WITHIN_PER_BETWEEN**2 + below) / 2
@@ -104,7 +104,7 @@ class PopulationPrior:
         sizes = np.sqrt(1 + below) + signs @ steps
         return (subjects[:, None] * sizes[:, None]).reshape(-1, len(mean))
 
-    def rows(self, parameterisation: Parameterisation, design: Design) -> Array:
+    def pseudo_observations(self, parameterisation: Parameterisation, design: Design) -> Array:
         """[A, y] for the design's effects, with errors of variance 1.
 
         The means' prior is at the average recording. The effects' prior is Zellner's: it weighs

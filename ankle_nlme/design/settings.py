@@ -12,7 +12,7 @@ from .. import arguments
 from ..arrays import Array, Integers
 from ..choices import ALGORITHMS, COVARIANCES, METHODS, MISSING, STANDARD_ERRORS
 from ..data.nesting import Nesting, check_levels, nest
-from ..data.study import Study, subset
+from ..data.study import Study, n_recordings, recording_ids, subset
 from ..errors import InputError
 from ..model.linalg import correlations
 from ..model.noise import Noise
@@ -35,7 +35,7 @@ from .options import (
     resolved,
 )
 from .population_prior import PRIOR_WEIGHT, PopulationPrior, least_weight
-from .ready_made import ReadyMade
+from .precomputed import PrecomputedMatrix
 
 _HEAVIEST = 1000  # subjects that a prior can count for
 
@@ -85,10 +85,10 @@ class Settings:
 
     def of_recordings(self, before: Study, after: Study) -> "Settings":
         """Return these settings for the recordings of `before` that are still in `after`."""
-        kept = np.isin(before.subjects, after.subjects)
+        kept = np.isin(recording_ids(before), recording_ids(after))
         design = replace(self.design, values=self.design.values[kept])
         return replace(
-            self, design=design, nesting=self.nesting and self.nesting.only(after.subjects)
+            self, design=design, nesting=self.nesting and self.nesting.only(recording_ids(after))
         )
 
     @property
@@ -137,14 +137,14 @@ class Settings:
         return ERRORS[self.correlation]
 
     @property
-    def has_prior_rows(self) -> bool:
+    def has_prior_on_effects(self) -> bool:
         """Whether the means and the effects have a prior of their own."""
         return self.prior is not None and not self.prior.subjects_only
 
     @property
     def shares_error(self) -> bool:
         """Whether part of the error is taken to be the same in every recording."""
-        return self.has_prior_rows and self.errors.follows_pose
+        return self.has_prior_on_effects and self.errors.follows_pose
 
     @property
     def permuted_terms(self) -> list[str]:
@@ -206,12 +206,14 @@ def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ..
 def _formulas(fixed: Any) -> list[Formula]:
     if not isinstance(fixed, list | tuple):
         return list(arguments.strings("fixed", fixed))
-    arguments.strings("fixed", [formula for formula in fixed if not isinstance(formula, ReadyMade)])
+    arguments.strings(
+        "fixed", [formula for formula in fixed if not isinstance(formula, PrecomputedMatrix)]
+    )
     return list(fixed)
 
 
 def _without(study: Study, subjects: Sequence[str]) -> Study:
-    return subset(study, ~np.isin(study.subjects, subjects)) if subjects else study
+    return subset(study, ~np.isin(recording_ids(study), subjects)) if subjects else study
 
 
 def _check_levels(design: Design, nesting: Nesting) -> None:
@@ -268,12 +270,12 @@ def settings_for(
     formulas, (study, nesting) = _formulas(fixed), nest(study, check_levels(within))
     lacking: tuple[str, ...] = ()
     if arguments.choice("missing", missing, MISSING) == "drop":
-        lacking = tuple(compress(study.subjects, incomplete(study, formulas, free)))
-        if len(lacking) == study.n_subjects:
+        lacking = tuple(compress(recording_ids(study), incomplete(study, formulas, free)))
+        if len(lacking) == n_recordings(study):
             raise InputError("Every subject lacks a covariate on some row. Fill them in.")
         study = _without(study, lacking)
-        nesting = nesting and nesting.only(study.subjects)
-    people = len(nesting.index.unique(0)) if nesting else study.n_subjects
+        nesting = nesting and nesting.only(recording_ids(study))
+    people = len(nesting.index.unique(0)) if nesting else n_recordings(study)
     needed = max(3, max(map(len, blocks)) + 1)
     if people < needed:
         raise InputError(

@@ -21,7 +21,7 @@ def choose_engine(name: object) -> Engine:
     if name == "native":
         return NativeEngine()
     try:
-        return NlmeEngine(scout=NativeEngine() if name == "auto" else None)
+        return NlmeEngine(warm_starter=NativeEngine() if name == "auto" else None)
     except EngineError as error:
         if name == "nlme":
             raise

@@ -179,7 +179,7 @@ class Likelihood:
         variances = np.einsum("ijj->ij", w) - np.vecdot(wk @ self.unscaled_vcov, wk)
         return t / np.sqrt(self.variance * np.maximum(variances, 1e-12))
 
-    def shares(self) -> tuple[Array, Array]:
+    def contributions(self) -> tuple[Array, Array]:
         """Each subject's shares K'W K and K't of the equations for the fixed effects."""
         return self.design.mT @ self.wk, np.vecdot(self.design.mT, self.t[:, None])
 

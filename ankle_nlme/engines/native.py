@@ -104,7 +104,7 @@ class NativeEngine:
     version = f"ankle-nlme {__version__}"
     tolerance = 1e-7
     slack = 0.3
-    scout = None
+    warm_starter = None
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """See `Engine.fit`."""

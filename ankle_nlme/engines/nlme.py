@@ -136,8 +136,8 @@ class NlmeEngine:
     tolerance = 1e-6
     slack = 0.0
 
-    def __init__(self, scout: NativeEngine | None = None) -> None:
-        self.scout = scout
+    def __init__(self, warm_starter: NativeEngine | None = None) -> None:
+        self.warm_starter = warm_starter
         with _translated():
             r, nlme = r_bridge.versions()
         self.version = f"nlme {nlme}, R {r}"
@@ -172,7 +172,7 @@ class NlmeEngine:
         best = native.fit(model, start, native.tolerance)
         maximum, solution = best.relative_covariance, None
         regular = min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR
-        if regular and self.scout is None:
+        if regular and self.warm_starter is None:
             solution = self._lme(model, Start(start, at_maximum=False))
             allowed = max(3 * self.tolerance / best.sigma, _STALLED * _apart(start, maximum))
             stalled = _apart(solution.relative_covariance, maximum) > allowed

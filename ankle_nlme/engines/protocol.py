@@ -32,7 +32,7 @@ class Structure:
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: How many of the last fixed effects move the data, but are no part of a recording's values.
     n_nuisance: int = 0
-    n_prior_rows: int = 0  # see `LinearModel.prior`
+    n_pseudo_observations: int = 0  # see `LinearModel.prior`
 
     @cached_property
     def layout(self) -> Layout:
@@ -42,7 +42,7 @@ class Structure:
     @cached_property
     def n_rows(self) -> int:
         """The number of observations."""
-        return int(self.counts.sum()) + self.n_prior_rows
+        return int(self.counts.sum()) + self.n_pseudo_observations
 
     def extended(
         self, name: str, design: Array, counts: Sequence[int], units: int = 1
@@ -146,7 +146,7 @@ class Engine(Protocol):
     slack: float  # how inexact a step may be, as a share of the last change; 0 if fits are dear
 
     @property
-    def scout(self) -> "Engine | None":
+    def warm_starter(self) -> "Engine | None":
         """A quicker engine, at whose solution this one starts."""
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:

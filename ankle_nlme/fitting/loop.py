@@ -18,10 +18,10 @@ from ..model.noise import Noise
 from ..model.priors import typical_moments
 from .error_structures import ESTIMATORS
 from .one_axis import unseen_angles
-from .pace import Pace, State
 from .penalized import Solver, penalty_for, shared_pull
 from .records import PopulationRecord, model_of, population_record
 from .stacking import Stacker
+from .step_control import State, StepControl
 
 MAX_ITERATIONS = 300  # ten times what 99 small studies in 100 need
 _LAST_FEW = 20  # iterations, which see both sides of a cycle
@@ -44,12 +44,12 @@ class NoConvergence(FitError):
 def _state(settings: Settings, stacker: Stacker, solution: Solution, at: Linearization) -> State:
     means, sds = stacker.real.design @ solution.fixed, np.sqrt(solution.covariance.diagonal())
     # Nothing is linearized at the shared error, which is no part of anyone's angles.
-    predicted = means + settings.total(solution.ranef)
-    return State(means, solution.relative_covariance, sds, predicted, shared_pull(solution, at))
+    blups = means + settings.total(solution.ranef)
+    return State(means, solution.relative_covariance, sds, blups, shared_pull(solution, at))
 
 
 def _left_to_the_prior(study: Study, settings: Settings) -> Mask | None:
-    if not settings.has_prior_rows:
+    if not settings.has_prior_on_effects:
         return None
     return unseen_angles(study, settings.parameterisation, settings.errors.follows_pose)
 
@@ -61,8 +61,8 @@ def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Lin
     means = np.tile(mean, (len(stacker.real.counts), 1))
     relative = covariance / (noise.known_sd or np.radians(1.0)) ** 2
     at = stacker.model.linearize(means, noise)
-    predicted = penalty_for(stacker.real, means, relative).mode(at)
-    return at, State(means, relative, np.sqrt(covariance.diagonal()), predicted, 0 * means)
+    blups = penalty_for(stacker.real, means, relative).mode(at)
+    return at, State(means, relative, np.sqrt(covariance.diagonal()), blups, 0 * means)
 
 
 def _best_of(records: Sequence[PopulationRecord], history: Array) -> PopulationRecord:
@@ -87,7 +87,7 @@ def _repeated(begin: PopulationRecord, engine: Engine) -> PopulationRecord:
         history=np.vstack([begin.history, begin.history[-1]]),
         engine=engine.name,
         engine_version=engine.version,
-        head_start=len(begin.history),
+        warm_start=len(begin.history),
         unsettled=begin.unsettled,
     )
 
@@ -138,21 +138,21 @@ def iterate(
         )
         at = model.linearize(begin.point, noise)
         start = _state(settings, stacker, begin.solution, at)
-    solver, pace = Solver(model, _PATIENCE, _FINEST), Pace(hasten=engine.slack > 0)
+    solver, control = Solver(model, _PATIENCE, _FINEST), StepControl(extrapolate=engine.slack > 0)
     change, at_edge = 1.0, 0
-    by = {"engine": engine.name, "engine_version": engine.version, "head_start": len(history)}
+    by = {"engine": engine.name, "engine_version": engine.version, "warm_start": len(history)}
     recent = deque[PopulationRecord](maxlen=_LAST_FEW)
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
-        accuracy = max(engine.slack * change * (not pace.held_back), engine.tolerance / 2)
+        accuracy = max(engine.slack * change * (not control.damped), engine.tolerance / 2)
 
         # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
         # the penalized estimates, with the current population as the prior. That can throw a
         # subject from one mode to another and back, so a fit that struggles goes on as LME.
         pull = start.pull if settings.shares_error else None
         penalty = penalty_for(stacker.real, start.means, start.relative, pull)
-        at = solver.step(at, start.predicted, penalty, noise, accuracy)
-        if settings.algorithm == "plme" and not pace.struggling:
+        at = solver.step(at, start.blups, penalty, noise, accuracy)
+        if settings.algorithm == "plme" and not control.slow:
             at, _ = solver.descend(at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
         # Step 2. The linear mixed model gives a new population, and new predictions.
@@ -162,22 +162,22 @@ def iterate(
         end = _state(settings, stacker, solution, at)
 
         # At the fixed point the model predicts the very angles that it was linearized at.
-        moves = (end.predicted - at.point, end.means - start.means, end.sds - start.sds)
+        moves = (end.blups - at.point, end.means - start.means, end.sds - start.sds)
         change = max(np.abs(move).max() for move in moves)
         history.append([solution.loglik, change, solution.sigma, *solution.fixed, *end.sds])
         if not np.isfinite(history[-1]).all():
             raise NoConvergence("the estimates are no longer finite", at.point)
         # A rough step can stand still short of the maximum, so only an exact one ends the fit.
         settled = max(change, accuracy / _FINER) < engine.tolerance
-        if settled or pace.struggling:
+        if settled or control.slow:
             last = {"noise": noise, "point": at.point, "history": np.array(history)}
             recent.append(population_record(study, settings, solution, model, **last, **by))
         if settled:
             return recent[-1]
-        at_edge = 0 if settings.parameterisation.inside(end.predicted).all() else at_edge + 1
+        at_edge = 0 if settings.parameterisation.inside(end.blups).all() else at_edge + 1
         if at_edge == _MAX_AT_EDGE:
             raise NoConvergence("some subjects' angles ran off to 90 degrees", at.point)
-        start = pace.next(start, end)
-    if pace.held_back and not astray(settings.parameterisation, at.point):
+        start = control.next(start, end)
+    if control.damped and not astray(settings.parameterisation, at.point):
         return _best_of(recent, np.array(history))
     raise NoConvergence(f"it had not settled after {MAX_ITERATIONS} iterations", at.point)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Integers, parted
-from ..data.study import Study
+from ..data.study import Study, n_recordings
 from ..model.linalg import cross_products, eigen
 from ..model.linearize import AnkleModel
 from ..model.parameterisation import Parameterisation
-from ..model.poses import BROAD_REACH, REACH, Field, PoseNoise, about_inmans_axes
+from ..model.poses import LONG_SCALE, SHORT_SCALE, GaussianProcess, PoseNoise, about_inmans_axes
 from ..model.priors import typical_moments
 from .penalized import Penalty, rough_fits
 
@@ -31,9 +31,9 @@ _EXPECTED = np.radians(1.5)
 _LOG_SDS = np.array([0.7, 0.7, 1.5])
 # Filtered data are smoother than either part, and over a small motion a broad error of any size
 # would imitate that. So it is bounded, at the 4 degrees by which X-ray has seen bones depart.
-_LARGEST_BROAD = np.radians(4.0)
+_LARGEST_LONG = np.radians(4.0)
 _NIL, _HUGE = -9, 5  # logarithms that only keep the optimiser finite
-_BOUNDS = [(_NIL, _HUGE), (_NIL, np.log(_LARGEST_BROAD / _EXPECTED)), (_NIL, _HUGE)]
+_BOUNDS = [(_NIL, _HUGE), (_NIL, np.log(_LARGEST_LONG / _EXPECTED)), (_NIL, _HUGE)]
 _ROUNDING = 1e-6  # a direction of the shapes or of X that is shorter is not there
 _EXACTLY = {"ftol": 1e-13}  # so that the fit moves smoothly with the data
 _ALIKE = 10  # degrees of freedom: how closely one subject's noise is expected to follow the others'
@@ -97,7 +97,7 @@ def _orthonormal(rows: Array, least: float) -> Array:
 
 def _shapes(poses: Array, weights: Array) -> Array:
     """The polynomials of the pose, about its weighted mean."""
-    centred = (poses - np.average(poses, 1, weights)[:, None]) / np.radians(BROAD_REACH)
+    centred = (poses - np.average(poses, 1, weights)[:, None]) / np.radians(LONG_SCALE)
     powers = np.ones((_DEGREE + 1, *centred.shape))
     for k in range(_DEGREE):
         powers[k + 1] = powers[k] * centred
@@ -106,8 +106,11 @@ def _shapes(poses: Array, weights: Array) -> Array:
 
 def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
     """One recording's part of `_Evidence`, from its [X, residual]."""
-    near, broad = (Field(poses, np.radians(reach)) for reach in (REACH, BROAD_REACH))
-    weights = 1 / near.crowding()  # so that a pose counts once, however long it is held
+    short_range, long_range = (
+        GaussianProcess(poses, np.radians(length_scale))
+        for length_scale in (SHORT_SCALE, LONG_SCALE)
+    )
+    weights = 1 / short_range.row_sums()  # so that a pose counts once, however long it is held
     root = np.sqrt(weights)
     shapes = _orthonormal(_shapes(poses, weights) * root, _ROUNDING)
     x = _orthonormal(rows[:, :-1].T * root, _ROUNDING)
@@ -120,7 +123,11 @@ def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
     if k := len(unseen):
         contrasts = np.linalg.inv(np.linalg.cholesky(cross_products(unseen))) @ unseen
         values[:k] = contrasts @ rows[:, -1] / _EXPECTED
-        kernels[:, :k, :k] = near.covariance(contrasts), broad.covariance(contrasts), np.eye(k)
+        kernels[:, :k, :k] = (
+            short_range.covariance(contrasts),
+            long_range.covariance(contrasts),
+            np.eye(k),
+        )
     return values, kernels
 
 
@@ -139,7 +146,7 @@ def estimate(study: Study, parameterisation: Parameterisation, *, together: bool
 
     The residuals are those of rough fits under Inman's prior, so no engine is involved.
     """
-    m, poses = study.n_subjects, about_inmans_axes(study.rotations)[:2]
+    m, poses = n_recordings(study), about_inmans_axes(study.rotations)[:2]
     model = AnkleModel(parameterisation, study.rotations, study.counts, study.gaps)
     guess = PoseNoise.of(poses, study.counts, np.full((m, 3), _EXPECTED**2), _EXPECTED)
     mean, covariance = typical_moments(parameterisation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Mask, parted
 from ..data.checks import motion_spread, one_axis_only
-from ..data.study import Study
+from ..data.study import Study, n_recordings, recording_ids
 from ..model.parameterisation import Parameterisation
 from ..model.poses import about_inmans_axes
 
@@ -27,7 +27,7 @@ def _flat(study: Study, parameterisation: Parameterisation, beyond_doubt: bool =
     """The subjects whose motion cannot show both of the axes that are to be estimated."""
     free = set(parameterisation.names)
     if not (free & {"ttinc", "ttdev"} and free & {"stinc", "stdev"}):
-        return np.zeros(study.n_subjects, dtype=bool)
+        return np.zeros(n_recordings(study), dtype=bool)
     return one_axis_only(study.rotations, study.counts, beyond_doubt) & (study.counts > len(free))
 
 
@@ -39,8 +39,8 @@ def unusable(study: Study, parameterisation: Parameterisation, has_prior: bool) 
     """For each subject whose motion cannot give the angles, why not."""
     flat = _flat(study, parameterisation)
     if has_prior and flat.any():
-        return dict.fromkeys(compress(study.subjects, flat & _still(study)), NO_MOTION)
-    return dict.fromkeys(compress(study.subjects, flat), NO_SECOND_AXIS)
+        return dict.fromkeys(compress(recording_ids(study), flat & _still(study)), NO_MOTION)
+    return dict.fromkeys(compress(recording_ids(study), flat), NO_SECOND_AXIS)
 
 
 def unseen_angles(

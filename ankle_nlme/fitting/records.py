@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Array, Mask
 from ..data.nesting import Nesting
-from ..data.study import Study
+from ..data.study import Study, recording_ids
 from ..design.covariates import covariates
 from ..design.settings import Settings
 from ..engines.likelihood import Likelihood
@@ -58,7 +58,11 @@ class Record:
     @property
     def index(self) -> pd.Index:
         """The rows of a table of subjects or, with levels below them, of recordings."""
-        return self.nesting.index if self.nesting else pd.Index(self.study.subjects, name="subject")
+        return (
+            self.nesting.index
+            if self.nesting
+            else pd.Index(recording_ids(self.study), name="subject")
+        )
 
     def cardan(self) -> tuple[Array, Array, Array]:
         """Each frame's alpha, theta_z and phi."""
@@ -89,7 +93,7 @@ class PopulationRecord(Record):
     engine: str
     engine_version: str
     warnings: tuple[str, ...] = ()
-    head_start: int = 0  # how many of the iterations the native engine ran for another engine
+    warm_start: int = 0  # how many of the iterations the native engine ran for another engine
     unsettled: float = 0.0  # if there is no fixed point, how far apart the two answers are
 
     @cached_property
@@ -168,7 +172,7 @@ class PopulationRecord(Record):
         lme takes that prior's pseudo-observations for data, and adds a normal density's constant
         for each. That would reward a model for every effect that it has.
         """
-        if not self.settings.has_prior_rows:
+        if not self.settings.has_prior_on_effects:
             return self.solution.loglik
         effects = len(self.settings.design.names) - len(self.parameterisation.names)
         constant = -np.log(2 * np.pi * self.solution.sigma**2) / 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..data.study import Study, subset
+from ..data.study import Study, n_recordings, recording_ids, subset
 from ..design.options import Errors
 from ..errors import FitError, InputError
 from ..model.anatomy import astray
@@ -42,7 +42,7 @@ def _solve(
     unseen: Mask | None,
 ) -> _Solved:
     """Alternate between the angles and whatever is estimated of the errors."""
-    m = study.n_subjects
+    m = n_recordings(study)
     mean, spread = (
         prior_moments(prior, parameterisation) if prior else typical_moments(parameterisation)
     )
@@ -78,7 +78,7 @@ def _unusable(
     study: Study, parameterisation: Parameterisation, has_prior: bool, needed: int
 ) -> dict[str, str]:
     reasons = one_axis.unusable(study, parameterisation, has_prior)
-    for name, count in zip(study.subjects, study.counts, strict=True):
+    for name, count in zip(recording_ids(study), study.counts, strict=True):
         if count < needed:
             reasons[name] = (
                 f"too few frames; at least {needed} are needed. Thin less, record more, or give "
@@ -119,9 +119,9 @@ def estimate_ankles(
     known = prior is not None and sigma is not None and not extra
     needed = 1 if known else len(parameterisation.names) + 2 + extra
     failed = _unusable(study, parameterisation, prior is not None, needed)
-    if len(failed) == study.n_subjects:
+    if len(failed) == n_recordings(study):
         raise InputError(_describe(failed))
-    usable = np.array([name not in failed for name in study.subjects])
+    usable = np.array([name not in failed for name in recording_ids(study)])
     study = subset(study, usable)
     unseen = None
     if prior is not None:
@@ -129,7 +129,7 @@ def estimate_ankles(
     solved = _solve(study, parameterisation, prior, sigma, errors, unseen)
     good = solved.converged & np.isfinite(solved.covariance).all(axis=(1, 2))
     stuck = {
-        study.subjects[k]: _why_not(parameterisation, solved.point[k : k + 1], advice)
+        recording_ids(study)[k]: _why_not(parameterisation, solved.point[k : k + 1], advice)
         for k in np.flatnonzero(~good)
     }
     if not good.any():

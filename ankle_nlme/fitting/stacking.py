@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..data.study import Study
+from ..compat import subjects_only
+from ..data.study import Study, recording_ids
 from ..design.population_prior import with_shared_error
 from ..design.settings import Settings
 from ..engines.protocol import LinearModel, Solution, Structure
@@ -15,7 +16,7 @@ from ..model.noise import Noise
 from ..model.poses import PoseNoise
 
 #: A prior's subject has each angle measured once, with an error of the residual SD over this.
-KNOWN = 10.0
+PSEUDO_PRECISION = 10.0
 
 
 def _least_squares(gram: Array) -> tuple[Array, Array]:
@@ -53,7 +54,9 @@ class Stacker:
         self.model = model
         free, design = settings.parameterisation.names, settings.design
         subjects, *below = (
-            zip(*settings.nesting.labels, strict=True) if settings.nesting else [study.subjects]
+            zip(*settings.nesting.labels, strict=True)
+            if settings.nesting
+            else [recording_ids(study)]
         )
         #: Without the subjects that stand for a prior.
         self.real = self.structure = Structure(
@@ -67,16 +70,18 @@ class Stacker:
             dict(zip(settings.levels[1:], below, strict=True)),
         )
         #: The angles of those subjects; and the prior's rows, but for any shared error's.
-        self.known, self.prior_rows = None, None
+        self.pseudo_angles, self.pseudo_observations = None, None
         if (prior := settings.prior) is None:
             return
         parameterisation, q, p = settings.parameterisation, len(free), len(design.names)
-        self.known = prior.known(parameterisation, settings.blocks, len(self.real.levels))
+        self.pseudo_angles = prior.pseudo_angles(
+            parameterisation, settings.blocks, len(self.real.levels)
+        )
         counts = [q] * prior.weight
         if prior.subjects_only:
-            self.structure = self.real.extended("prior", self.real.design.mean(axis=0), counts)
+            self.structure = subjects_only.structure(self.real, prior.weight)
             return
-        self.prior_rows = prior.rows(parameterisation, design)
+        self.pseudo_observations = prior.pseudo_observations(parameterisation, design)
         shared = free if settings.shares_error else ()
         columns = np.tile(np.eye(q, len(shared)), (len(subjects), 1, 1))
         self.structure = replace(
@@ -84,19 +89,19 @@ class Stacker:
             fixed_names=(*design.names, *(f"shared {name}" for name in shared)),
             design=np.dstack([self.real.design, columns]),
             n_nuisance=len(shared),
-            n_prior_rows=len(self.prior_rows) + len(shared),
+            n_pseudo_observations=len(self.pseudo_observations) + len(shared),
         ).extended("prior", np.zeros((q, p + len(shared))), counts, units=2)
 
     def _prior(self, at: Linearization, noise: Noise) -> Array | None:
         """The prior's rows, whose errors must have the SD of the data's."""
-        if self.prior_rows is None:
+        if self.pseudo_observations is None:
             return None
         if (sd := noise.known_sd) is None:
             dof = np.maximum(self.real.counts - at.point.shape[1], 0).sum()
-            return self.prior_rows * np.sqrt(_least_squares(at.gram)[1].sum() / dof)
+            return self.pseudo_observations * np.sqrt(_least_squares(at.gram)[1].sum() / dof)
         assert isinstance(noise, PoseNoise)
         each = at.gram[:, :-1, :-1] * noise.repeats[:, None, None]
-        return with_shared_error(self.prior_rows, each.mean(axis=0) / sd**2) * sd
+        return with_shared_error(self.pseudo_observations, each.mean(axis=0) / sd**2) * sd
 
     def stack(self, at: Linearization, noise: Noise) -> LinearModel:
         """The model around `at`, whose cross products are whitened for `noise`."""
@@ -105,15 +110,15 @@ class Stacker:
         )
         if noise.known_sd is not None:
             linear = with_sd(linear, noise.known_sd)
-        if self.known is None:
+        if self.pseudo_angles is None:
             return linear
-        number, q = self.known.shape
-        known = KNOWN * np.eye(q, q + 1)
+        number, q = self.pseudo_angles.shape
+        measured = PSEUDO_PRECISION * np.eye(q, q + 1)
         return LinearModel(
             self.structure,
-            np.vstack([at.point, self.known]),
-            np.vstack([linear.gram, np.tile(known.T @ known, (number, 1, 1))]),
-            lambda: np.vstack([linear.rows(), np.tile(known, (number, 1))]),
+            np.vstack([at.point, self.pseudo_angles]),
+            np.vstack([linear.gram, np.tile(measured.T @ measured, (number, 1, 1))]),
+            lambda: np.vstack([linear.rows(), np.tile(measured, (number, 1))]),
             self._prior(at, noise),
         )
 

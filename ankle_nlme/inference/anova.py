@@ -11,10 +11,10 @@ from scipy import special
 
 from ..arrays import Array, Integers
 from ..checks.diagnostics import ZERO_SD
-from ..checks.population import fit_population
 from ..engines import choose_engine
 from ..engines.protocol import Engine
 from ..errors import InputError, warn
+from ..estimation.population import fit_population
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..results.summary import covariance_words
@@ -161,7 +161,7 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         )
         warn([caution[0].upper() + caution[1:]])
         yield caution
-    if large.record.settings.has_prior_rows and not _same_fixed_part(small, large):
+    if large.record.settings.has_prior_on_effects and not _same_fixed_part(small, large):
         yield "the log-likelihoods are penalized by the effects' prior, so p is conservative."
     if large.record.settings.sandwich:
         yield "a likelihood ratio rests on the model's variances, and not on the sandwich."
@@ -175,7 +175,11 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
 def _same_prior(a: Fit, b: Fit) -> bool:
     def parts(fit: Fit) -> tuple[Any, ...]:
         record, prior = fit.record, fit.record.settings.prior
-        return (record.stacker.known, *prior.of_means(record.parameterisation)) if prior else ()
+        return (
+            (record.stacker.pseudo_angles, *prior.of_means(record.parameterisation))
+            if prior
+            else ()
+        )
 
     first, second = parts(a), parts(b)
     return len(first) == len(second) and all(map(np.array_equal, first, second))

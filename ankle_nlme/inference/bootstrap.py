@@ -9,11 +9,12 @@ from scipy import special
 
 from .. import arguments, files
 from ..arrays import Array
-from ..checks import population
 from ..checks.diagnostics import ZERO_SD
+from ..data.study import recording_ids
 from ..design.settings import Settings
 from ..engines import choose_engine
 from ..errors import InputError, warn
+from ..estimation import population
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..simulation.population import Population
@@ -127,7 +128,7 @@ def fitted_population(fit: Fit) -> Population:
         solution.sigma,
         fit.rho,
         np.stack([alpha, phi]),
-        study.subjects,
+        recording_ids(study),
         study.counts,
         study.gaps,
         study.columns[list(fit.within)],

@@ -12,11 +12,11 @@ from scipy.linalg import block_diag
 from .. import arguments, files
 from ..analysis import intervals
 from ..arrays import TINY, Array
-from ..checks.population import estimate
 from ..design.options import Default
 from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import FitError, InputError, warn
+from ..estimation.population import estimate
 from ..model.geometry import ANGLES, offset
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1, INDEPENDENT

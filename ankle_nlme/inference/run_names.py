@@ -60,7 +60,7 @@ def names_of(*parts: object) -> Names:
         values.pop("_of_means", None)  # a prior's, which those releases inferred
         if isinstance(task, PopulationRecord):  # a plan's pilot, two of whose fields have changed
             values["bad_frames"] = task.bad_frames if task.drops_outliers else None
-            values["unseen"] = task.settings.has_prior_rows
+            values["unseen"] = task.settings.has_prior_on_effects
         return [type(task).__name__, *values.values()]
 
     released = _digest(parts, as_released)

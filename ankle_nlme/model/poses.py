@@ -19,9 +19,9 @@ from .noise import Noise
 from .priors import typical
 
 #: The reach with which simulated ankles show the spreads of the paper's Figure 2, in degrees.
-REACH = 6.0
+SHORT_SCALE = 6.0
 
-_SPACING = 0.75  # of the bumps, in reaches. F F' is then K to 0.001
+_SPACING = 0.75  # of the basis, in reaches. F F' is then K to 0.001
 _BEYOND = 3  # bumps past each end of the poses, where the last adds under 0.001 of the first
 _NEGLIGIBLE = 1e-8  # a feature that adds less than this to every correlation is left out
 INMANS_FRAMES = geometry.frames(np.radians(list(typical("full")[0].values())))
@@ -42,32 +42,32 @@ def about_inmans_axes(rotations: Array) -> Array:
 STANDING = about_inmans_axes(np.eye(3)[None])[:2]
 
 
-def _bumps(angles: Array, reach: float, at: slice | Mask) -> Array:
-    """F', of shape (bumps, frames), for the frames `at`. The bumps span all the angles."""
-    scaled = angles / reach
+def _radial_basis(angles: Array, length_scale: float, at: slice | Mask) -> Array:
+    """F', of shape (basis, frames), for the frames `at`. The bumps span all the angles."""
+    scaled = angles / length_scale
     first, last = np.floor(scaled.min() / _SPACING), np.ceil(scaled.max() / _SPACING)
     centres = _SPACING * np.arange(first - _BEYOND, last + _BEYOND + 1)
-    bumps = scaled[at] - centres[:, None]
-    bumps *= -bumps
-    np.exp(bumps, out=bumps)
-    bumps *= 1 / np.sqrt(np.einsum("kn,kn->n", bumps, bumps))
-    return bumps
+    basis = scaled[at] - centres[:, None]
+    basis *= -basis
+    np.exp(basis, out=basis)
+    basis *= 1 / np.sqrt(np.einsum("kn,kn->n", basis, basis))
+    return basis
 
 
-def _components(bumps: Array) -> tuple[Array, Array]:
+def _components(basis: Array) -> tuple[Array, Array]:
     """Each principal component's largest square, which is at most 1, and its values."""
-    values = eigen(bumps @ bumps.T)[1].T @ bumps
+    values = eigen(basis @ basis.T)[1].T @ basis
     return np.square(values).max(axis=1), values
 
 
-class Field:
+class GaussianProcess:
     """The correlation K among one recording's poses, which have shape (2, frames).
 
     With `at`, it is the same field, seen at those frames only.
     """
 
-    def __init__(self, poses: Array, reach: float, at: slice | Mask = slice(None)) -> None:
-        self._alpha, self._phi = (_bumps(angles, reach, at) for angles in poses)
+    def __init__(self, poses: Array, length_scale: float, at: slice | Mask = slice(None)) -> None:
+        self._alpha, self._phi = (_radial_basis(angles, length_scale, at) for angles in poses)
 
     def _values(self, heights: Array) -> Array:
         return np.einsum("...kn,kn->...n", heights @ self._phi, self._alpha)
@@ -76,14 +76,14 @@ class Field:
         """Independent fields of variance 1, shape (series, frames)."""
         return self._values(generator.standard_normal((series, len(self._alpha), len(self._phi))))
 
-    def crowding(self) -> Array:
+    def row_sums(self) -> Array:
         """K 1: for each frame, how many frames share its pose."""
         return self._values(self._alpha @ self._phi.T)
 
     def features(self) -> Array:
         """F with F'F = K, of shape (features, frames).
 
-        Bumps overlap, so far fewer of their principal components give K than there are bumps.
+        Bumps overlap, so far fewer of their principal components give K than there are basis.
         """
         (of_alpha, alpha), (of_phi, phi) = _components(self._alpha), _components(self._phi)
         first, second = np.nonzero(np.outer(of_alpha, of_phi) > _NEGLIGIBLE)
@@ -96,13 +96,13 @@ class Field:
 
 
 #: The reach of the broad part of a real ankle's error, which the axes can all but absorb.
-BROAD_REACH = 20.0
+LONG_SCALE = 20.0
 
 # Frames at one pose share their near error: K is replaced by the diagonal matrix of K 1, which
 # needs no inverse and takes no difference between neighbouring poses. That is exact for a constant,
 # and too large for the curves that tell the axes apart, which this factor makes up for.
 _CURVED = 0.6
-_NEAR_PER_BROAD = 0.15  # a broad error is never so smooth that its differences can be trusted
+_SHORT_PER_LONG = 0.15  # a broad error is never so smooth that its differences can be trusted
 
 
 _SLIGHT = 1e-3  # a direction with less broad variance, beside the others' 1, is left as it is
@@ -127,17 +127,19 @@ class _Whitening:
 
 
 def _whitening(poses: Array, variances: Array) -> _Whitening:
-    near, broad, rest = variances
-    crowding = Field(poses, np.radians(REACH)).crowding()
-    scale = 1 / np.sqrt((_CURVED * near + _NEAR_PER_BROAD * broad) * crowding + rest)
-    features = Field(poses, np.radians(BROAD_REACH)).features() * (scale * np.sqrt(broad))
+    short_range, long_range, nugget = variances
+    row_sums = GaussianProcess(poses, np.radians(SHORT_SCALE)).row_sums()
+    scale = 1 / np.sqrt((_CURVED * short_range + _SHORT_PER_LONG * long_range) * row_sums + nugget)
+    features = GaussianProcess(poses, np.radians(LONG_SCALE)).features() * (
+        scale * np.sqrt(long_range)
+    )
     sizes, vectors = np.linalg.eigh(features @ features.T)
     sizes, vectors = sizes[kept := sizes > _SLIGHT], vectors[:, kept]
     return _Whitening(
         scale,
         features.T @ (vectors / np.sqrt(sizes)),
         1 - (1 + sizes) ** -0.5,
-        (1 / crowding).sum(),
+        (1 / row_sums).sum(),
     )
 
 

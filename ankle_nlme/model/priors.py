@@ -278,7 +278,7 @@ def has_inmans_values(prior: Prior) -> bool:
     return prior.mean.equals(inman.mean) and prior.covariance.equals(inman.covariance)
 
 
-def known_subjects(
+def pseudo_subjects(
     mean: Array, covariance: Array, blocks: Sequence[Sequence[int]], number: int
 ) -> Array:
     """The angles of `number` subjects whose mean is `mean`, and whose sample covariance within each

@@ -10,6 +10,7 @@ from .. import files
 from .._version import __version__
 from ..arrays import Array, starts
 from ..data import conventions
+from ..data.study import recording_ids
 from ..errors import InputError, listed, warn
 from ..model import geometry
 from ..readers.sources import check_file
@@ -24,7 +25,7 @@ _MOSTLY = 0.5  # a shrinkage above which an angle is not the person's own
 def _recordings(fit: Fit | AnkleFits, subject: str | None) -> pd.DataFrame:
     """The subject's rows of the fit's tables, with their `id` and `side`."""
     study, nesting = fit.record.study, fit.record.nesting
-    table = pd.DataFrame({"id": study.subjects, "side": "right"})
+    table = pd.DataFrame({"id": recording_ids(study), "side": "right"})
     if "side" in study.columns:
         table["side"] = study.columns["side"].to_numpy()[starts(study.counts)]
     people = table["id"].str.replace(r":(left|right)$", "", regex=True)

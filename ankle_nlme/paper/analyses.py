@@ -10,7 +10,6 @@ from scipy import special
 
 from ..arrays import Array
 from ..checks.advice import InUse
-from ..checks.population import estimate, fit_population
 from ..data.labels import as_text
 from ..data.study import Study
 from ..design.covariates import subject_values
@@ -18,6 +17,7 @@ from ..design.options import ERRORS
 from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import InputError, listed
+from ..estimation.population import estimate, fit_population
 from ..fitting.single import estimate_ankles
 from ..model.parameterisation import Parameterisation
 from ..model.priors import INMAN

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._version import __version__
 from ..choices import DRAWS
-from ..design.as_r import shown
+from ..compat.r_formulas import shown
 from ..design.population_prior import RECORDINGS_FOR_A_MEAN
 from ..remedies import worded
 from ..results import verdicts
@@ -77,7 +77,7 @@ def _model(fit: Fit) -> Iterator[str]:
         yield f"Their means followed {' and '.join(map(shown, settings.design.formulas))}."
     if words := prior_words(fit):
         yield f"The population had a prior ({words}), which entered as subjects of known angles."
-    if settings.has_prior_rows:
+    if settings.has_prior_on_effects:
         yield from _prior_sentences(fit)
     yield from verdicts.sentences(fit.record)
 
@@ -103,8 +103,8 @@ def _errors(fit: Fit) -> Iterator[str]:
 def _fitting(fit: Fit) -> Iterator[str]:
     engine = "R's lme" if fit.engine == "nlme" else "the native engine"
     which = "each linear mixed model"
-    if head_start := fit.record.head_start:
-        which = f"each linear mixed model after the native engine's first {head_start}"
+    if warm_start := fit.record.warm_start:
+        which = f"each linear mixed model after the native engine's first {warm_start}"
     yield (
         f"The model was fitted by {fit.method} with the {fit.algorithm.upper()} algorithm of "
         f"ankle-nlme {__version__}, in {fit.iterations} iterations; {engine} "

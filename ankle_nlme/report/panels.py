@@ -7,6 +7,7 @@ from scipy import special
 
 from ..arrays import parted
 from ..checks.residuals import autocorrelations
+from ..data.study import n_recordings
 from ..results.fit import Fit
 from . import style
 
@@ -21,7 +22,7 @@ def _some(n: int, most: int = _MOST_POINTS) -> Any:
 def subjects(fit: Fit, by: str | None) -> Any:
     """Each subject's angles with 95% intervals, in order of stinc within each group."""
     pooled = style.of_subjects(fit)
-    angles, limits, m = pooled.coef(), pooled.subject_intervals(), fit.record.study.n_subjects
+    angles, limits, m = pooled.coef(), pooled.subject_intervals(), n_recordings(fit.record.study)
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
     key = angles["stinc" if "stinc" in angles else angles.columns[0]].to_numpy()
     figure = style.figure(1.5 + 2 * angles.shape[1], float(np.clip(1.6 + 0.14 * m, 3.8, 16)))
@@ -77,7 +78,7 @@ def residuals(fit: Fit) -> Any:
     each = np.array([autocorrelations(values, study, int(lag))[0] for lag in lags])
     panel, band = panels["lags"], 1.96 / np.sqrt(np.median(study.counts))
     thin = panel.plot(
-        lags, each[:, _some(study.n_subjects, 200)], color=style.GREY, linewidth=0.5, alpha=0.4
+        lags, each[:, _some(n_recordings(study), 200)], color=style.GREY, linewidth=0.5, alpha=0.4
     )
     thin[0].set_label("each subject")
     panel.plot(lags, each.mean(axis=1), "o-", color=style.BLUE, markersize=4, label="mean")

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from .. import arguments, files
 from ..errors import InputError, warn
-from ..inference.plan import Power
 from ..paper.reproduction import Reproduction
+from ..planning.result import Power
 from ..results.fit import Fit
 from . import foot, paired, panels, poses, power, tables
 

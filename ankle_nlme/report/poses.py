@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.study import n_recordings
 from ..model.poses import STANDING, about_inmans_axes
 from ..results.fit import Fit
 from . import style
@@ -20,7 +21,7 @@ def draw(fit: Fit, by: str | None) -> Any:
     names: Sequence[str | None] = factors if factors and by is None else [by]
     poses = np.degrees(about_inmans_axes(study.rotations)[:2] - STANDING)
     ranges = pd.DataFrame(poses.T).groupby(study.owner).quantile(_TAILS).to_numpy()
-    ranges = ranges.reshape(study.n_subjects, 2, 2)
+    ranges = ranges.reshape(n_recordings(study), 2, 2)
     labels = ("flexion (degrees from standing)", "inversion (degrees from standing)")
     figure = style.figure(11, 3.8 * len(names))
     rows = figure.subplots(len(names), 3, squeeze=False)

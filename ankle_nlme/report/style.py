@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..analysis import refits
 from ..data.labels import as_text
+from ..data.study import n_recordings, recording_ids
 from ..design.covariates import subject_values
 from ..errors import InputError
 from ..results.fit import Fit
@@ -76,14 +77,14 @@ def caution(fit: Fit) -> str:
 
 def name_of(fit: Fit, k: int, most: int = 24) -> str:
     """Of a subject or a recording."""
-    return plain(fit.record.study.subjects[k], most)
+    return plain(recording_ids(fit.record.study)[k], most)
 
 
 def groups(fit: Fit, by: str | None) -> list[Group]:
     """The subjects by the covariate `by`; by default the model's first factor, if it has one."""
     by = by or min(factors_in_model(fit), key=fit.within.__contains__, default=None)
     if by is None:
-        return [Group("", np.arange(fit.record.study.n_subjects), BLUE, "o")]
+        return [Group("", np.arange(n_recordings(fit.record.study)), BLUE, "o")]
     values = as_text(subject_values(fit.record.study, by))
     if len(values.categories) > len(COLOURS):
         raise InputError(f"{by} has too many values to draw as groups; the most is {len(COLOURS)}.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..analysis import positions, uncertainty
 from ..checks.ankles import CERTAIN
+from ..data.study import recording_ids
 from ..errors import InputError, listed, warn
 from ..fitting.records import AnkleRecord
 from ..model.noise import AR1
@@ -62,7 +63,7 @@ class AnkleEstimates(SubjectEstimates):
         ankles_with: dict[str, list[str]] = {}
         for name, why in self.failed.items():
             ankles_with.setdefault(f"Not fitted: {why}", []).append(name)
-        for name, texts in zip(self.record.study.subjects, self.record.warnings, strict=True):
+        for name, texts in zip(recording_ids(self.record.study), self.record.warnings, strict=True):
             for text in texts:
                 ankles_with.setdefault(text, []).append(name)
         return (
@@ -78,7 +79,7 @@ class AnkleEstimates(SubjectEstimates):
 
     def vcov(self, subject: str | tuple[str, ...] | None = None) -> pd.DataFrame:
         """One ankle's covariance matrix, in square degrees. Name the ankle if there are several."""
-        subjects = self.record.study.subjects
+        subjects = recording_ids(self.record.study)
         if isinstance(subject, tuple):  # an entry of the index, with `within`
             subject = "/".join(map(str, subject))
         if subject not in subjects and (subject is not None or len(subjects) > 1):

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from .._version import __version__
+from ..data.study import recording_ids
 from ..remedies import worded
 from . import verdicts
 from .ankles import AnkleEstimates
@@ -139,7 +140,7 @@ def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
                 "warnings": list(warnings),
             }
             for name, count, warnings in zip(
-                fits.record.study.subjects,
+                recording_ids(fits.record.study),
                 fits.record.study.counts,
                 fits.record.warnings,
                 strict=True,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import arguments
 from ..analysis import (
+    contraction,
     influence,
     intervals,
     means,
@@ -17,7 +18,6 @@ from ..analysis import (
     refits,
     repeatability,
     sensitivity,
-    shares,
     subjects,
     uncertainty,
     wald,
@@ -350,7 +350,7 @@ class PopulationEstimates(SubjectEstimates):
         An angle's row has those of its `mean` and its `sd`, and of the SD at each level of
         `within`, as in `sd|side`. A covariate's effect has a row too, with its share in `mean`.
         """
-        return shares.table(self.record)
+        return contraction.table(self.record)
 
     def shrinkage(self) -> pd.DataFrame:
         """For each subject and angle, conditional over population variance: 1 where the estimate

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Mask
+from ..compat import saved_fits
 from ..data.nesting import Nesting
 from ..data.packing import pack, unpack
-from ..data.study import Study, decode_study, encode_study
+from ..data.study import Study, decode_study, encode_study, n_recordings
 from ..design.effects import Design
-from ..design.population_prior import PRIOR_WEIGHT, PopulationPrior
-from ..design.ready_made import Coding
+from ..design.population_prior import PopulationPrior
+from ..design.precomputed import Coding
 from ..design.settings import Settings
 from ..engines.protocol import Solution, Start
 from ..errors import InputError
@@ -25,7 +26,7 @@ from ..fitting.records import AnkleRecord, PopulationRecord, Record, population_
 from ..model.noise import AR1, INDEPENDENT, Noise
 from ..model.parameterisation import Parameterisation
 from ..model.poses import PoseNoise, about_inmans_axes
-from ..model.priors import Prior, has_inmans_values, stated_means, with_means
+from ..model.priors import Prior, stated_means, with_means
 from ..readers import documents
 from ..remedies import Advice, Remedy
 from .folders import without_folders
@@ -70,7 +71,7 @@ def _decode_unseen(
 ) -> Mask | None:
     if "unseen" not in saved:  # up to 0.3.0 they were not saved, and every fit had the one rule
         return unseen_angles(study, parameterisation, False) if assumed else None
-    return saved["unseen"] and np.array(saved["unseen"], dtype=bool).reshape(study.n_subjects, 4)
+    return saved["unseen"] and np.array(saved["unseen"], dtype=bool).reshape(n_recordings(study), 4)
 
 
 def _encode_nesting(nesting: Nesting | None) -> list[Any] | None:
@@ -103,9 +104,8 @@ def _decode_population_prior(state: dict[str, Any]) -> PopulationPrior | None:
         return None
     (saved, weight), subjects_only = state["prior"], not state["prior_rows"]
     prior = decode_prior(saved)
-    if "means" not in saved and (subjects_only or not has_inmans_values(prior)):
-        # Up to 0.3.0, such a prior knew its means as well as its subjects would tell them.
-        prior = with_means(prior, prior.covariance / PRIOR_WEIGHT, always=False)
+    if "means" not in saved:
+        prior = saved_fits.with_its_old_means(prior, subjects_only)
     return PopulationPrior(prior, int(weight), subjects_only)
 
 
@@ -131,10 +131,10 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
         "start_at_maximum": solution.start.at_maximum,
         "point": pack(record.point),
         "history": pack(record.history),
-        "head_start": record.head_start,
+        "head_start": record.warm_start,
         "unsettled": record.unsettled,
         "prior": settings.prior and [encode_prior(settings.prior.prior), settings.prior.weight],
-        "prior_rows": settings.has_prior_rows,
+        "prior_rows": settings.has_prior_on_effects,
         "shared": None if solution.nuisance is None else pack(solution.nuisance),
         "sandwich": settings.sandwich,
         "outliers": _encode_bad_frames(record),
@@ -155,30 +155,9 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
     return without_folders(saved, record.study)
 
 
-def _completed(saved: dict[str, Any]) -> dict[str, Any]:
-    """The state, with what earlier releases kept only among the printed keys, or not at all."""
-    absent = {"prior_rows": False, "shared": None, "sandwich": False, "unsettled": 0}
-    state = absent | {"loglik": saved["loglik"]} | saved["state"]
-    if saved.get("outliers") and state["outliers"]["table"] is None:  # those that were kept
-        state["outliers"] = state["outliers"] | {"table": saved["outliers"]}
-    if "noise" in state:
-        return state
-    study = state["study"] | {"dropped": saved["n_dropped"], "thinned": saved["thin"]}
-    noise = {"rho": pack(saved["rho"])} if saved["correlation"] else {}
-    return state | {
-        "study": study,
-        "noise": noise,
-        "head_start": 0,
-        "prior": None,
-        "nesting": None,
-        "incomplete": (),
-        "outliers": {"drop": False, "table": None},
-    }
-
-
 def decode(saved: dict[str, Any]) -> PopulationRecord:
     """Undo `encode`."""
-    state = _completed(saved)
+    state = saved_fits.completed(saved)
     study, parts = decode_study(state["study"]), state["design"]
     parameterisation = Parameterisation.of(saved["model"], saved["hold"])
     m, p, q = len(study.counts), len(parts["names"]), len(parameterisation.names)
@@ -226,10 +205,10 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         engine=saved["engine"],
         engine_version=saved["engine_version"],
         warnings=tuple(saved["warnings"]),
-        head_start=int(state["head_start"]),
+        warm_start=int(state["head_start"]),
         unsettled=float(state["unsettled"]),
         bad_frames=_decode_bad_frames(state["outliers"]),
-        unseen=_decode_unseen(state, study, parameterisation, settings.has_prior_rows),
+        unseen=_decode_unseen(state, study, parameterisation, settings.has_prior_on_effects),
     )
 
 
@@ -257,7 +236,7 @@ def ankles_from_text(text: str) -> AnkleRecord:
     saved = json.loads(text)
     study = decode_study(saved["study"])
     parameterisation = Parameterisation.of(saved["model"], saved["hold"])
-    m, q = study.n_subjects, len(parameterisation.names)
+    m, q = n_recordings(study), len(parameterisation.names)
     return AnkleRecord(
         study,
         parameterisation,

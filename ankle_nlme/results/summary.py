@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..analysis.shares import in_words
+from ..analysis.contraction import in_words
 from ..arrays import starts
-from ..design.as_r import shown
+from ..compat.r_formulas import shown
 from ..errors import FitError
 from ..model.priors import has_inmans_values
 from ..text import Text, decimals, df_text, effects, p_value, warning_lines
@@ -126,7 +126,7 @@ def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
         f"Directional mixed-effects ankle model fit by {fit.method}",
         f"  Engine: {fit.engine} ({fit.engine_version})",
         f"  Algorithm: {fit.algorithm.upper()}, {ended} {fit.iterations} iterations"
-        + f", the first {fit.record.head_start} on the native engine" * bool(fit.record.head_start),
+        + f", the first {fit.record.warm_start} on the native engine" * bool(fit.record.warm_start),
         _model_line(fit),
         *["  Standard errors: sandwich, clustered by person"] * fit.record.settings.sandwich,
         textwrap.indent(decimals(criteria, index=False), "  ")

@@ -5,16 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import permutation, sensitivity, shares, wald
+from ..analysis import contraction, permutation, sensitivity, wald
 from ..choices import DRAWS, SEED
+from ..compat.subjects_only import SUPERSEDED
 from ..errors import FitError
 from ..fitting.records import PopulationRecord, remembered
 from ..text import p_value
 
-SUPERSEDED = (
-    "This fit was saved by ankle-nlme 0.2.0, and keeps its numbers. That release had no prior on "
-    "effects, and its prior on the means was too firm. Fit the data again before you report them."
-)
 NO_P = "An estimate that is essentially assumed is the prior's, and has no p-value."
 NOT_DATA = (
     "Subjects' estimates are drawn towards a mean, so they are not data. Compare groups by the "
@@ -34,11 +31,13 @@ _EXPLANATIONS = {
 
 def of_angles(record: PopulationRecord) -> pd.Series:
     """For each angle's mean: measured, partly measured or essentially assumed."""
-    return pd.Series(shares.of_means(record), record.parameterisation.names).map(shares.in_words)
+    return pd.Series(contraction.of_means(record), record.parameterisation.names).map(
+        contraction.in_words
+    )
 
 
 def _share_of_term(record: PopulationRecord, angle: str, term: str) -> float:
-    return shares.of_contrasts(record, wald.term_contrasts(record, angle, term)).max()
+    return contraction.of_contrasts(record, wald.term_contrasts(record, angle, term)).max()
 
 
 def of_terms(record: PopulationRecord) -> pd.Series:
@@ -46,14 +45,14 @@ def of_terms(record: PopulationRecord) -> pd.Series:
     tested = record.settings.design.tested
     index = pd.MultiIndex.from_tuples(tested, names=["angle", "term"])
     return pd.Series(
-        [shares.in_words(_share_of_term(record, *pair)) for pair in tested], index, str
+        [contraction.in_words(_share_of_term(record, *pair)) for pair in tested], index, str
     )
 
 
 def _sentence(verdicts: pd.Series) -> str:
     parts = [
         f"{', '.join(angles)} {'is' if len(angles) == 1 else 'are'} {verdict}"
-        for verdict in (shares.MEASURED, shares.PARTLY, shares.ASSUMED)
+        for verdict in (contraction.MEASURED, contraction.PARTLY, contraction.ASSUMED)
         if len(angles := verdicts.index[verdicts == verdict])
     ]
     return "; ".join(parts)
@@ -81,13 +80,13 @@ def shown_p(p: pd.Series, assumed: object) -> pd.Series:
 def effects_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
     """`shown_p` of each fixed effect."""
     design = record.settings.design
-    from_data = shares.table(record)["mean"].reindex(design.names).to_numpy()
-    return shown_p(p, shares.assumed(from_data))
+    from_data = contraction.table(record)["mean"].reindex(design.names).to_numpy()
+    return shown_p(p, contraction.assumed(from_data))
 
 
 def terms_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
     """`shown_p` of each angle's terms."""
-    return shown_p(p, of_terms(record) == shares.ASSUMED)
+    return shown_p(p, of_terms(record) == contraction.ASSUMED)
 
 
 @remembered
@@ -125,7 +124,7 @@ def significant_terms(record: PopulationRecord) -> list[str]:
     """List a robust fit's terms for which the summary shows any p-value that is significant."""
     if not (tests := leading_tests(record)):
         return []
-    shown = wald.term_tests(record)["p"][of_terms(record) != shares.ASSUMED]
+    shown = wald.term_tests(record)["p"][of_terms(record) != contraction.ASSUMED]
     by_angle = shown.index[shown <= SIGNIFICANT].get_level_values("term")
     return [
         term

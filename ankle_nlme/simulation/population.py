@@ -13,7 +13,7 @@ from ..model import translations as placing
 from ..model.linalg import symmetric_root
 from ..model.noise import AR1
 from ..model.parameterisation import Parameterisation
-from ..model.poses import Field
+from ..model.poses import GaussianProcess
 from . import motions
 
 _PLACE, _PLACE_SDS = np.array([0.0, 3, -5, -10]), np.array([4.0, 4, 4, 3])  # a and d, in mm
@@ -61,15 +61,15 @@ class Population:
         errors, nesting = np.zeros((3, len(self.gaps))), self.nesting
         if self.misfit is None:
             return errors
-        size, reach = self.misfit
+        size, length_scale = self.misfit
         others = [key(name) for name in nesting.names if name != "side"] if nesting else []
         ankles = nesting.sharing(others) if nesting else np.arange(len(self.means))
         order = np.argsort(ankles.repeat(self.counts), kind="stable")
         for rows in parted(order, np.bincount(ankles, self.counts).astype(np.int64)):
-            field = Field(motion[:, rows], reach, kept[rows])
-            errors[:, rows[kept[rows]]] = size * field.draw(3, generator)
+            process = GaussianProcess(motion[:, rows], length_scale, kept[rows])
+            errors[:, rows[kept[rows]]] = size * process.draw(3, generator)
         if self.shared:
-            common = size * Field(motion, reach).draw(3, generator)
+            common = size * GaussianProcess(motion, length_scale).draw(3, generator)
             errors = np.sqrt(1 - self.shared) * errors + np.sqrt(self.shared) * common
         return errors
 

@@ -17,7 +17,7 @@ from ..data.representations import numbers
 from ..data.study import Study
 from ..errors import InputError
 from ..model.parameterisation import Parameterisation
-from ..model.poses import REACH
+from ..model.poses import SHORT_SCALE
 from ..model.priors import covariance_matrix, typical
 from ..remedies import Advice, Remedy
 from . import motions
@@ -203,7 +203,7 @@ def population(
         counts,
         gaps=np.minimum(frame_numbers(counts), 1),
         columns=_columns(units, counts, timed=bool(rho) or (named and motion in MOTIONS_IN_TIME)),
-        misfit=(np.radians(misfit), np.radians(reach or REACH)) if misfit else None,
+        misfit=(np.radians(misfit), np.radians(reach or SHORT_SCALE)) if misfit else None,
         nesting=nesting,
         translations=translations,
         shared=float(shared),

@@ -12,7 +12,7 @@ from support import cli, cli_json, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.analysis import sensitivity
-from ankle_nlme.inference.planned import MOTIONS
+from ankle_nlme.planning.pilots import MOTIONS
 
 LAB = MOTIONS["running"] | {"frames": 100, "seed": 1}
 ROWS = ["as fitted", "standing aligned", "common motion", "weaker prior", "stronger prior"]

@@ -13,7 +13,7 @@ from support import SHARED, cli_json, quietly
 import ankle_nlme as an
 from ankle_nlme.checks.outliers import bad_frames
 from ankle_nlme.checks.screening import screen
-from ankle_nlme.inference.planned import MOTIONS
+from ankle_nlme.planning.pilots import MOTIONS
 
 
 def turned(study, frames, axis=(0, -0.6, 0.8)):

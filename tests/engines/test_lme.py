@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import R_NUMBERS, ROOT, numbers, python, quietly, r_numbers, run
 
 import ankle_nlme as an
-from ankle_nlme.checks import population
 from ankle_nlme.engines.native import NativeEngine
+from ankle_nlme.estimation import population
 from ankle_nlme.fitting import loop
 
 pytestmark = pytest.mark.r

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from support import SHARED, numbers, quietly, r_numbers
 
 import ankle_nlme as an
-from ankle_nlme.inference.planned import MOTIONS
+from ankle_nlme.planning.pilots import MOTIONS
 
 
 def fit(data, **options):

@@ -46,9 +46,9 @@ def dense(points, reach):
 
 def test_the_field_has_the_stated_correlation():
     points = np.random.default_rng(1).uniform(-20, 30, (2, 60))
-    field, kernel = poses.Field(points, 6), dense(points, 6)
+    field, kernel = poses.GaussianProcess(points, 6), dense(points, 6)
     assert_allclose(field.covariance(np.eye(60)), kernel, atol=1e-3)
-    assert_allclose(field.crowding(), kernel.sum(axis=1), rtol=2e-3)
+    assert_allclose(field.row_sums(), kernel.sum(axis=1), rtol=2e-3)
     assert_allclose(np.cov(field.draw(20_000, np.random.default_rng(2)).T), kernel, atol=0.05)
 
 
@@ -149,7 +149,7 @@ def test_lmes_own_sigma_does_not_undo_the_weights(robust):
     at = record.model.linearize(record.point, record.noise)
     errors = np.degrees(record.noise.sd) ** 2 * np.linalg.inv(at.gram[:, :5, :5])
     own = np.degrees(at.point - np.linalg.solve(at.gram[:, :5, :5], at.gram[:, :5, 5:])[..., 0])
-    known = np.degrees(record.stacker.known)
+    known = np.degrees(record.stacker.pseudo_angles)
     # The mean and the shared error have one column, so their priors' covariances add.
     typical = np.linalg.inv(errors).mean(axis=0)
     shared = np.linalg.inv(4 * typical + np.eye(5) / np.degrees(1) ** 2)

@@ -224,7 +224,7 @@ designed <- function(fixed, data, chosen = seq_len(nrow(data)), rows = seq_along
     for (angle in trimws(strsplit(one_line(formula[[2]]), "+", fixed = TRUE)[[1]])) {
       found$codings[[angle]] <- coding
       found$formulas <- c(found$formulas, helper(
-        "ready_made", angle, gsub("~", "", coding$right), parts$columns, rows,
+        "precomputed", angle, gsub("~", "", coding$right), parts$columns, rows,
         terms = parts$terms, variables = parts$variables, uses = uses_of(coding$terms),
         recipe = recipe_of(coding)
       ))

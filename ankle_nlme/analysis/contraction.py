@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..compat import subjects_only
 from ..fitting.records import PopulationRecord
 
 MEASURED, PARTLY, ASSUMED = "measured", "partly measured", "essentially assumed"
@@ -31,7 +32,7 @@ def assumed(shares: Any) -> Any:
 
 def of_contrasts(record: PopulationRecord, contrasts: Array) -> Array:
     """Of combinations of the fixed effects."""
-    if not record.settings.has_prior_rows:
+    if not record.settings.has_prior_on_effects:
         return np.ones(len(contrasts))
     after = np.vecdot(contrasts @ record.solution.vcov, contrasts)
     return np.clip(1 - after / np.diag(record.prior_vcov(contrasts)), 0, 1)
@@ -50,11 +51,7 @@ def of_means(record: PopulationRecord) -> Array:
     average, prior = record.stacker.real.design.mean(axis=0), record.settings.prior
     if prior is None or not prior.subjects_only:
         return of_contrasts(record, average)
-    likelihood = record.likelihood()
-    before = np.linalg.inv(likelihood.of_subjects()[0][-prior.weight :].sum(axis=0))
-    return np.clip(
-        1 - np.diag(average @ likelihood.unscaled_vcov @ average.T) / np.diag(before), 0, 1
-    )
+    return subjects_only.contraction_of_means(record.likelihood(), prior.weight, average)
 
 
 def of_variances(record: PopulationRecord) -> Array:
@@ -63,8 +60,8 @@ def of_variances(record: PopulationRecord) -> Array:
     if prior is not None:
         likelihood = record.likelihood()
         each = likelihood.level_information()
-        if prior.subjects_only:  # they said nothing of the levels below the subject
-            each = likelihood.of_subjects()[0] ** 2
+        if prior.subjects_only:
+            each = subjects_only.information_on_variances(likelihood)
         shares[: each.shape[1]] = np.clip(1 - _left_by(each, prior.weight), 0, 1)
     return shares.reshape(len(record.settings.levels), -1)
 

@@ -19,7 +19,7 @@ class State(NamedTuple):
     means: Array
     relative: Array
     sds: Array
-    predicted: Array
+    blups: Array
     pull: Array  # on each subject's angles, of any error that all recordings share: X'X s
 
     def towards(self, other: "State", share: float) -> "State":
@@ -27,24 +27,24 @@ class State(NamedTuple):
         return State(*(here + share * (to - here) for here, to in zip(self, other, strict=True)))
 
 
-class Pace:
+class StepControl:
     """Shortens the moves of a fit that goes round in circles, as a very small study's can for ever.
 
-    With `hasten`, it also extrapolates a steady approach by the secant rule (Anderson's method
+    With `extrapolate`, it also extrapolates a steady approach by the secant rule (Anderson's method
     with a memory of one), which saves about an iteration in seven.
     """
 
-    def __init__(self, *, hasten: bool) -> None:
-        self._hasten, self._share, self._count = hasten, 1.0, 0
+    def __init__(self, *, extrapolate: bool) -> None:
+        self._extrapolate, self._share, self._count = extrapolate, 1.0, 0
         self._last: tuple[Array, State] | None = None
 
     @property
-    def struggling(self) -> bool:
+    def slow(self) -> bool:
         """Whether the fit has taken longer than a sound one does."""
         return self._count > _PATIENCE
 
     @property
-    def held_back(self) -> bool:
+    def damped(self) -> bool:
         """Whether the last moves have been turning back."""
         return self._share < _SLOWER
 
@@ -54,13 +54,13 @@ class Pace:
         last, self._last, self._count = self._last, (move, end), self._count + 1
         if last is None or self._count < 3:
             return end
-        if self.struggling:
+        if self.slow:
             turned_back = move @ last[0] < 0
             self._share = self._share * _SLOWER if turned_back else min(self._share * _FASTER, 1)
             return start.towards(end, self._share)
         turn = move - last[0]
         if (
-            self._hasten
+            self._extrapolate
             and np.abs(move).max() < _CLOSE
             and abs(share := move @ turn / (turn @ turn + TINY)) < 0.5
         ):

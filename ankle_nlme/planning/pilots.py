@@ -10,17 +10,17 @@ import pandas as pd
 
 from ..analysis import wald
 from ..arrays import Array, Integers
-from ..checks.population import estimate
-from ..data.study import Study
+from ..data.study import Study, n_recordings
 from ..design.settings import Settings, settings_for
 from ..engines import choose_engine
 from ..errors import InputError
+from ..estimation.population import estimate
 from ..fitting.records import PopulationRecord
 from ..model import geometry
 from ..remedies import Advice, Remedy
 from ..simulation.population import Population
 from ..simulation.simulate import population
-from .forecast import Truth
+from .approximation import Truth
 
 TERM = "planned"  # the column that says which recordings have the effect
 _SEED = 0  # the seed of a simulated pilot, so that a plan is the same each time
@@ -149,7 +149,7 @@ class Resampled:
 
     def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
         study, visits = self.pilot.study, self.visits
-        codes = (np.full(study.n_subjects, 0.5) if visits is None else visits)[study.owner]
+        codes = (np.full(n_recordings(study), 0.5) if visits is None else visits)[study.owner]
         person = self.pilot.stacker.real.layout.subject[study.owner]
         people = [
             np.flatnonzero((person == k) & (codes != 0)) for k in np.unique(person[codes != 0])

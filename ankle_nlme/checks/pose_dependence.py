@@ -7,7 +7,7 @@ cell of poses, in spells that are not neighbours, are independent under the pape
 import numpy as np
 
 from ..arrays import TINY, Array, Integers, Mask, frame_numbers, spans
-from ..data.study import Study
+from ..data.study import Study, n_recordings
 
 _CELL = np.radians(5.0)  # just under the reach of a real ankle's error
 _CELLS = int(2 * np.pi / _CELL) + 1  # round the circle. Twice their square fits in 16 bits
@@ -23,7 +23,7 @@ def follows_pose(
     study: Study, poses: Array, residuals: Array, lag_one: Array, *, together: bool
 ) -> Mask:
     """For the study as a whole, or for each subject."""
-    rho = np.full(study.n_subjects, np.median(lag_one)) if together else lag_one
+    rho = np.full(n_recordings(study), np.median(lag_one)) if together else lag_one
     lasts = np.ceil(-_E_FOLDS / np.log(np.clip(rho, _SLIGHT_RHO, np.nextafter(1, 0))))
     spells = np.where(rho < _SLIGHT_RHO, 1, np.minimum(lasts, study.counts / _FEWEST_SPELLS + 1))
     found = np.hstack(

@@ -14,7 +14,7 @@ from ..fitting.penalized import Penalty, rough_fits
 from ..fitting.records import Record
 from ..model.linearize import AnkleModel
 
-_SLIPS = {
+_CONVENTION_ERRORS = {
     "transposed": "Check that each matrix maps foot to shank coordinates.",
     "mirrored": "Check the side: a left ankle may have been read as a right one, or the reverse.",
 }
@@ -44,5 +44,5 @@ def concerns(evidence: Array) -> Iterator[str]:
     """The warning for these subjects' evidence, taken together."""
     best = int(np.argmax(evidence.sum(axis=1)))
     if evidence[best].sum() > _STRONG and np.median(evidence[best]) > _EACH:
-        slip, remedy = list(_SLIPS.items())[best]
-        yield f"The data would suit the prior much better if they were {slip}. {remedy}"
+        error, remedy = list(_CONVENTION_ERRORS.items())[best]
+        yield f"The data would suit the prior much better if they were {error}. {remedy}"

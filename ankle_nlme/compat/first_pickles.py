@@ -1,16 +1,16 @@
 """What the pickles of release 0.1.0 need: stand-ins for classes whose fields have changed.
 
-`_old_names` loads this when such a pickle is opened. Later pickles hold the saved form.
+`moved_classes` loads this when such a pickle is opened. Later pickles hold the saved form.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
-from .fitting import loop
-from .fitting.records import AnkleRecord, population_record
-from .model.noise import AR1, INDEPENDENT, Noise
-from .results.ankle_fits import AnkleFits
-from .results.fit import Fit
+from ..fitting import loop
+from ..fitting.records import AnkleRecord, population_record
+from ..model.noise import AR1, INDEPENDENT, Noise
+from ..results.ankle_fits import AnkleFits
+from ..results.fit import Fit
 
 
 def _noise(rho: Any) -> Noise:

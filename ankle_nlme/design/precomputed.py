@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, Integers, starts
-from ..data.study import Study
+from ..data.study import Study, recording_ids
 from ..errors import InputError, listed
 from ..remedies import Advice, Remedy
 
@@ -36,7 +36,7 @@ class Coding:
 
 
 @dataclass(frozen=True, eq=False)
-class ReadyMade:
+class PrecomputedMatrix:
     """One angle's formula, as its columns."""
 
     angle: str
@@ -53,7 +53,7 @@ class ReadyMade:
 
     def by_recording(self, study: Study) -> Array:
         """A row for each recording, or an error if its frames do not agree."""
-        values, ids = self.by_frame(study), np.array(study.subjects)
+        values, ids = self.by_frame(study), np.array(recording_ids(study))
         first = values[starts(study.counts)]
         # An orthogonal polynomial can differ in its last digits between equal rows.
         allowed = 1e-9 * np.abs(np.nan_to_num(values, posinf=0, neginf=0)).max(axis=0)

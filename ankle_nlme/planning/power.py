@@ -10,14 +10,14 @@ from .. import arguments, files
 from ..choices import DESIGNS, PLANNED_MOTIONS, SIZES
 from ..engines import choose_engine
 from ..errors import InputError, warn
+from ..inference.workers import Workers, choose_seed, failure_counts, replicate, require_enough
 from ..model.geometry import ANGLES
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..simulation.gait import GAITS
-from .forecast import second_group
-from .plan import FEWEST, MOST, Power, fitted_on, forecast_for, smallest_first_group, table_of
-from .planned import Resampled, Simulated, Source, Trial
-from .workers import Workers, choose_seed, failure_counts, replicate, require_enough
+from .approximation import second_group
+from .pilots import Resampled, Simulated, Source, Trial
+from .result import FEWEST, MOST, Power, fitted_on, forecast_for, smallest_first_group, table_of
 
 _LARGEST_EFFECT = 45.0  # degrees: a larger one takes some people's axes to 90
 _LARGEST_RATIO = 20  # beyond it, more people in the larger group add next to nothing
@@ -79,7 +79,7 @@ def _resampled(pilot: object, paired: bool, robust: bool | None) -> Resampled:
     if not isinstance(pilot, Fit):
         raise InputError(f"pilot must be a population fit, not a {type(pilot).__name__}.")
     settings = pilot.record.settings
-    if settings.prior is not None and not settings.has_prior_rows:
+    if settings.prior is not None and not settings.has_prior_on_effects:
         raise InputError("The pilot was saved by 0.2.0, with another prior. Fit its data again.")
     if robust not in (None, settings.shares_error):
         raise InputError("A plan is for the pilot's own options. Fit it as you will fit the study.")

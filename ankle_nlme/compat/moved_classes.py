@@ -9,17 +9,20 @@ from types import ModuleType
 _MOVED = {
     "data.capture": {},
     "data.capture.convert": {"Conversion": "readers.capture.convert:Conversion"},
-    "fitting.ankles": {"AnkleFits": "_released:OldAnkleFits"},
+    "fitting.ankles": {"AnkleFits": "compat.first_pickles:OldAnkleFits"},
     "fitting.design": {"Design": "design.effects:Design"},
     "fitting.estimates": {"Offsets": "results.base:Offsets"},
-    "fitting.result": {"Fit": "_released:OldFit"},
+    "fitting.result": {"Fit": "compat.first_pickles:OldFit"},
     "fitting.settings": {"Settings": "design.settings:Settings"},
     "fitting.summary": {"Text": "text:Text"},
     "fitting.wald": {"WaldTest": "analysis.wald:WaldTest"},
+    "inference.forecast": {"Forecast": "planning.approximation:Forecast"},
+    "inference.plan": {"Power": "planning.result:Power"},
     "results.text": {"Text": "text:Text"},
     "results.wald": {"WaldTest": "analysis.wald:WaldTest"},
 }
-_OLD = {f"{__package__}.{module}": names for module, names in _MOVED.items()}
+_PACKAGE = "ankle_nlme"
+_OLD = {f"{_PACKAGE}.{module}": names for module, names in _MOVED.items()}
 
 
 class _Importer:
@@ -33,7 +36,7 @@ class _Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         for old, new in _OLD[module.__name__].items():
-            setattr(module, old, pkgutil.resolve_name(f"{__package__}.{new}"))
+            setattr(module, old, pkgutil.resolve_name(f"{_PACKAGE}.{new}"))
 
 
 def register() -> None:

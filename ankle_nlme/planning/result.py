@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .. import arguments
-from ..analysis import shares
+from ..analysis import contraction
 from ..errors import InputError, listed, warn
 from ..model.geometry import ANGLES
 from ..results.plain import FORMAT, rows_of
 from ..text import Text, decimals, warning_lines
-from .forecast import Forecast, forecast, second_group
-from .planned import Simulated, Source
+from .approximation import Forecast, forecast, second_group
+from .pilots import Simulated, Source
 
 FEWEST = 4  # people in a group: with fewer, the fit cannot estimate its variances
 #: An angle that needs more people than this is hardly in the motion. What little seems to be there
@@ -121,7 +121,7 @@ class Power:
         if (
             known := table_of(self._forecast, list(table.index), self.alpha)["from_data"]
         ).min() < 1:
-            table["the effect is"] = known.map(shares.in_words)
+            table["the effect is"] = known.map(contraction.in_words)
         lines = [
             f"Power for a difference between {between}, in degrees: {effect}",
             f"  {self._test}, two-sided at {self.alpha:g}",

@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 from support import quietly
 
 import ankle_nlme as an
-from ankle_nlme.checks import slips
+from ankle_nlme.checks import convention_errors
 from ankle_nlme.model import geometry
 
 MEAN, SD, SIGMA = np.radians(an.INMAN.mean.to_numpy()), np.radians(an.INMAN.sd.to_numpy()), 0.03
@@ -34,7 +34,7 @@ def evidence_and_reference(frames):
         [deviance(ankle) - deviance(slipped) for slipped in (ankle.mT, flip @ ankle @ flip)]
         for ankle in study.rotations.reshape(-1, frames, 3, 3)
     ]
-    return slips.evidence(record, MEAN, np.diag(SD**2), SIGMA), np.transpose(expected)
+    return convention_errors.evidence(record, MEAN, np.diag(SD**2), SIGMA), np.transpose(expected)
 
 
 def test_the_evidence_is_twice_the_log_bayes_factor():

@@ -1,0 +1,1 @@
+"""Code that serves only the files which earlier releases saved."""
