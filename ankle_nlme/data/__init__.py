@@ -1,1 +1,1 @@
-"""Study, its checks and the frame conventions."""
+"""The `Study` class, the checks on its data, and the conventions for coordinate frames."""

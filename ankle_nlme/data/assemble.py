@@ -1,4 +1,4 @@
-"""From rows as they were given to a study's frames: checked, mirrored, in order, and counted."""
+"""Turn input rows into a study's frames: check, mirror, order and count them."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -18,7 +18,7 @@ from .labels import as_covariate, as_text, key
 from .representations import TRANSLATION_COLUMNS
 
 SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
-BOTH_ANKLES = "Both ankles of"  # how the note on them begins
+BOTH_ANKLES = "Both ankles of"  # the start of the note on people with two recorded ankles
 
 
 def _first(mask: Any) -> int:
@@ -26,7 +26,7 @@ def _first(mask: Any) -> int:
 
 
 def _take(values: Any, rows: Integers) -> Any:
-    """These rows of an array or a table; with no copy if they are all of them, in order."""
+    """Return these rows of an array or a table, without a copy if they are all rows in order."""
     if len(rows) == len(values) and (rows[1:] > rows[:-1]).all():
         return values
     return (
@@ -49,7 +49,7 @@ def _sides(values: Any, usable: Mask, locate: Locate) -> pd.Categorical:
 def _apply_side(
     ids: pd.Categorical, sides: pd.Categorical, side: str | None, usable: Mask
 ) -> tuple[pd.Categorical, Mask, list[str]]:
-    """The ankles' ids, which rows are wanted, and what the user should be told."""
+    """Return the ankles' ids, a mask of the rows to keep, and notes for the user."""
     left = np.asarray(sides == "left")
     if side in conventions.SIDES:
         wanted = np.asarray(sides == side) | sides.isna()
@@ -84,9 +84,10 @@ def _apply_side(
 
 
 def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integers, Array]:
-    """The order of the rows; and, in that order, each one's run and its steps from the last.
+    """Return the order of the rows and, in that order, each row's run and step.
 
-    A run is an unbroken trial. Steps count sampling intervals, so they show missing frames.
+    A run is an unbroken trial. A step is the number of sampling intervals since the previous row,
+    so a step above 1 shows that frames are missing.
     """
     trial = owner
     for name in columns.columns.drop("time", errors="ignore"):
@@ -104,12 +105,12 @@ def _sequence(owner: Integers, columns: pd.DataFrame) -> tuple[Integers, Integer
         elapsed = clock[1:] - clock[:-1]
         if (elapsed < 0).any():
             by_time = rows[np.argsort(clock, kind="stable")]
-            # Distinct times give one order. Times that repeat mean that the clock started again.
+            # Distinct times can be sorted. Repeated times mean that the clock was restarted.
             if (np.diff(time[by_time]) > 0).all():
                 rows[:], elapsed = by_time, np.diff(time[by_time])
             begins[first + 1 : end] = elapsed < 0
         if len(forward := np.sort(elapsed[elapsed > 0])):
-            steps[first + 1 : end] = elapsed / forward[(len(forward) - 1) // 2]  # by the median
+            steps[first + 1 : end] = elapsed / forward[(len(forward) - 1) // 2]  # the median step
     np.minimum(np.fmax(np.rint(steps), 1), 1e9, out=steps)
     return order, np.cumsum(begins), steps
 
@@ -129,7 +130,7 @@ def _tidy(columns: pd.DataFrame, usable: Mask, locate: Locate) -> pd.DataFrame:
 
 
 def _translations(columns: pd.DataFrame) -> tuple[Array | None, pd.DataFrame]:
-    """tx, ty and tz, if all three are there as numbers; and the other columns."""
+    """Return the columns tx, ty and tz (None unless all are numeric), and the other columns."""
     names = {key(name).removesuffix("mm"): name for name in columns.select_dtypes("number")}
     if not set(TRANSLATION_COLUMNS) <= set(names):
         return None, columns
@@ -142,7 +143,7 @@ def _translations(columns: pd.DataFrame) -> tuple[Array | None, pd.DataFrame]:
 def _losses(
     lost: Mask, wanted: int, names: pd.Index, counts: Integers, locate: Locate
 ) -> Iterator[str]:
-    """The notes on frames and subjects that may be lost, or counted twice."""
+    """Yield notes on frames and subjects that may have been lost or counted twice."""
     if lost.any():
         yield (
             f"Dropped {lost.sum()} of {wanted} frames that are empty, NaN or all zero "
@@ -181,10 +182,11 @@ def assemble(
     convention: str | Sequence[str] = "RFU",
     reference: Any = None,
 ) -> dict[str, Any]:
-    """The fields of a `Study`. `columns` has time, trial, side and covariates for each row.
+    """Build the fields of a `Study` from one rotation matrix for each input row.
 
-    The study may keep and change `matrices`. `reference` gives the rows' rotations in the
-    reference pose, from their ids and sides.
+    `columns` holds each row's time, trial, side and covariates. The study may keep and change
+    `matrices`. `reference` is a function that takes the rows' ids and sides, and returns their
+    rotations in the reference pose.
     """
     side = None if side is None else arguments.choice("side", side, (*conventions.SIDES, "both"))
     basis = conventions.basis(convention)

@@ -1,4 +1,4 @@
-"""Whether matrices are rotations, and whether an ankle has moved enough to be fitted."""
+"""Check that matrices are rotations, and that an ankle has moved enough to be fitted."""
 
 from collections.abc import Callable
 
@@ -8,27 +8,29 @@ from scipy import special
 from ..arrays import TINY, Array, Integers, Mask, parted, pieces
 from ..errors import InputError
 
-#: Says where a row came from, such as "study.csv, line 12".
+#: A function that says where a row came from, such as "study.csv, line 12".
 Locate = Callable[[int], str]
 
 # Rounding to 3 decimals moves an entry of R'R by at most 0.0018.
 ROUNDING = 0.004
-# Noise that is autocorrelated, or not quite the same in each direction, is less round than
-# Mauchly's test expects. So its level is strict, and SDs within this ratio always count as equal.
+# Noise that is autocorrelated, or not quite the same in each direction, is less spherical than
+# Mauchly's test expects. The test's level is therefore strict, and two SDs within this ratio
+# always count as equal.
 _NOT_ROUND, _NEARLY_EQUAL = 1e-4, 1.3
-# Degrees. An SD under the first shows no axis. One over the second is the ankle's or the skin's.
+# In degrees. An SD below the first limit is too small to show an axis. An SD above the second is
+# too large for noise, and must be motion of the ankle or of the skin.
 _LEAST_MOTION, _MOST_NOISE = 0.75, 1.5
 _CONFIDENCE = 0.975  # one-sided, as for the end of a 95% interval
 
 
 def present(values: Array) -> Mask:
-    """Which rows hold a frame: no entry is missing and not all are zero."""
+    """Return a mask of the rows that hold a frame: no entry is missing, and not all are zero."""
     flat = values.reshape(len(values), -1)
     return np.abs(flat) @ np.ones(flat.shape[1]) > 0  # a sum with a NaN in it is not above zero
 
 
 def check_rotations(matrices: Array, locate: Locate) -> Mask:
-    """Which of the matrices are present. One that is present and no rotation is an error."""
+    """Return a mask of the matrices that are present, and raise if one is not a rotation."""
     usable = np.empty(len(matrices), dtype=bool)
     error, determinant = np.empty(len(matrices)), np.empty(len(matrices))
     with np.errstate(invalid="ignore", over="ignore"):
@@ -57,12 +59,15 @@ def check_rotations(matrices: Array, locate: Locate) -> Mask:
 
 
 def orthonormalised(matrices: Array) -> Array:
-    """A step towards R'R = I. Two roundings can add up to more than one matrix is allowed."""
+    """Move matrices one Newton step towards R'R = I.
+
+    The product of two rounded rotations can be further from a rotation than `ROUNDING` allows.
+    """
     return matrices @ (3 * np.eye(3) - matrices.mT @ matrices) / 2
 
 
 def relative_rotations(shank: Array, foot: Array, locate: Locate) -> Array:
-    """R_shank' R_foot from each segment's rotation in the lab; NaN where either is missing."""
+    """Return R_shank' R_foot from the segments' rotations in the lab, or NaN if one is missing."""
     usable = check_rotations(shank, lambda row: f"{locate(row)}, shank")
     usable &= check_rotations(foot, lambda row: f"{locate(row)}, foot")
     product = np.full(shank.shape, np.nan)
@@ -71,7 +76,7 @@ def relative_rotations(shank: Array, foot: Array, locate: Locate) -> Array:
 
 
 def motion_spread(rotations: Array, counts: Integers) -> Array:
-    """Each subject's SDs of rotation about its three principal directions, largest first.
+    """Return each subject's SDs of rotation about its three principal directions, largest first.
 
     The second moments of the unit quaternions are linear in the mean matrix, so their eigenvalues
     follow from its singular values. Turns about one fixed axis leave two of these SDs at zero.
@@ -84,10 +89,11 @@ def motion_spread(rotations: Array, counts: Integers) -> Array:
 
 
 def one_axis_only(rotations: Array, counts: Integers, beyond_doubt: bool = False) -> Mask:
-    """Which subjects' motion about a second axis cannot be told from measurement noise.
+    """Flag the subjects whose motion about a second axis cannot be told from measurement noise.
 
-    A few frames cannot show that much motion differs from noise. With `beyond_doubt`, it is
-    therefore the upper confidence limit of the second SD that must be small.
+    With few frames, even a large motion does not differ significantly from noise. With
+    `beyond_doubt`, a subject is therefore flagged only if the upper confidence limit of the second
+    SD is small.
     """
     _, second, third = np.degrees(motion_spread(rotations, counts)).T
     # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test.

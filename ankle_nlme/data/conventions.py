@@ -1,4 +1,7 @@
-"""Coordinate frames and sides. The package's own is a right ankle in x Right, y Forward, z Up."""
+"""Conventions for coordinate frames and sides.
+
+Inside the package every ankle is a right ankle in RFU: x points Right, y Forward and z Up.
+"""
 
 import re
 from collections.abc import Sequence
@@ -22,12 +25,12 @@ _DIRECTIONS = {
     (0, 0, -1): ("d", "down", "inferior"),
 }
 
-#: Times a vector, coordinate by coordinate, it gives the vector's image on the other side.
+#: Multiplying a vector elementwise by this gives its mirror image on the other side of the body.
 MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
 def basis(convention: str | Sequence[str]) -> Array:
-    """The matrix whose columns are a convention's x, y and z axes in RFU coordinates."""
+    """Return the matrix whose columns are a convention's x, y and z axes in RFU coordinates."""
     text = " ".join(arguments.strings("convention", convention)).strip().lower()
     words = re.findall(r"[a-z]+", _NAMED.get(text, text))
     if len(words) == 1:
@@ -52,12 +55,12 @@ def basis(convention: str | Sequence[str]) -> Array:
 
 
 def mirrored(rotations: Array) -> Array:
-    """The same motions, made by the other ankle."""
+    """Return the rotations that the opposite ankle would show in the same motion."""
     return rotations * np.outer(MIRROR, MIRROR)
 
 
 def express(vectors: Array, convention: str | Sequence[str], side: str) -> Array:
-    """A right ankle's RFU vectors, for either side and in any convention."""
+    """Convert a right ankle's RFU vectors to the given side and convention."""
     if arguments.choice("side", side, SIDES) == "left":
         vectors = vectors * MIRROR
     return vectors @ basis(convention)

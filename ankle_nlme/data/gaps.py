@@ -1,4 +1,4 @@
-"""Gaps that an exporter has filled in, and so hidden."""
+"""Find gaps that an exporting program has hidden by filling them in."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _HELD_STEP = 0.012  # in a rotation's entries: about half a degree
 
 
 def placeholders(values: Array) -> Mask:
-    """Over the last axis: all zeros, one large number throughout, or one such as -9999 anywhere."""
+    """Flag the vectors, along the last axis, that only stand in for a missing value.
+
+    Such a vector is all zeros, is one large number throughout, or contains a code such as -9999.
+    """
     size = np.abs(values)
     first = size[..., 0]
     found = (values == values[..., :1]).all(axis=-1) & ((first == 0) | (first >= LARGE))
@@ -26,10 +29,11 @@ def placeholders(values: Array) -> Mask:
 
 
 def held(series: Array, least: float) -> Mask:
-    """The frames of a (frames, values) series that only repeat the one before.
+    """Flag the frames of a (frames, values) series that fill a gap by repeating the previous one.
 
-    Something at rest can repeat too, once it is rounded. But it stops and starts by steps
-    shorter than `least`; or it never moves, as a simulated shank may not.
+    Rounded values of something at rest can repeat too, and are not flagged. They are recognised
+    because the series stops and starts with steps shorter than `least`, or because it never moves,
+    like a simulated shank.
     """
     steps = np.r_[np.nan, np.linalg.norm(np.diff(series, axis=0), axis=1), np.nan]
     repeats = steps[:-1] == 0
@@ -43,5 +47,5 @@ def held(series: Array, least: float) -> Mask:
 
 
 def held_rotations(rotations: Array) -> Mask:
-    """The same for a body."""
+    """Flag the frames in which a body's rotation fills a gap by repeating the previous one."""
     return held(rotations.reshape(len(rotations), 9), _HELD_STEP)

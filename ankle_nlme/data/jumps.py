@@ -1,30 +1,35 @@
-"""Jumps that no ankle can make, in a recording that otherwise moves smoothly. In degrees."""
+"""Find jumps that no ankle can make in an otherwise smooth recording. Angles are in degrees."""
 
 import numpy as np
 
 from ..arrays import Array, Integers, Mask
 
-SMOOTH, ROUGH_SHARE = 6.0, 0.1  # nine steps in ten of a smooth recording are shorter than this
-_FEWEST = 10  # steps, to tell that a recording is smooth
-_BACK = 0.75  # what is left of a jump, in its least size, once the ankle is back
+SMOOTH, ROUGH_SHARE = 6.0, 0.1  # nine steps in ten of a smooth recording are below SMOOTH
+_FEWEST = 10  # the fewest steps that can show that a recording is smooth
+_BACK = 0.75  # the ankle is back once the jumps sum to less than this fraction of `least`
 
 
 def leaps(sizes: Array, gaps: Integers, least: float | Array) -> Mask:
-    """Which steps, over so many frames, are jumps. Each frame that is missing allows a step."""
+    """Flag the steps that are jumps, given each step's size and the number of frames it spans.
+
+    The threshold is `least`, plus `SMOOTH` for each missing frame.
+    """
     return sizes > least + SMOOTH * (gaps - 1)
 
 
 def jumped_to(rotations: Array, gaps: Integers, least: float) -> Mask:
-    """One smooth trial's frames from a jump away from its longest stretch to a jump back.
+    """Flag the frames of a smooth trial that lie between a jump away and the jump back.
 
-    `gaps` has the frames from each rotation to the next, and a jump is of `least` degrees or more.
+    The longest stretch without a jump is taken as correct. `gaps` holds the number of frames from
+    each rotation to the next. A jump is a step of more than `least` degrees.
     """
     from scipy.spatial.transform import Rotation
 
     bad, clock = np.zeros(len(rotations), dtype=bool), np.r_[0, np.cumsum(gaps)]
     if len(gaps) < _FEWEST:
         return bad
-    # A fault of the shank's markers is undone in the shank's frame, and the foot's in the foot's.
+    # A jump and its return cancel in the frame of the segment whose markers are at fault, so the
+    # steps are summed in both the shank's frame and the foot's.
     in_shank = Rotation.from_matrix(rotations[1:] @ rotations[:-1].mT).as_rotvec(degrees=True)
     steps = np.stack([in_shank, np.vecdot(rotations[1:].mT, in_shank[:, None])], axis=1)
     sizes = np.linalg.norm(in_shank, axis=1)
@@ -40,9 +45,10 @@ def jumped_to(rotations: Array, gaps: Integers, least: float) -> Mask:
             if np.linalg.norm(away, axis=1).min() < _BACK * least:
                 away[:] = 0
                 continue
-            # A jump back can be hidden in a gap, so the doubt ends at a long one.
+            # A jump back can be hidden in a gap, so no frame beyond a long gap is flagged.
             stretch = stretches[k][::sign]
             hidden = np.flatnonzero(np.abs(np.diff(clock[stretch])) > least / SMOOTH)
             bad[stretch[: hidden[0] + 1 if len(hidden) else None]] = True
-            away *= not len(hidden)
+            if len(hidden):
+                away[:] = 0
     return bad

@@ -1,4 +1,4 @@
-"""Subject ids and covariates, from whatever types they arrive in."""
+"""Convert subject ids and covariates from whatever types they arrive in."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..files import unprotect
 
-#: How programs write a missing value. As a subject's id each of these but "" is only a name.
+#: How programs write a missing value. As a subject's id, only "" counts as missing.
 MISSING = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", ".")
 
 
@@ -18,14 +18,17 @@ def _text(value: object) -> str:
 
 
 def _texts(values: Any) -> list[str]:
-    """Without the apostrophe that guards a formula in a file, unless that joins two labels."""
+    """Convert values to text, without the apostrophe that guards against spreadsheet formulas.
+
+    The apostrophes stay if removing them would make two different labels equal.
+    """
     texts = [_text(value) for value in values]
     bare = [unprotect(text) for text in texts]
     return bare if len(set(bare)) == len(set(texts)) else texts
 
 
 def _factorize(values: pd.Series) -> tuple[Any, Any]:
-    """pandas.factorize, but faster on text that comes in long runs, as a subject's id does."""
+    """Factorize as pandas does, but faster for text in long runs, such as subject ids."""
     if values.dtype != object or len(values) < 1000:
         return pd.factorize(values)
     cells = values.to_numpy()
@@ -38,7 +41,10 @@ def _factorize(values: pd.Series) -> tuple[Any, Any]:
 
 
 def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
-    """Trimmed text. A categorical keeps its order of levels; otherwise they are sorted."""
+    """Convert values to a categorical of trimmed text.
+
+    A categorical keeps the order of its levels. Otherwise the levels are sorted.
+    """
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         given = pd.Categorical(values)
         codes, texts = given.codes, _texts(given.categories)
@@ -55,25 +61,27 @@ def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
 
 
 def as_covariate(values: pd.Series) -> Any:
-    """Numbers as floats, and anything else as a categorical."""
+    """Convert a numeric column to floats, and any other column to a categorical."""
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
     return as_text(values, MISSING)
 
 
 def key(name: object) -> str:
-    """A column's name without its letter case, spaces and punctuation."""
+    """Return a column's name in lower case, without spaces and punctuation."""
     return "".join(character for character in str(name).casefold() if character.isalnum())
 
 
 def index_of(labels: pd.DataFrame) -> pd.MultiIndex:
-    """These rows as an index whose levels are in order of appearance, so that pandas takes it for
-    sorted and looks rows up without a warning."""
+    """Build an index from rows of labels, with its levels in order of appearance.
+
+    pandas then treats the index as sorted, and looks up rows without a warning.
+    """
     codes, levels = zip(*(pd.factorize(column) for _, column in labels.items()), strict=True)
     return pd.MultiIndex(levels, codes, names=list(labels))
 
 
 def crossed(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
-    """Every row of `inner` under each of `outer`."""
+    """Build an index that has every row of `inner` under each row of `outer`."""
     table = outer.repeat(len(inner)).to_frame(index=False)
     return index_of(table.assign(**{str(inner.name): np.tile(inner, len(outer))}))

@@ -1,7 +1,7 @@
-"""Recordings within people: sides, visits or trials.
+"""Recordings nested within people: sides, visits or trials.
 
-A study's subjects are people. A nested fit works on the same frames with a "subject" for each
-recording, the innermost unit, and a `Nesting` that says whose it is.
+A study's subjects are normally people. A nested fit uses the same frames, but treats each recording
+(the innermost unit) as a "subject". A `Nesting` says whose recording it is.
 """
 
 from collections.abc import Sequence
@@ -22,50 +22,53 @@ from .study import Study, column_named
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """The levels below the person, and each recording's label at every level, the person first."""
+    """The names of the levels below the person, and each recording's label at every level.
+
+    A recording's first label is its person.
+    """
 
     names: tuple[str, ...]
-    labels: tuple[tuple[str, ...], ...]  # one person's recordings stand together
+    labels: tuple[tuple[str, ...], ...]  # one person's recordings are adjacent
 
     @property
     def levels(self) -> tuple[str, ...]:
-        """With "subject" first."""
+        """The names of all levels, starting with "subject"."""
         return ("subject", *self.names)
 
     @cached_property
     def index(self) -> pd.MultiIndex:
-        """A row for each recording."""
+        """An index with one row for each recording."""
         return index_of(pd.DataFrame(self.labels, columns=self.levels))
 
     @cached_property
     def groups(self) -> Integers:
-        """Shape (levels, recordings): the number of each recording's group at each level."""
+        """The number of each recording's group at each level, with shape (levels, recordings)."""
         codes = np.array(self.index.codes)
         return np.cumsum(np.logical_or.accumulate(np.diff(codes, prepend=-1) != 0), axis=1) - 1
 
     @property
     def ids(self) -> tuple[str, ...]:
-        """A name for each recording."""
+        """The id of each recording: its labels, joined by slashes."""
         return tuple("/".join(labels) for labels in self.labels)
 
     def only(self, ids: Sequence[str]) -> "Nesting":
-        """Of these recordings."""
+        """Return the nesting of only the recordings with these ids."""
         by_id = dict(zip(self.ids, self.labels, strict=True))
         return Nesting(self.names, tuple(by_id[name] for name in ids))
 
     def sharing(self, apart: Sequence[str]) -> Integers:
-        """A number for each recording, shared by those that differ only in the levels `apart`."""
+        """Number the recordings, giving one number to those that differ only in levels `apart`."""
         kept = [name for name in self.levels if key(name) not in apart]
         return self.index.to_frame(index=False).groupby(kept, sort=False).ngroup().to_numpy()
 
     def repeats(self) -> Integers:
-        """For each recording, how many trials of that ankle were made with the same markers."""
+        """Count, for each recording, the trials of that ankle made with the same markers."""
         session = self.sharing(["trial"])
         return np.bincount(session)[session]
 
 
 def check_levels(within: object) -> tuple[str, ...]:
-    """The option `within`, as names. "side/visit" is two of them."""
+    """Check the option `within` and return its level names. "side/visit" names two levels."""
     names = tuple(
         n.strip() for text in arguments.strings("within", within) for n in text.split("/")
     )
@@ -78,7 +81,7 @@ def check_levels(within: object) -> tuple[str, ...]:
 
 
 def _people(study: Study, by_side: bool) -> pd.Categorical:
-    """Each frame's person. Read with side="both", an id ends in its side."""
+    """Return each frame's person, without the suffix that side="both" adds to an id."""
     ids = study.subjects
     if by_side:
         sides = study.columns["side"].iloc[starts(study.counts)]
@@ -88,7 +91,10 @@ def _people(study: Study, by_side: bool) -> pd.Categorical:
 
 
 def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
-    """The study with a subject for each recording, and how they nest; as it is with no levels."""
+    """Split a study into one "subject" for each recording, and return it with its `Nesting`.
+
+    If `within` is empty, the study is returned unchanged, with None.
+    """
     names = tuple(column_named(study, name, "column") for name in within)
     if "side" in study.columns and "side" not in names:
         turns = np.diff(np.asarray(study.columns["side"] == "left"), prepend=False)
@@ -110,7 +116,7 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
     codes = np.array([level.codes for level in levels])
     order = np.lexsort(codes[::-1])
     begins = (np.diff(codes[:, order], prepend=-1) != 0).any(axis=0)
-    # A slash parts the levels in an id, as it does in lme's.
+    # A slash separates the levels in an id, as in lme, so a label must not contain one.
     texts = [
         levels[0],
         *(level.rename_categories(lambda t: t.replace("/", "\u2215")) for level in levels[1:]),
@@ -132,7 +138,7 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
 
 
 def by_person(recordings: Study, nesting: Nesting | None) -> Study:
-    """Undo `nest`, but for the order of the frames."""
+    """Undo `nest`, except that the frames keep their new order."""
     if nesting is None:
         return recordings
     counts = np.bincount(nesting.groups[0], recordings.counts).astype(np.int64)

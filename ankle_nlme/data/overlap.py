@@ -1,17 +1,20 @@
-"""The poses that every group of a study visits."""
+"""Find the poses that every group of a study visits."""
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array, Integers, Mask
 
-_TAIL = 0.01  # of a person's frames, beyond each end of their range: a stray frame is no motion
-#: A group's range is what this share of its people reach. People stand differently, so its edge is
-#: blurred. On real runners a half left a third of the bias, and more only cost frames.
+#: The fraction of a person's frames cut from each end of their range, to ignore stray frames.
+_TAIL = 0.01
+#: A group's range is what this fraction of its people reach. People stand differently, so the
+#: range has no sharp edge. On real runners, 1/2 left a third of the bias, and a fraction above
+#: this one only cost frames.
 _REACHED_BY = 2 / 3
-#: A covariate with more values than this is not taken for groups.
+#: A covariate with more values than this is not treated as a set of groups.
 MOST_LEVELS = 12
-_PARTS = 3  # into which a number is cut: with more, a small study would have too few people in each
+#: A continuous covariate is cut into this many parts. More would leave too few people in each.
+_PARTS = 3
 
 
 def is_continuous(values: pd.Series, person: Integers) -> bool:
@@ -31,7 +34,7 @@ def levels_of(values: pd.Series, person: Integers) -> Integers:
 
 
 def visited_by_all(poses: Array, group: Integers, person: Integers) -> Mask:
-    """For each frame, whether both of its angles are within the range of every group."""
+    """Flag the frames whose two joint angles both lie within the range of every group."""
     each = pd.DataFrame(poses.T).groupby([group, person])
     lowest = each.quantile(_TAIL).groupby(level=0).quantile(_REACHED_BY).max()
     highest = each.quantile(1 - _TAIL).groupby(level=0).quantile(1 - _REACHED_BY).min()

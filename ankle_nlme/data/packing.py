@@ -1,4 +1,4 @@
-"""A study's fields as plain values: its part of a saved fit, and its pickled form."""
+"""Convert a study's fields to and from plain values, for saved fits and for pickling."""
 
 import base64
 from typing import Any
@@ -8,13 +8,13 @@ import pandas as pd
 
 
 def pack(values: Any) -> dict[str, Any]:
-    """An array as base 64, so that it comes back exactly."""
+    """Encode an array in base 64, so that it can be restored exactly."""
     array = np.asarray(values, dtype="<f8")
     return {"shape": array.shape, "float64": base64.b64encode(array.tobytes()).decode()}
 
 
 def unpack(packed: dict[str, Any], *shape: int) -> Any:
-    """Undo `pack`, for an array that must have this shape."""
+    """Decode an array that `pack` encoded, and give it the required shape."""
     array = np.frombuffer(base64.b64decode(packed["float64"], validate=True), dtype="<f8")
     return array.reshape(packed["shape"]).reshape(shape).astype(float)
 
@@ -33,7 +33,7 @@ def _unpack_column(packed: dict[str, Any], frames: int) -> Any:
 
 
 def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
-    """From the fields of a `Study`."""
+    """Convert the fields of a `Study` to plain values."""
     truth = fields["truth"]
     return {
         "subjects": fields["subjects"],
@@ -50,7 +50,7 @@ def pack_study(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def unpack_study(saved: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a `Study`."""
+    """Restore the fields of a `Study` from the result of `pack_study`."""
     subjects, counts = tuple(saved["subjects"]), np.array(saved["counts"], dtype=np.int64)
     n = int(counts.sum())
     rotations = unpack(saved["rotations"], n, 3, 3)

@@ -14,7 +14,7 @@ from .representations import numbers
 
 
 def mean_rotation(values: Any, what: str) -> Array:
-    """The mean of those of the matrices that are not missing."""
+    """Return the mean of rotation matrices, ignoring those that are missing."""
     from scipy.spatial.transform import Rotation
 
     matrices = numbers(values, what)
@@ -28,9 +28,10 @@ def mean_rotation(values: Any, what: str) -> Array:
 
 
 def poses(reference: Any) -> Callable[[pd.Categorical, pd.Series | None], Array] | None:
-    """A look-up of each row's reference rotation from its subject and side.
+    """Return a function that finds each row's reference rotation from its subject and side.
 
-    `reference` is one matrix, or maps a subject (or a pair of subject and side) to one or more.
+    `reference` is one matrix, or a mapping from a subject (or a pair of subject and side) to one or
+    more matrices.
     """
     if reference is None:
         return None

@@ -1,4 +1,4 @@
-"""Quaternions, Cardan angles and stacks of matrices, as arrays of shape (frames, 3, 3).
+"""Convert quaternions, Cardan angles and stacks of matrices to arrays of shape (frames, 3, 3).
 
 A frame that is missing comes out as NaN.
 """
@@ -27,7 +27,7 @@ def _state(option: str, both: tuple[str, str]) -> Advice:
 
 
 def numbers(values: Any, what: str, width: int | None = None) -> Array:
-    """A float array; with `width`, one of shape (frames, width)."""
+    """Convert values to a float array. With `width`, its shape must be (frames, width)."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -42,7 +42,10 @@ def numbers(values: Any, what: str, width: int | None = None) -> Array:
 
 
 def from_stack(values: Any, layout: str | None, what: str) -> Array:
-    """Matrices stacked along the first axis (as in Python) or the last (as in R and MATLAB)."""
+    """Return a stack of matrices with its frames along the first axis.
+
+    The input may have its frames first (as in Python) or last (as in R and MATLAB).
+    """
     array = numbers(values, what)
     ends = (array.shape[1:], array.shape[:-1])
     possible = [name for name, shape in zip(LAYOUTS, ends, strict=True) if shape == (3, 3)]
@@ -60,7 +63,7 @@ def from_stack(values: Any, layout: str | None, what: str) -> Array:
 
 
 def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> Array:
-    """Unit quaternions (Hamilton's), with the scalar first ("wxyz") or last ("xyzw")."""
+    """Convert unit Hamilton quaternions to matrices. The scalar is first (wxyz) or last (xyzw)."""
     from scipy.spatial.transform import Rotation
 
     if order is None:
@@ -87,7 +90,7 @@ def from_quaternions(quaternions: Array, order: str | None, locate: Locate) -> A
 
 
 def parse_sequence(sequence: str | None) -> tuple[str, bool]:
-    """The three axes of a Cardan sequence, and whether they move with the body (intrinsic)."""
+    """Return a Cardan sequence's three axes, and whether they move with the body (intrinsic)."""
     advice = Advice(
         "State {} in capitals for rotations about the moving axes, as Visual3D and "
         "the ISB use: 'XYZ' is Rx Ry Rz. For fixed axes write 'extrinsic xyz', which is Rz Ry Rx. "
@@ -107,7 +110,7 @@ def parse_sequence(sequence: str | None) -> tuple[str, bool]:
 
 
 def from_rotation_vectors(vectors: Array) -> Array:
-    """In radians: each one's direction is the axis, and its length the angle."""
+    """Convert rotation vectors (the unit axis times the angle in radians) to matrices."""
     from scipy.spatial.transform import Rotation
 
     matrices, seen = np.full((len(vectors), 3, 3), np.nan), (np.abs(vectors) < 1e3).all(axis=1)
@@ -119,7 +122,10 @@ def from_rotation_vectors(vectors: Array) -> Array:
 def from_cardan(
     angles: Array, sequence: str | None, unit: str | None, locate: Locate, *, by_axis: bool = False
 ) -> Array:
-    """Three angles a frame: in the order of `sequence`, or `by_axis` as x, y and z."""
+    """Convert three Cardan angles for each frame to rotation matrices.
+
+    The columns are in the order of `sequence` or, with `by_axis`, in the order x, y, z.
+    """
     vectors = re.fullmatch(r"rot(ation)?vec(tor)?s?", key(sequence)) is not None
     axes, intrinsic = ("xyz", True) if vectors else parse_sequence(sequence)
     angles = angles[:, ["xyz".index(axis) for axis in axes]] if by_axis else angles
@@ -141,8 +147,8 @@ def from_cardan(
     turns = [turn(radians[:, k], axis) for k, axis in enumerate(axes)]
     first, second, third = turns if intrinsic else turns[::-1]
     matrices = from_rotation_vectors(radians) if vectors else first @ second @ third
-    # Exporters fill gaps with zeros, and a measured angle is never zero three times over.
-    # Zeros throughout are no gap: they are a segment that is fixed, or a reference pose.
+    # Exporters fill gaps with zeros, and three measured angles are never all exactly zero.
+    # Zeros throughout are not a gap: they are a segment that is fixed, or a reference pose.
     if (measured := present(angles)).any():
         matrices[~measured] = np.nan
     return matrices

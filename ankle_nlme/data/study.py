@@ -1,4 +1,4 @@
-"""A study: every subject's rotations, in the package's frame."""
+"""The `Study` class: every subject's rotations, in the package's coordinate frame."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -34,27 +34,31 @@ def _per_frame(name: str, values: Any, frames: int) -> pd.Series:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Rotations from foot to shank coordinates, as of right ankles in x Right, y Forward, z Up.
+    """The recorded ankle rotations of one or more subjects, with their covariates.
 
-    Make one with `read`, `simulate` or a `from_*` constructor. Frames are grouped by subject.
+    A frame is one sample in time. Its rotation matrix takes foot coordinates to shank coordinates.
+    Whatever the input's convention, rotations are stored in RFU (x Right, y Forward, z Up), and
+    left ankles are mirrored to look like right ones. Frames are grouped by subject.
+
+    Make a study with `read`, `simulate` or a `from_*` constructor.
     """
 
     rotations: Array  #: shape (frames, 3, 3)
     subjects: tuple[str, ...]  #: ids, in order of first appearance
     counts: Integers  #: each subject's number of frames
-    gaps: Integers  #: sampling intervals since the frame before; 0 where a trial starts
+    gaps: Integers  #: sampling intervals since the previous frame; 0 where a trial starts
     columns: pd.DataFrame  #: each frame's time (seconds), trial, side and covariates
-    dropped: int = 0  #: frames that were empty, NaN or all zero, or outside a common motion
-    notes: tuple[str, ...] = ()  #: what was left out or assumed on the way in
-    truth: pd.DataFrame | None = None  #: a simulated study's angles, in degrees
+    dropped: int = 0  #: frames that were empty, NaN or all zero, or removed by `common_motion`
+    notes: tuple[str, ...] = ()  #: what was left out or assumed while the data were read
+    truth: pd.DataFrame | None = None  #: a simulated study's true angles, in degrees
     thinned: int = 1  #: one frame in this many was kept
-    #: Each frame's row in the input, from 0 and on through the files; None if it is its position.
+    #: Each frame's row in the input, counted from 0 through all files; None if frame k is row k.
     origin: Integers | None = None
     #: For each input: its name, its first row, and that row's line (0 if it has no lines).
     sources: tuple[tuple[str, int, int], ...] = ()
     #: Shape (frames, 3), if they were recorded: the foot's origin in shank coordinates, in mm.
     translations: Array | None = None
-    matched: tuple[str, ...] = ()  #: the columns by which `common_motion` has left frames out
+    matched: tuple[str, ...] = ()  #: the columns on which `common_motion` has matched the poses
 
     def __post_init__(self) -> None:
         for array in (self.rotations, self.counts, self.gaps):
@@ -75,11 +79,12 @@ class Study:
         layout: str | None = None,
         translations: Any = None,
     ) -> "Study":
-        """From rotation matrices of shape (N, 3, 3) or (3, 3, N); if N is 3, `layout` says which.
+        """Build a study from rotation matrices of shape (N, 3, 3) or (3, 3, N), for N frames.
 
-        `subject`, `trial`, `time` (seconds), `side` and each covariate are one value, or one for
-        each frame. A subject's two sides become two ankles. `convention` and `reference` are
-        those of `read`. `translations` has shape (N, 3), in mm.
+        If N is 3, `layout` must say which shape is meant: "Nx3x3" or "3x3xN". `subject`, `trial`,
+        `time` (in seconds), `side` and each covariate are either one value, or one value for each
+        frame. A subject's two sides become two separate ankles. `convention` and `reference` are as
+        in `read`. `translations` has shape (N, 3), in mm.
         """
         rotations = representations.from_stack(matrices, layout, "The matrices")
         given = {"trial": trial, "time": time, "side": side}
@@ -107,9 +112,10 @@ class Study:
     def from_quaternions(
         cls, quaternions: Any, *, order: str | None = None, **options: Any
     ) -> "Study":
-        """From unit quaternions of shape (N, 4). `order`, "wxyz" or "xyzw", must be stated.
+        """Build a study from unit quaternions of shape (N, 4), for N frames.
 
-        The other options are those of `from_matrices`.
+        `order` must be stated: "wxyz" if the scalar part is first, or "xyzw" if it is last. The
+        other options are those of `from_matrices`.
         """
         values = representations.numbers(quaternions, "The quaternions", 4)
         matrices = representations.from_quaternions(values, order, _frame_number)
@@ -119,7 +125,7 @@ class Study:
     def from_cardan(
         cls, angles: Any, *, sequence: str | None = None, unit: str | None = None, **options: Any
     ) -> "Study":
-        """From Cardan angles of shape (N, 3), in the order of `sequence`.
+        """Build a study from Cardan angles of shape (N, 3), in the order of `sequence`.
 
         `sequence` ("XYZ" for moving axes, "extrinsic xyz" for fixed ones) and `unit` ("degrees"
         or "radians") must be stated. The other options are those of `from_matrices`.
@@ -140,16 +146,19 @@ class Study:
 
     @property
     def owner(self) -> Integers:
-        """For each frame, the position of its subject in `subjects`."""
+        """The position in `subjects` of each frame's subject."""
         return np.arange(self.n_subjects).repeat(self.counts)
 
     @property
     def rows(self) -> Integers:
-        """For each frame, the row of the input that it came from, counted from 0."""
+        """The input row that each frame came from, counted from 0."""
         return np.arange(self.n_frames) if self.origin is None else self.origin
 
     def thin(self, every: int) -> "Study":
-        """Keep the first frame of each trial and then one in `every`, as in section 7."""
+        """Return a study with the first frame of each trial and then one frame in `every`.
+
+        Section 7 of the paper thins its data in this way.
+        """
         every = arguments.count("thin", every)
         row = np.arange(self.n_frames)
         in_trial = row - np.maximum.accumulate(np.where(self.gaps == 0, row, 0))
@@ -159,11 +168,12 @@ class Study:
         return replace(frames_of(self, kept), gaps=gaps, thinned=self.thinned * every)
 
     def common_motion(self, by: str) -> "Study":
-        """Keep the poses that every level of the column `by` visits.
+        """Return a study with only the poses that every level of the column `by` visits.
 
-        A real ankle's error depends on its pose, so groups that move differently seem to have
-        different axes. A continuous number, such as an age, is cut into thirds to make the
-        levels. What is left out is counted in `dropped`, and in a note.
+        A pose is a pair of joint angles, and a level is one value of the column, such as one group.
+        The model's error for a real ankle depends on the pose, so groups that move differently can
+        seem to have different axes. A continuous covariate, such as age, is cut into thirds to make
+        the levels. The frames that are left out are counted in `dropped`, and in a note.
         """
         if not isinstance(by, str):
             raise InputError(f"common_motion needs the name of one column, not {by!r}.")
@@ -182,7 +192,7 @@ class Study:
         if not kept.any():
             raise InputError(
                 f"The levels of {name} have no pose in common, so their axes cannot be compared. "
-                "Check that they have one frame and one reference pose."
+                "Check that all were recorded with the same axis convention and reference pose."
             )
         study, lost = frames_of(self, kept), int(np.count_nonzero(~kept))
         note = (
@@ -196,7 +206,10 @@ class Study:
         return replace(study, dropped=self.dropped + lost, notes=notes, matched=matched)
 
     def to_frame(self) -> pd.DataFrame:
-        """The plain table, in RFU. Left ankles are as recorded, since `read` mirrors them."""
+        """Return the study as a table with one row for each frame, in RFU coordinates.
+
+        Left ankles appear as they were recorded, not mirrored, because `read` mirrors them.
+        """
         left = np.zeros((self.n_frames, 1), dtype=bool)
         if "side" in self.columns:
             left = np.asarray(self.columns["side"] == "left")[:, None]
@@ -209,7 +222,7 @@ class Study:
         return pd.concat([subject, self.columns, entries], axis=1)
 
     def save(self, path: files.PathLike) -> None:
-        """Write the plain table as CSV."""
+        """Write the table from `to_frame` to a CSV file."""
         files.write_csv(path, self.to_frame())
 
     def __reduce__(self) -> tuple[Callable[[dict[str, Any]], "Study"], tuple[dict[str, Any]]]:
@@ -226,31 +239,34 @@ class Study:
 
 
 def encode_study(study: Study) -> dict[str, Any]:
-    """The saved form."""
+    """Convert a study to the plain values in which it is saved."""
     return packing.pack_study({field.name: getattr(study, field.name) for field in fields(study)})
 
 
 def decode_study(saved: dict[str, Any]) -> Study:
-    """Undo `encode_study`."""
+    """Restore a study from the result of `encode_study`."""
     return Study(**packing.unpack_study(saved))
 
 
 def recording_ids(recordings: Study) -> tuple[str, ...]:
-    """Return the ids of a study that `nesting.nest` has parted into recordings.
+    """Return the ids of a study that `nesting.nest` has split into recordings.
 
-    Such a study keeps a recording where it otherwise keeps a subject. Inside the package,
-    `subjects` is therefore read only of a study of people, and this function reads the others.
+    Such a study stores a recording where other studies store a subject. To keep the two meanings
+    apart, the package reads `subjects` directly only when they are people.
     """
     return recordings.subjects
 
 
 def n_recordings(recordings: Study) -> int:
-    """Count the recordings of such a study."""
+    """Count the recordings of a study that `nesting.nest` has split into recordings."""
     return len(recordings.counts)
 
 
 def frames_of(study: Study, kept: Mask) -> Study:
-    """The study of these frames only. Each that is left out leaves a gap, or takes its subject."""
+    """Return a study with only the `kept` frames.
+
+    A removed frame leaves a gap, and a subject with no frame left is removed.
+    """
     if kept.all():
         return study
     counts = np.bincount(study.owner[kept], minlength=study.n_subjects)
@@ -272,12 +288,12 @@ def frames_of(study: Study, kept: Mask) -> Study:
 
 
 def subset(study: Study, chosen: Mask) -> Study:
-    """The study of the chosen subjects only."""
+    """Return a study with only the chosen subjects."""
     return frames_of(study, chosen.repeat(study.counts))
 
 
 def column_named(study: Study, name: str, kind: str = "covariate") -> str:
-    """The study's own spelling of a column's name."""
+    """Return the study's own spelling of a column's name."""
     matches = [name] if name in study.columns else [c for c in study.columns if key(c) == key(name)]
     if len(matches) != 1:
         have = listed(study.columns, 12) or "none"
@@ -286,7 +302,7 @@ def column_named(study: Study, name: str, kind: str = "covariate") -> str:
 
 
 def whereabouts(study: Study, frames: Integers) -> pd.DataFrame:
-    """How a user finds these frames: subject, any side, trial and time, and row or line."""
+    """Tabulate where a user can find these frames: subject, side, trial, time, and row or line."""
     table = study.columns.filter(["side", "visit", "trial", "time"]).iloc[frames]
     table = table.reset_index(drop=True).assign(row=study.rows[frames])
     table.insert(0, "subject", np.array(study.subjects, dtype=object)[study.owner[frames]])

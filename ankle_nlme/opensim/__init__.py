@@ -1,1 +1,1 @@
-"""A person's axes in their OpenSim model."""
+"""Write a person's axes into their OpenSim model."""

@@ -1,7 +1,8 @@
-"""The work that needs OpenSim, in a process of its own.
+"""Edit an OpenSim model in a separate process.
 
-OpenSim has one log for a whole process. It names each bone's missing picture, and cannot be turned
-off and on again without printing, and leaving opensim.log in the current folder.
+OpenSim has one log for a whole process, and warns there about each bone's missing geometry file.
+The log cannot be turned off and on again without printing, and without leaving opensim.log in the
+current folder.
 """
 
 import os
@@ -24,7 +25,7 @@ CREDIT = "The {side} ankle and subtalar axes were estimated by ankle-nlme"
 
 
 class Ankle(NamedTuple):
-    """In OpenSim's directions, with lengths in metres."""
+    """One ankle's axes in OpenSim's coordinate directions, with lengths in metres."""
 
     side: str
     axes: Array  # positive for dorsiflexion and for inversion
@@ -50,7 +51,7 @@ def _set(model: Any, ankle: Ankle, notes: list[str]) -> None:
     end = f"_{ankle.side[0]}"
     joints = [_joint(model, name + end, child + end) for name, child in _JOINTS.values()]
     state = hinges.neutral(model, joints)
-    # In standing the fit's frame is the flat foot's, and its origin is at the ankle.
+    # In standing, the fit's coordinate frame is the flat foot's, with its origin at the ankle.
     turn = hinges.pose(joints[1].getChildFrame().findBaseFrame(), state)[:3, :3]
     origin = hinges.pose(joints[0].getChildFrame(), state)[:3, 3]
     moves = []
@@ -71,7 +72,10 @@ def _set(model: Any, ankle: Ankle, notes: list[str]) -> None:
 
 
 def _edit(path: Path, ankles: Sequence[Ankle]) -> tuple[bytes, list[str]] | Exception:
-    """In the child, whose current folder is a temporary one."""
+    """Edit the model, and return it with its notes, or else the error to raise.
+
+    This runs in the child process, whose current folder is a temporary one.
+    """
     try:
         import opensim
     except ImportError as error:
@@ -96,7 +100,7 @@ def _unusable(path: Path, said: str) -> InputError:
 
 
 def edited(path: Path, ankles: Sequence[Ankle]) -> tuple[bytes, list[str]]:
-    """The model with these ankles' axes, and what its user should know."""
+    """Return the contents of the model file with these ankles' axes, and notes for the user."""
     with tempfile.TemporaryDirectory() as folder, r_bridge.starting_pythons():
         done = subprocess.run(
             [sys.executable, "-m", __name__],

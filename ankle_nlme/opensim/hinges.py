@@ -1,7 +1,7 @@
-"""Moving an OpenSim hinge to another line, whatever kind of joint it is.
+"""Move an OpenSim hinge to another line, whatever kind of joint it is.
 
-Both of the joint's frames get one rigid motion. Its own definition is not touched, so every body
-stays where it was while the joint's angle is zero.
+The same rigid motion is applied to both of the joint's frames. The joint's own definition is not
+changed, so every body stays where it was while the joint's angle is zero.
 """
 
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 
-_ALIKE = 0.2  # the cosine below which an old axis cannot say which way is positive
+_ALIKE = 0.2  # below this cosine with the new axis, the old one cannot show which way is positive
 
 
 def neutral(model: Any, joints: Sequence[Any]) -> Any:
-    """A state in which these joints are at zero, and free."""
+    """Return a model state in which these joints are at zero, unlocked and unclamped."""
     state = model.initSystem()
     for joint in joints:
         for coordinate in map(joint.get_coordinates, range(joint.numCoordinates())):
@@ -28,7 +28,7 @@ def neutral(model: Any, joints: Sequence[Any]) -> Any:
 
 
 def pose(frame: Any, state: Any) -> Array:
-    """In the ground, as a 4 x 4 matrix."""
+    """Return a frame's pose in the ground frame, as a 4 x 4 matrix."""
     transform, matrix = frame.getTransformInGround(state), np.eye(4)
     matrix[:3, :3] = [[transform.R().get(i, j) for j in range(3)] for i in range(3)]
     matrix[:3, 3] = transform.p().to_numpy()
@@ -36,7 +36,10 @@ def pose(frame: Any, state: Any) -> Array:
 
 
 def _line(model: Any, state: Any, joint: Any) -> Array:
-    """The direction of positive angles, found by turning the joint about its child's origin."""
+    """Find a joint's axis, directed for positive angles, by turning the joint.
+
+    The joint must be a hinge that turns about the origin of its child frame.
+    """
     from scipy.spatial.transform import Rotation
 
     start, turns = pose(joint.getChildFrame(), state), []
@@ -53,9 +56,10 @@ def _line(model: Any, state: Any, joint: Any) -> Array:
 
 
 def offsets(model: Any, state: Any, joint: Any, axis: Array, point: Array | None) -> list[Array]:
-    """The joint's two frames on their bodies, once it is on this line of the ground.
+    """Return the poses of a joint's two frames on their bodies after it is moved to a new line.
 
-    A weld is left as a pin would need it: with z along `axis`.
+    The line has direction `axis` and passes through `point`, both in the ground frame. A weld joint
+    gets z along `axis`, as a pin joint would need.
     """
     from scipy.spatial.transform import Rotation
 
@@ -65,8 +69,8 @@ def offsets(model: Any, state: Any, joint: Any, axis: Array, point: Array | None
         old = _line(model, state, joint)
         if abs(old @ axis) < _ALIKE:
             raise InputError(
-                f"{joint.getName()} lies across the fitted axis. Check the fit, and that the "
-                "foot's x points forward and its y up."
+                f"{joint.getName()} is nearly perpendicular to the fitted axis. Check the fit, and "
+                "that the foot's x points forward and its y up."
             )
         axis = axis * np.sign(old @ axis)
     motion = np.eye(4)

@@ -1,4 +1,4 @@
-"""`write_opensim`: a person's axes in their scaled OpenSim model."""
+"""The `write_opensim` function, which puts a person's axes into their scaled OpenSim model."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,7 +23,7 @@ _MOSTLY = 0.5  # a shrinkage above which an angle is not the person's own
 
 
 def _recordings(fit: Fit | AnkleFits, subject: str | None) -> pd.DataFrame:
-    """The subject's rows of the fit's tables, with their `id` and `side`."""
+    """Return the `id` and `side` of a subject's recordings, indexed by their rows in the fit."""
     study, nesting = fit.record.study, fit.record.nesting
     table = pd.DataFrame({"id": recording_ids(study), "side": "right"})
     if "side" in study.columns:
@@ -50,7 +50,8 @@ def _ankles(fit: Fit | AnkleFits, recordings: pd.DataFrame, notes: list[str]) ->
         side, rows, points = str(side), of_side.index, None
         if len(rows) > 1:
             notes.append(
-                f"The {side} axes are the mean of {listed(of_side['id'])}. Name one for its own."
+                f"The {side} axes are the mean of {listed(of_side['id'])}. To use one recording "
+                "alone, give its name as the subject."
             )
         shrinkage = fit.shrinkage().iloc[rows].mean().filter(geometry.ANGLES[:4])
         if weak := list(shrinkage.index[shrinkage > _MOSTLY]):
@@ -88,16 +89,17 @@ def write_opensim(
     *,
     subject: str | None = None,
 ) -> None:
-    """Write a copy of a scaled model whose ankle and subtalar joints have this person's axes.
+    """Write a copy of a scaled OpenSim model with one person's ankle and subtalar axes.
 
-    It sets the sides that were measured, and the axes' positions too if there are translations.
-    The neutral pose, muscles, markers and the signs of the angles stay as they are.
+    Only the sides that were measured are changed. The axes get their fitted directions and, if the
+    study has translations, their fitted positions. The neutral pose, the muscles, the markers and
+    the signs of the joint angles stay as they are.
 
     Args:
         fit: the result of `fit` or `fit_ankle`.
         model: the person's scaled .osim file.
         output: the file to write.
-        subject: whose axes, if the fit has several people.
+        subject: the id of the person whose axes to write, if the fit has several people.
 
     Example:
         >>> fits = an.fit_ankle(an.simulate(1, 500, translations=1, seed=1))

@@ -1,1 +1,1 @@
-"""Files to a `Study`: tables of rotations in one folder, motion capture in another."""
+"""Read files into a `Study`: tables of rotations in `tables`, and motion capture in `capture`."""

@@ -1,6 +1,6 @@
-"""The child process of isolated.py: parses one file and writes its arrays to standard output.
+"""Parse one file and write its arrays to standard output, as the child process of isolated.py.
 
-It runs as a script, so that it starts without importing the package.
+This module runs as a script, so that it starts without importing the package.
 """
 
 import contextlib
@@ -19,17 +19,17 @@ import numpy as np
 
 _BLOCK, _ROTATION_BYTES = 512, 17 * 4
 _INTEL, _MIPS = 84, 86
-_MOST = 0xFFFF  # frames that the header can count
-_NO_PLACES = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS")  # which models store as points
+_MOST = 0xFFFF  # the most frames that the header can count
+_NO_PLACES = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS")  # stored as points, not markers
 _FLOAT_FRAMES = re.compile(rb"[\x06\xfa].FRAMES..\x04\x00(....)(.)", re.DOTALL)
 
 
 class Refusal(Exception):
-    """What is wrong with a file, and what to do. It follows the file's name in the message."""
+    """An error that says what is wrong with a file and what to do, to follow the file's name."""
 
 
 def _labels(group: dict[str, Any]) -> list[str]:
-    """A parameter holds 255 labels; the rest continue in LABELS2, LABELS3 and so on."""
+    """Return a C3D group's labels. LABELS holds 255, and the rest are in LABELS2, LABELS3, etc."""
     names = sorted(
         (name for name in group if name.rstrip("0123456789") == "LABELS"), key=lambda n: (len(n), n)
     )
@@ -54,7 +54,7 @@ def _value(group: dict[str, Any], name: str, default: Any) -> Any:
 
 
 def _stated_frames(parameters: Any, header: bytes) -> int:
-    """A long trial's number of frames, from whichever parameter holds it; 0 if none does."""
+    """Return a long trial's frame count from whichever parameter holds it, or 0 if none does."""
     point, trial = (parameters.get(name, {}) for name in ("POINT", "TRIAL"))
     counts = [int(_value(point, "LONG_FRAMES", 0))]
     if found := _FLOAT_FRAMES.search(header):  # ezc3d replaces it with what it has read
@@ -67,7 +67,10 @@ def _stated_frames(parameters: Any, header: bytes) -> int:
 
 
 def _long(path: Path, parameters: Any, header: bytes) -> tuple[Any, Any]:
-    """The points and poses of a trial that the header cannot count, where ezc3d may stop early."""
+    """Read the points and poses of a trial with more frames than the C3D header can count.
+
+    ezc3d may stop early in such a file.
+    """
     points, analog, _, _, _, scale, block = struct.unpack("<HHHHHfH", header[2:18])
     rotation, size = parameters.get("ROTATION", {}), path.stat().st_size
     segments, ratio = int(_value(rotation, "USED", 0)), int(_value(rotation, "RATIO", 1))
@@ -87,7 +90,8 @@ def _long(path: Path, parameters: Any, header: bytes) -> tuple[Any, Any]:
     poses = np.empty((0, 0, 3, 4))
     end = size
     if segments:
-        # Its block number has 16 bits too. The poses run to the end, which shows any wrapping.
+        # The poses' first block number also has only 16 bits, and can overflow. The poses run to
+        # the end of the file, so the file's size shows whether it did.
         end = _BLOCK * (int(_value(rotation, "DATA_START", 1)) % 2**16 - 1)
         each = segments * ratio * _ROTATION_BYTES
         expected = (size - start) * width * word.itemsize / (width * word.itemsize + each) + start
@@ -99,7 +103,7 @@ def _long(path: Path, parameters: Any, header: bytes) -> tuple[Any, Any]:
         poses[poses[..., 16] < 0] = np.nan
         poses = poses[..., :16].reshape(-1, segments, 4, 4).mT[:, :, :3]
     values = frames_at(start, end, word, width) if width else np.empty((len(poses) // ratio, 0))
-    lengths = {len(values), *[len(poses) // ratio] * bool(segments)}
+    lengths = {len(values), len(poses) // ratio} if segments else {len(values)}
     if (min(lengths) < stated) if stated else (size % _BLOCK or len(lengths) > 1):
         raise EOFError
     values = values[:, : 4 * points].reshape(len(values), points, 4)
@@ -109,7 +113,10 @@ def _long(path: Path, parameters: Any, header: bytes) -> tuple[Any, Any]:
 
 
 def _opened(path: Path, header: bytes) -> Any:
-    """ezc3d refuses a POINT:FRAMES that is a float, so it gets a copy with an integer there."""
+    """Open a C3D file with ezc3d.
+
+    ezc3d refuses a POINT:FRAMES that is a float, so it then gets a copy with an integer there.
+    """
     import ezc3d
 
     if (found := _FLOAT_FRAMES.search(header)) is None:
@@ -124,7 +131,7 @@ def _opened(path: Path, header: bytes) -> Any:
 
 
 def c3d(path: Path) -> dict[str, Any]:
-    """Markers as (frames, markers, 3) and segments as (frames, segments, 3, 4)."""
+    """Read a C3D file's markers, (frames, markers, 3), and segments, (frames, segments, 3, 4)."""
     with path.open("rb") as raw:
         header = raw.read(_BLOCK)
         header += raw.read(_BLOCK * min(int.from_bytes(header[16:18], "little"), 512))
@@ -181,7 +188,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def mat(path: Path) -> dict[str, Any]:
-    """The arrays of numbers or text. One in a struct is named like "trial.FrameRate"."""
+    """Read a .mat file's numeric and text arrays. Struct fields get names like trial.FrameRate."""
     from scipy.io import loadmat
 
     try:
@@ -192,7 +199,7 @@ def mat(path: Path) -> dict[str, Any]:
 
 
 def _parsed(kind: str, path: Path) -> dict[str, Any]:
-    """The arrays; or under "refusal", the cause of a failure where it is known."""
+    """Return a file's arrays or, under the key "refusal", the known cause of a failure."""
     try:
         return {f"_{name}": array for name, array in {"c3d": c3d, "mat": mat}[kind](path).items()}
     except Refusal as error:
@@ -208,7 +215,7 @@ def _parsed(kind: str, path: Path) -> dict[str, Any]:
 
 
 def main(kind: str, path: str, memory: str) -> None:
-    """Parse within `memory` bytes, and leave no core dump."""
+    """Parse a file within `memory` bytes and without a core dump, and write out its arrays."""
     if sys.platform != "win32":
         import resource
 

@@ -1,4 +1,4 @@
-"""TOML and JSON files, within limits that keep their parsers quick."""
+"""Read TOML and JSON files, within limits that keep their parsers quick."""
 
 import json
 import re
@@ -35,7 +35,7 @@ def _beyond_limits(text: str) -> str | None:
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """A TOML file's settings, and any note on its encoding."""
+    """Read a TOML file, and return its settings and any note on its encoding."""
     sources.check_file(path)
     remedy = "Check that it is the right file."
     if path.stat().st_size > MAX_TOML_BYTES:
@@ -52,7 +52,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def read_json(path: Path, damaged: str) -> Any:
-    """A JSON file's values; or InputError with the message `damaged`."""
+    """Read a JSON file, or raise an InputError with the message `damaged`."""
     text = sources.read_utf8(path).text
     try:
         return json.loads(text)

@@ -1,6 +1,6 @@
-"""Binary formats, parsed in a child process.
+"""Parse binary formats in a child process.
 
-Their parsers are compiled code, which a corrupt file can crash, hang or send after all memory.
+Their parsers are compiled code, which a corrupt file can make crash, hang or use all memory.
 """
 
 import io
@@ -22,14 +22,17 @@ import r_bridge
 from ..errors import InputError
 from . import sources
 
-# What a parser is allowed: seconds to start, the slowest bytes a second, and memory for each byte.
+# A parser's limits: seconds to start, least bytes read per second, and memory per byte of the file.
 _START, _SLOWEST, _GROWTH = 20, 1e6, 40
 
 
 @contextmanager
 def _plainly_named(path: Path) -> Iterator[Path]:
-    """The file, or a copy, under a name in ASCII. The child runs in its folder and is given that
-    name alone, because on Windows ezc3d cannot open any other path."""
+    """Yield the file, or a temporary copy of it, under an ASCII name.
+
+    On Windows, ezc3d can open only ASCII paths. The child process therefore runs in the file's
+    folder, and is given this name alone.
+    """
     if path.name.isascii():
         yield path
         return
@@ -38,7 +41,7 @@ def _plainly_named(path: Path) -> Iterator[Path]:
 
 
 def load_isolated(kind: str, path: Path) -> dict[str, Any]:
-    """The arrays that `_child.py` makes of a "c3d" or "mat" file."""
+    """Return the arrays that `_child.py` reads from a "c3d" or "mat" file."""
     sources.check_file(path)
     if kind == "c3d" and find_spec("ezc3d") is None:
         raise InputError(f"Reading {path} needs ezc3d. Run: pip install ezc3d")

@@ -1,4 +1,4 @@
-"""Numbers, as people and programs write them."""
+"""Parse numbers in the various ways that people and programs write them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,9 @@ from ..data.labels import MISSING
 
 
 def parse_cells(cells: Sequence[object], decimal: str) -> tuple[Array, Any]:
-    """Cells as numbers, and which of them are neither a number nor missing.
+    """Convert cells to numbers, and flag the cells that are neither a number nor missing.
 
-    `decimal` is ".", "," or "either".
+    `decimal` is the decimal mark: ".", "," or "either".
     """
     mark = "," if decimal == "," else "."
     swaps = {",": {",": ".", ".": "?"}, "either": {",": "."}}.get(decimal, {})

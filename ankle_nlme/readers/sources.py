@@ -1,4 +1,4 @@
-"""Opening input files: that they exist, are of a sane size, and how their text is encoded."""
+"""Open input files: check that they exist and are not too large, and decode their text."""
 
 import codecs
 import os
@@ -20,7 +20,7 @@ _MARKS = (
 
 
 def check_size(path: Path, size: int) -> None:
-    """Refuse what is beyond the size limit."""
+    """Raise an InputError if a file's size is over the limit."""
     if size > MAX_BYTES:
         raise InputError(
             f"{path} holds {size / 1024**3:.1f} GiB, and the limit is {MAX_BYTES // 1024**3} GiB. "
@@ -29,7 +29,7 @@ def check_size(path: Path, size: int) -> None:
 
 
 def check_file(path: Path) -> None:
-    """Refuse what is not there, cannot be opened, is empty or is too large."""
+    """Raise an InputError if a path is missing, is a folder, is empty or is too large."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the files in it, such as {path / '*.csv'}.")
     if not path.exists():
@@ -41,7 +41,7 @@ def check_file(path: Path) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The whole of a file, or of a pipe."""
+    """Read the whole of a file or a pipe."""
     check_file(path)
     try:
         with path.open("rb") as file:
@@ -64,7 +64,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def head(path: Path) -> bytes:
-    """The start of a file."""
+    """Read the first bytes of a file."""
     try:
         with path.open("rb") as file:
             return file.read(_HEAD_BYTES)
@@ -73,7 +73,7 @@ def head(path: Path) -> bytes:
 
 
 def preview(start: bytes) -> str:
-    """The first lines of a file as text, good enough to tell its format by."""
+    """Decode a file's first lines, well enough to recognise its format."""
     text = start.decode(_marked_encoding(start) or "utf-8-sig", errors="replace")
     return "\n".join(line[:2000] for line in text.splitlines()[:200] if line.strip(' \t,;"'))
 
@@ -84,19 +84,19 @@ def _odd_newlines(head: bytes) -> bool:
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file as UTF-8, with LF or CRLF at the ends of lines."""
+    """A text file's contents as UTF-8, with LF or CRLF at the ends of lines."""
 
     data: bytes
-    notes: list[str]  # that its encoding had to be assumed
+    notes: list[str]  # a warning, if the encoding had to be assumed
 
     @property
     def text(self) -> str:
-        """As a string, with plain newlines."""
+        """The contents as a string, with LF at the ends of lines."""
         return self.data.decode().replace("\r\n", "\n")
 
 
 def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
-    """A text file, however it is encoded."""
+    """Read a text file and convert it to UTF-8, whatever its encoding."""
     data, notes = read_bytes(path), []
     encoding = _marked_encoding(data) or encoding
     if encoding is None and not data.isascii():
@@ -127,7 +127,7 @@ def read_utf8(path: Path, encoding: str | None = None) -> TextFile:
 
 
 def ends_if_plain(path: Path) -> tuple[bytes, bytes] | None:
-    """The start and the end of a large file that `read_utf8` would leave as it is; else None.
+    """Return the start and end of a large file that `read_utf8` would not change, or else None.
 
     Such a file can be parsed where it lies, without a copy in memory.
     """

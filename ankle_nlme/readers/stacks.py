@@ -1,4 +1,4 @@
-"""The arrays in NumPy's and MATLAB's files."""
+"""Read the arrays in NumPy and MATLAB files."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ SUFFIXES = (".npy", ".mat")
 
 
 def load_arrays(path: Path) -> dict[str, Any]:
-    """By name. A .npy file's one array is named after it."""
+    """Return a file's arrays by name. The single array of a .npy file is named after the file."""
     if path.suffix.lower() != ".npy" and not sources.head(path).startswith(b"\x93NUMPY"):
         return load_isolated("mat", path)
     try:  # mapped first, so that a header that lies about the size allocates nothing

@@ -1,7 +1,8 @@
 """Simulated walking and running.
 
-The curves join the usual turning points of a stride. Walking spans 25 degrees of flexion, about 10
-of them dorsiflexion late in stance, and running 40. They are no one's recordings.
+The curves interpolate the usual turning points of a stride, and are not taken from any recording.
+Walking spans 25 degrees of flexion, including about 10 of dorsiflexion late in stance. Running
+spans 40 degrees.
 """
 
 from dataclasses import dataclass
@@ -11,25 +12,29 @@ import numpy as np
 from ..arrays import Array
 from ..model.poses import INMANS_FRAMES, STANDING
 
-_RANGE_SD = 0.15  # between people: of the logarithm of an angle's range, and of the stride's length
-_SHAPE_SD = 2.0  # degrees, between people: of each turning point
-_STRIDE_SD = 1.0  # degrees: of each turning point, from one stride to the next
+_RANGE_SD = 0.15  # SD between people of the logarithms of an angle's range and of the stride time
+_SHAPE_SD = 2.0  # SD of each turning point between people, in degrees
+_STRIDE_SD = 1.0  # SD of each turning point between strides, in degrees
 
-# Published angles are about x and y, and from standing. A turn about either hinge moves both.
+# Published angles are measured about x and y, from standing. A turn about either hinge changes
+# both, so they must be converted to angles about the hinges.
 _A, _B = INMANS_FRAMES
 _TO_HINGES = np.linalg.inv(np.c_[_A[:2, 0], _B[:2, 1]])
 
 
 @dataclass(frozen=True)
 class Gait:
-    """A stride, from heel strike. An angle has its turning points as {% of the stride: degrees}."""
+    """The ankle's angles over one stride, starting at heel strike.
+
+    Each angle is given by its turning points, as {percent of the stride: degrees}.
+    """
 
     seconds: float
     dorsiflexion: dict[int, float]
     inversion: dict[int, float]
 
     def draw(self, times: Array, generator: np.random.Generator) -> Array:
-        """One recording's alpha and phi at these times, in radians; shape (2, frames)."""
+        """Draw one recording's alpha and phi at these times, in radians, with shape (2, frames)."""
         period = self.seconds * generator.lognormal(0, _RANGE_SD)
         strides = times / period + generator.uniform()
         curves = (self.dorsiflexion, self.inversion)

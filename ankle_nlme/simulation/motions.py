@@ -1,4 +1,4 @@
-"""Section 6: simulated motion angles, and the rotations that an ankle makes with them."""
+"""Simulated joint angles, and the rotations that they produce (section 6 of the paper)."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ SAMPLING_RATE = 50  # Hz, as in section 7
 _MEAN = np.radians([[38.0], [14.0]])  # alpha and phi
 _SD = np.radians([[12.0], [10.5]])
 _FREQUENCIES = (0.2, 0.6)  # Hz: unhurried movements of a free foot
-_RANGE_SD = 0.2  # of the logarithm
-_WIDER = 4 / 3  # than the paper's circumduction: about all that a healthy ankle has
+_RANGE_SD = 0.2  # SD between people of the logarithm of an angle's range
+_WIDER = 4 / 3  # times the paper's circumduction, which gives about a healthy ankle's full range
 
 
 def _waves(frequency: Array, phase: Array, counts: Integers) -> Array:
@@ -21,7 +21,10 @@ def _waves(frequency: Array, phase: Array, counts: Integers) -> Array:
 
 
 def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -> Array:
-    """Alpha and phi, shape (2, frames), with the means and SDs of section 6 but for gait."""
+    """Draw the joint angles alpha and phi, with shape (2, frames).
+
+    Except in walking and running, they are based on the means and SDs of section 6.
+    """
     if kind in GAITS:
         each = parted(times(counts), counts)
         return np.hstack([GAITS[kind].draw(seconds, generator) for seconds in each])
@@ -49,7 +52,7 @@ def motion_angles(kind: str, counts: Integers, generator: np.random.Generator) -
 
 
 def times(counts: Integers) -> Array:
-    """Each simulated frame's time in seconds."""
+    """Return each simulated frame's time in seconds."""
     return frame_numbers(counts) / SAMPLING_RATE
 
 
@@ -59,8 +62,11 @@ def noisy_rotations(
     counts: Integers,
     errors: Array,
 ) -> Array:
-    """R = Psi E: equation (3.1) for each subject's five angles, times section 6's errors, which
-    are given as rotation vectors of shape (3, frames)."""
+    """Return R = Psi E, the model's rotations with errors added as in section 6.
+
+    Psi is equation (3.1) at each subject's five angles. The errors E are given as rotation vectors
+    of shape (3, frames).
+    """
     from scipy.spatial.transform import Rotation
 
     rotations = np.empty((counts.sum(), 3, 3))

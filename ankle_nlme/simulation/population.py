@@ -1,4 +1,4 @@
-"""Section 6: a population, and the studies that are drawn from it."""
+"""A population, and the studies that are drawn from it (section 6 of the paper)."""
 
 from dataclasses import dataclass, field
 
@@ -21,7 +21,7 @@ _PLACE, _PLACE_SDS = np.array([0.0, 3, -5, -10]), np.array([4.0, 4, 4, 3])  # a 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """All that is needed to draw a study, in radians."""
+    """The parameters and the design needed to draw a study. Angles are in radians."""
 
     parameterisation: Parameterisation
     means: Array  # (subjects, q)
@@ -33,10 +33,10 @@ class Population:
     counts: Integers
     gaps: Integers
     columns: pd.DataFrame
-    #: The RMS and the reach of an error that follows the pose.
+    #: The RMS and the length scale of the Gaussian process for the pose-dependent error.
     misfit: tuple[float, float] | None = field(default=None, metadata={"optional": True})
-    #: With it, `means`, `subjects` and `counts` are the recordings', and `covariance` has a block
-    #: for each level.
+    #: If this is given, `means`, `subjects` and `counts` describe recordings instead of people, and
+    #: `covariance` has a block for each level.
     nesting: Nesting | None = field(default=None, metadata={"optional": True})
     #: The SD in mm of the translations' errors, if there are to be translations.
     translations: float | None = field(default=None, metadata={"optional": True})
@@ -44,7 +44,10 @@ class Population:
     shared: float = field(default=0.0, metadata={"optional": True})
 
     def _departures(self, root: Array, generator: np.random.Generator) -> Array:
-        """Each recording's random effects, summed over the levels, whose blocks `root` has."""
+        """Draw each recording's random effects, summed over the levels.
+
+        `root` is a square root of their covariance matrix, with one block for each level.
+        """
         groups = self.nesting.groups if self.nesting else [np.arange(len(self.means))]
         q = len(root) // len(groups)
         total = np.zeros((len(self.means), q))
@@ -54,9 +57,9 @@ class Population:
         return total
 
     def _misfit(self, motion: Array, kept: Mask, generator: np.random.Generator) -> Array:
-        """Three errors that follow the pose, at the frames that are `kept`.
+        """Draw three pose-dependent errors from a Gaussian process, at the `kept` frames.
 
-        An ankle keeps them from one visit or trial on.
+        An ankle has the same error function in all of its visits and trials.
         """
         errors, nesting = np.zeros((3, len(self.gaps))), self.nesting
         if self.misfit is None:
@@ -76,7 +79,10 @@ class Population:
     def _placed(
         self, angles: Array, motion: Array, generator: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Each recording's seven lengths, which make t zero in standing; and each frame's t."""
+        """Draw each recording's seven lengths, and each frame's translation t.
+
+        The lengths are constrained so that t is zero in standing.
+        """
         levels = len(self.nesting.levels) if self.nesting else 1
         root = np.diag(np.outer([1, *[1 / 3] * (levels - 1)], _PLACE_SDS).ravel())
         a, d = np.hsplit(_PLACE + self._departures(root, generator), [3])
@@ -94,9 +100,10 @@ class Population:
         return AR1(self.rho).colour(errors, self.gaps) if self.rho else errors
 
     def draw(self, generator: np.random.Generator, thin: int = 1) -> Study:
-        """One study, with its subjects' true angles in `truth`.
+        """Draw one study, with its subjects' true angles in `truth`.
 
-        It is the whole study after `thin`, but rotations are made only for the frames that stay.
+        The result equals the full study after `Study.thin`, but rotations are computed only for the
+        frames that are kept.
         """
         names = self.parameterisation.names
         nesting, motion = self.nesting, self.motion

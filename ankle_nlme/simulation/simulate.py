@@ -1,4 +1,4 @@
-"""`simulate`: from a user's options to a population, and a study of it."""
+"""The `simulate` function, which turns a user's options into a population and draws a study."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -24,7 +24,7 @@ from . import motions
 from .population import Population
 
 _VOLUNTEERS = 65  # as in the paper's Table 3
-_MOST_FRAMES = 100_000_000  # which take 7 GB
+_MOST_FRAMES = 100_000_000  # their rotations take 7 GB
 
 
 def _own_motion(motion: Any, counts: Integers) -> Array:
@@ -53,7 +53,7 @@ def _counts(subjects: int, frames: Any) -> Integers:
 
 
 def _nesting(people: Sequence[str], within: Any) -> Nesting | None:
-    """Every person with every label of every level."""
+    """Build a balanced nesting, in which every person has every label of every level."""
     if not within:
         return None
     if not isinstance(within, Mapping):
@@ -79,7 +79,7 @@ def _nesting(people: Sequence[str], within: Any) -> Nesting | None:
 def _within_covariances(
     nesting: Nesting | None, given: Any, names: Sequence[str], top: Array
 ) -> list[Array]:
-    """Of each level below the person, in square degrees."""
+    """Return the covariance matrix of each level below the person, in square degrees."""
     levels, given = nesting.names if nesting else (), given or {}
     if not isinstance(given, Mapping) or set(given) - set(levels):
         raise InputError("sd_within must give SDs by angle for levels that are in within.")
@@ -96,9 +96,15 @@ def _check_errors(sigma: Any, rho: Any, misfit: Any, reach: Any, shared: Any) ->
     if arguments.number("misfit", misfit) < 0:
         raise InputError(f"misfit must be 0 or more degrees, not {misfit}.")
     if reach is not None and (not misfit or arguments.number("reach", reach) < 1):
-        raise InputError("reach goes with a misfit, and must be 1 degree or more.")
-    if not 0 <= arguments.number("shared", shared) <= bool(misfit):
-        raise InputError("shared goes with a misfit, and is a share of it: from 0 to 1.")
+        raise InputError(
+            "reach goes with a misfit above 0. It is that error's length scale, and must be "
+            "1 degree or more."
+        )
+    if not 0 <= arguments.number("shared", shared) <= (1 if misfit else 0):
+        raise InputError(
+            "shared goes with a misfit above 0. It is a fraction of that error's variance, "
+            "from 0 to 1."
+        )
 
 
 def _number_of_people(given: Any, in_groups: int) -> int:
@@ -110,7 +116,7 @@ def _number_of_people(given: Any, in_groups: int) -> int:
 
 
 def _labels(sizes: Mapping[str, int], person: Integers, nesting: Nesting | None) -> pd.DataFrame:
-    """Each recording's group, and its label at each level below the person."""
+    """Tabulate each recording's group, and its label at each level below the person."""
     units = pd.DataFrame(index=pd.RangeIndex(len(person)))
     if sizes:
         units["group"] = np.repeat(list(map(str, sizes)), list(sizes.values()))[person]
@@ -118,7 +124,7 @@ def _labels(sizes: Mapping[str, int], person: Integers, nesting: Nesting | None)
 
 
 def _shifted(units: pd.DataFrame, label: str) -> Mask:
-    """The recordings that have this label, or each of several that are joined by colons."""
+    """Flag the recordings that have this label, or all of several labels joined by colons."""
     parts = [label] if units.eq(label).any(axis=None) else label.split(":")
     found = [units.eq(part).any(axis=1) for part in parts]
     if not all(rows.any() for rows in found):
@@ -127,7 +133,7 @@ def _shifted(units: pd.DataFrame, label: str) -> Mask:
 
 
 def _means(centre: Mapping[str, float], shift: Mapping[str, Any], units: pd.DataFrame) -> Array:
-    """Each recording's, in radians."""
+    """Return each recording's mean angles after any shifts, in radians."""
     names, means = list(centre), np.tile(list(centre.values()), (len(units), 1))
     for label, moves in shift.items():
         for name, degrees in arguments.by_name(f"shift[{label!r}]", moves, names).items():
@@ -136,7 +142,7 @@ def _means(centre: Mapping[str, float], shift: Mapping[str, Any], units: pd.Data
 
 
 def _columns(units: pd.DataFrame, counts: Integers, *, timed: bool) -> pd.DataFrame:
-    """Levels are sorted, as they are when the study is read from its file."""
+    """Build the frames' columns, with levels sorted as in a study that is read from a file."""
     columns = {name: pd.Categorical(v.to_numpy()).repeat(counts) for name, v in units.items()}
     columns |= {"time": motions.times(counts)} if timed else {}
     return pd.DataFrame(columns, index=pd.RangeIndex(counts.sum()))
@@ -162,7 +168,7 @@ def population(
     translations: float | None = None,
     shared: float = 0.0,
 ) -> Population:
-    """The population that `simulate` describes."""
+    """Build the population that the options of `simulate` describe."""
     parameterisation = Parameterisation.of(model)
     names, (usual_mean, usual_sd) = parameterisation.names, typical(parameterisation.model)
     if not isinstance(groups or {}, Mapping) or not isinstance(shift or {}, Mapping):
@@ -217,38 +223,57 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     **design: Any,
 ) -> Study:
-    """Simulate a study as in section 6. Its `truth` holds each subject's angles.
+    """Simulate a study of ankle rotations, as in section 6 of the paper.
 
-    Angles are in degrees. Ankles like the paper's come from 1500 frames with model="offset",
+    Each subject's axes are drawn from a normal population. The ankle then turns about them by two
+    joint angles, alpha (tibiotarsal) and phi (subtalar), and errors are added. The result's `truth`
+    holds each subject's true anatomical angles. All angles are in degrees.
+
+    For recordings like the paper's real ones, use 1500 frames with model="offset",
     motion="varied", sigma=0.6, rho=0.85 and misfit=1.2.
 
     Args:
-        subjects: 65, or the total of `groups`.
-        frames: one count, or one for each subject.
-        seed: a whole number or a NumPy generator.
-        **design: any of those below.
+        subjects: the number of people; by default 65, or the total of `groups`.
+        frames: the number of frames, either one for all subjects or one for each.
+        seed: a whole number or a NumPy generator, to make the result repeatable.
+        **design: any of the keyword arguments below.
 
     Keyword Args:
-        mean, sd: values by angle, which replace those of equation (6.1).
-        covariance: a matrix in square degrees, in place of `sd`.
-        sigma: the residual SD; by default the paper's 0.017 radians.
-        groups: sizes by name, such as {"foot": 16, "knee": 15}. They become the covariate `group`.
-        shift: what to add to a group's means, such as {"knee": {"stinc": 7.4}}.
-        model: "full", "reduced" or "offset".
-        motion: "uniform", "normal", "smooth" (a sine wave for each angle, at 50 Hz), "varied" (two,
-            with a range that differs by person), "wide" (a third wider), "walking", "running", or
-            your own (alpha, phi).
-        rho: the AR(1) coefficient of the errors. The residuals have the same one if the motion is
-            smooth; motion that jumps about lowers it a little.
-        misfit: the RMS of a further error that follows the pose, drawn afresh for each ankle.
-        reach: the distance between poses over which it stays alike; 6 by default.
-        shared: the share of its variance that is the same in every ankle, as a lab's skin error is.
-        within: recordings within each person, as counts or labels, such as {"side": 2, "visit":
-            ["a", "b"]}. `frames` is then of one recording, and `shift` can name a label, or
-            "knee:b" for both.
-        sd_within: by level, the SDs by angle; by default a third of those between people.
-        translations: the SD in mm of the errors of translations, which are then made too. `truth`
-            gains the lengths of `positions`, in mm: `a_x` to `b_z` for the two points, and `d`.
+        mean, sd: the population's means and its SDs between people, by angle, such as
+            {"stinc": 42}. They replace the defaults, which are those of equation (6.1).
+        covariance: the angles' covariance matrix between people, in square degrees, in place of
+            `sd`.
+        sigma: the SD of the measurement errors, in degrees; by default 0.97, which is the paper's
+            0.017 radians.
+        groups: the groups' sizes by name, such as {"foot": 16, "knee": 15}. The names become the
+            covariate `group`.
+        shift: what to add to a group's mean angles, such as {"knee": {"stinc": 7.4}}. A shift
+            keeps the two joint angles, and therefore also turns the group's mean pose. A
+            sensitivity analysis cannot tell it from a difference in standing posture.
+        model: "full", "reduced" or "offset", as in `fit`.
+        motion: how the joint angles vary. "uniform" and "normal" draw each frame independently.
+            "smooth" is one sine wave for each angle, sampled at 50 Hz. "varied" is two sine waves,
+            with a range that differs by person, and "wide" is the same but a third wider.
+            "walking" and "running" imitate gait. You can also give your own pair (alpha, phi).
+        rho: the correlation between the errors of successive frames (their AR(1) coefficient). A
+            fit's residuals have the same correlation if the motion is smooth, and a little less
+            if it jumps about.
+        misfit: the root mean square of a further error that depends on the pose, that is, on the
+            two joint angles. It is drawn for each ankle from a Gaussian process, which is a random
+            smooth function.
+        reach: the length scale of that Gaussian process, in degrees; 6 by default. Poses closer
+            together than this have similar errors.
+        shared: the fraction of the misfit's variance that is common to all ankles, like the
+            skin-movement error of one lab's marker set.
+        within: the recordings of each person, as counts or labels for each level, such as
+            {"side": 2, "visit": ["a", "b"]}. `frames` then counts the frames of one recording.
+            `shift` can name a label, or a group and a label together, as in "knee:b".
+        sd_within: for each level of `within`, the SDs by angle; by default a third of those
+            between people.
+        translations: the SD of the errors in the foot's position, in mm. If it is given,
+            translations are simulated too, and `truth` gains the lengths that `positions`
+            estimates, in mm: `a_x` to `b_z` for the points where the two axes come closest, and
+            `d` for the distance between them.
 
     Example:
         >>> an.simulate(frames=100, groups={"foot": 16, "knee": 15}, seed=1)

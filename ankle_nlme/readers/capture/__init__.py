@@ -1,1 +1,1 @@
-"""Motion capture: from marker or segment trials to the plain table."""
+"""Convert motion-capture trials of markers or segments to a table of rotations."""

@@ -1,4 +1,4 @@
-"""The foot's motion relative to the shank, from bodies' own poses or from Cardan angles."""
+"""Compute the foot's motion relative to the shank from bodies' poses or from Cardan angles."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,7 +17,7 @@ from .protocol import Protocol, Session
 from .recording import Channels, Recording, poses
 from .segments import PARTS, Stance, Trial, check_up, impossible_frames, relative
 
-_ASTRAY = 50.0  # degrees between a stated direction and the data's. A wrong axis is 90 off
+_ASTRAY = 50.0  # degrees allowed between a stated and an observed direction; a wrong axis is 90
 _MISALIGNED = 60.0  # degrees between foot and shank: more than any ankle keeps on average
 
 
@@ -26,7 +26,10 @@ def _locate(file: Recording, label: str, row: int) -> str:
 
 
 class Bodies:
-    """Segments, rigid bodies or sensors. With no shank, the foot is relative to it already."""
+    """One ankle as recorded by segments, rigid bodies or sensors.
+
+    If no shank is named, the foot's pose is taken as relative to the shank already.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Bodies:
     ) -> None:
         self._protocol, self._session, self._notes = protocol, session, notes
         self._labels = session.renamed(protocol.labels[side])
-        # For shank and foot: from the anatomical frame to the body's own.
+        # A mount takes the shank's or the foot's anatomical coordinates to the body's own.
         basis = poses(protocol.basis.T, np.zeros(3))
         self._mounts, self._known = [basis, basis], static is not None
         self._side = side
@@ -47,7 +50,7 @@ class Bodies:
             self._mounts, self.stance = self._standing(static)
 
     def _signs(self) -> Array:
-        """What undoes any negation of the exported angles."""
+        """Return the signs that undo any negation of the exported angles."""
         negated = self._protocol.negated.get(self._side)
         if negated is None and self._side == "left":
             self._notes.append(
@@ -57,12 +60,12 @@ class Bodies:
         return np.array([-1.0 if axis in (negated or "") else 1.0 for axis in "xyz"])
 
     def _channels(self, file: Recording) -> Recording:
-        """With any Cardan angles as bodies."""
+        """Return the recording with any Cardan angles converted to bodies' poses."""
         angles, stated = file.angles, self._protocol
         wanted = {name.casefold() for labels in self._labels.values() for name in labels}
         if angles is None or (file.bodies and wanted & set(map(str.casefold, file.bodies.labels))):
             if stated.negated.get(self._side, "none") != "none":
-                raise InputError(f"{file.path} has no Cardan angles to negate. Take negated out.")
+                raise InputError(f"{file.path} has no Cardan angles to negate. Remove negated.")
             return file
         turns = np.full((*angles.values.shape, 3), np.nan)
         for k, label in enumerate(angles.labels):
@@ -134,7 +137,10 @@ class Bodies:
         return mounts, Stance(static.path.name, frame.T, {}, named)
 
     def _doubts(self, file: Recording, shank: Array, foot: Array) -> Iterator[str]:
-        """What a trial shows to be other than stated. Both poses are of the anatomical frames."""
+        """Yield a warning for each way in which a trial contradicts study.toml.
+
+        `shank` and `foot` are the poses of the anatomical frames.
+        """
         if "shank" not in self._labels:
             labels = file.channels("segment").labels
             if others := [name for name in labels if words.segment_in(name)[1] == "shank"]:
@@ -152,18 +158,18 @@ class Bodies:
         ):
             if shown is not None and (off := evidence.degrees_between(AXES[axis], shown)) > _ASTRAY:
                 yield (
-                    f"by the leg's places and its walk, {name} is {off:.0f} degrees from where it "
-                    f"is stated to be. Check {stated}."
+                    f"judging by the leg's position and the walking direction, {name} is {off:.0f} "
+                    f"degrees from where it is stated to be. Check {stated}."
                 )
                 return
 
     def trial(self, file: Recording) -> Trial:
-        """One trial's motion."""
+        """Compute the foot's motion relative to the shank in one trial."""
         if file.mounted and self._session.forward is None:
             self._notes.append(
-                "Sensors and rigid bodies are mounted anyhow, and convention takes the shank's "
-                "axes "
-                "as anatomical. Unless they were aligned, give a static trial, up and forward."
+                "Sensors and rigid bodies can be mounted in any orientation, but the setting "
+                "convention takes the shank's axes as anatomical. Unless they were aligned, give "
+                "a static trial, up and forward."
             )
         bodies = self._pick(file := self._channels(file))
         for body in bodies:

@@ -1,4 +1,4 @@
-"""`convert`: a motion-capture study, as the plain table."""
+"""The `convert` function, which turns a motion-capture study into a table of rotations."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from .protocol import Files, Protocol, Session, read_protocol
 from .recording import Recording
 from .segments import Stance, Trial
 
-_CENTRED = 50.0  # mm from the foot's mean place, within which a shank's origin is at the ankle
+_CENTRED = 50.0  # a shank's origin within this many mm of the foot's is taken to be at the ankle
 
 
 Load = Callable[[Path], Recording]
@@ -29,7 +29,7 @@ Load = Callable[[Path], Recording]
 
 @dataclass(frozen=True, eq=False)
 class Converted:
-    """One side of one trial, with the frames that are dropped too."""
+    """One side of one converted trial, including the frames that are dropped."""
 
     names: dict[str, str]  # its subject, any visit, trial and side
     stance: Stance | None
@@ -38,25 +38,30 @@ class Converted:
 
     @property
     def kept(self) -> Mask:
-        """The frames that are in the table."""
+        """A mask of the frames that go into the table."""
         return ~np.logical_or.reduce(list(self.dropped.values()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conversion:
-    """The result of `convert`. Give its `table` to `read` or `fit`."""
+    """The result of `convert`: a table of rotations, and an account of each trial.
 
-    table: pd.DataFrame  #: the plain table in RFU, with left ankles as recorded
-    #: For each trial and side: its `frames`; how many were `kept`, `missing`, `not_rigid` or
-    #: `impossible`; and the median RMS of the rigid fits, `shank_mm` and `foot_mm`.
+    Give its `table` to `read` or `fit`.
+    """
+
+    #: One row for each kept frame, in RFU (x Right, y Forward, z Up). Left ankles are not mirrored.
+    table: pd.DataFrame
+    #: One row for each trial and side: the number of `frames`; how many were `kept`, `missing`,
+    #: `not_rigid` or `impossible`; and `shank_mm` and `foot_mm`, the median over frames of the
+    #: root mean square distance between the markers and a rigid body fitted to them.
     trials: pd.DataFrame
     sources: tuple[Path, ...]  #: every file that was read
-    problems: tuple[str, ...] = ()  #: why each trial that is in neither table could not be used
+    problems: tuple[str, ...] = ()  #: the reason for each trial that was left out of both tables
     notes: tuple[str, ...] = ()  #: the other warnings
     record: tuple[Converted, ...] = ()  #: what `write_report` draws. It may change in any release
 
     def save(self, path: files.PathLike) -> None:
-        """Write the table as CSV. It refuses to replace any of the sources."""
+        """Write `table` to a CSV file, which must not be one of the `sources`."""
         files.check_output(path, self.sources)
         files.write_csv(path, self.table)
 
@@ -84,7 +89,7 @@ def _rows(converted: Converted) -> pd.DataFrame:
 
 
 def _counts(converted: Converted) -> dict[str, Any]:
-    """A trial's line in the report."""
+    """Return a trial's row of `Conversion.trials`."""
     counts = {cause: frames.sum() for cause, frames in converted.dropped.items()}
     impossible, kept = counts.pop("impossible"), converted.kept
     errors = pd.DataFrame(converted.trial.errors, columns=["shank_mm", "foot_mm"]).dropna().median()
@@ -95,7 +100,10 @@ def _counts(converted: Converted) -> dict[str, Any]:
 def _session(
     protocol: Protocol, session: Session, read: Load, notes: list[str], problems: list[str]
 ) -> Iterator[Converted]:
-    """Each trial and side that can be used. What stops one is noted, and does not stop the rest."""
+    """Yield each usable trial and side of a session.
+
+    A failure is added to `problems`, and does not stop the other trials.
+    """
 
     @cache
     def load(paths: Files) -> Recording:
@@ -133,7 +141,11 @@ def _session(
 
 
 def _centred(table: pd.DataFrame) -> pd.DataFrame:
-    """With no static trial, a shank's origin at the knee is moved to the foot's mean place."""
+    """Centre the translations of any ankle whose foot is far from the shank's origin.
+
+    Without a static trial that origin may be at the knee. It is moved to the foot's median
+    position.
+    """
     ankles = table.groupby(list(table.filter(["subject", "visit", "side"])), dropna=False)
     columns = list(TRANSLATION_COLUMNS)
     usual = ankles[columns].transform("median")
@@ -143,7 +155,7 @@ def _centred(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
-    """`convert`, with no warning issued."""
+    """Convert the trials of a protocol as `convert` does, but without issuing warnings."""
     notes, problems = list[str](), list[str]()
     parts = [
         (converted, session.covariates)
@@ -154,9 +166,10 @@ def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
     remedy = "Check the labels and gaps, and that the static trial is this subject's."
     for row in trials.itertuples():
         if row.kept < row.frames / 2 or row.impossible:
+            only = "only " if row.kept < row.frames / 2 else ""
             notes.append(
                 f"{row.subject}, {row.trial}, {row.side}: "
-                f"{'only ' * (row.kept < row.frames / 2)}{row.kept} of {row.frames} frames are "
+                f"{only}{row.kept} of {row.frames} frames are "
                 f"kept ({row.missing} missing, {row.not_rigid} not rigid, {row.impossible} that no "
                 f"ankle can make). {remedy}"
             )
@@ -183,12 +196,15 @@ def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
 
 
 def convert(path: files.PathLike) -> Conversion:
-    """Turn a lab's motion-capture trials into motions of the foot.
+    """Convert motion-capture trials to a table of the foot's motion relative to the shank.
 
-    Frames that are missing, whose markers are not rigid to `max_error` (10 mm RMS), or that no
-    ankle can make are dropped and counted in the result's `trials`. A trial that cannot be used is
-    a warning, and is named in its `problems`. If none can be, or a draft's question is still open,
-    that is an error. `write_report` draws the result, so that a wrong frame or side can be seen.
+    A frame is dropped if it is missing, if it shows a pose or a jump that no ankle can make, or if
+    a segment's markers depart from a rigid body by `max_error` or more. That is a setting in the
+    TOML file, 10 mm (root mean square) by default. The result's `trials` counts these frames.
+
+    A trial that cannot be used gives a warning, and is named in the result's `problems`. It is an
+    error if no trial can be used, or if the file still has an unanswered question, "?".
+    `write_report` draws the result, so that you can see a wrong coordinate frame or side.
 
     Args:
         path: the TOML file that names the trials and their markers; see `draft_study`.

@@ -1,6 +1,6 @@
-"""What the data themselves show of the lab's frame, the side, and whether someone stands still.
+"""Infer the lab's coordinate frame and the ankle's side from the data themselves.
 
-A draft takes its values from here, and `convert` checks stated values against the same.
+`draft_study` takes its values from these functions, and `convert` checks stated values with them.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,31 +17,31 @@ AXES = {
     for k, axis in enumerate("xyz")
 }
 
-#: The mm between the origins of a shank and its foot that show which way is up. Closer ones may
-#: both be at the ankle, or anywhere in a scanner's frame.
+#: The range of distances, in mm, at which the origins of shank and foot show which way is up.
+#: Closer origins may both be at the ankle, or anywhere in a scanner's coordinate frame.
 LEG = (200.0, 700.0)
 _ALONG_AN_AXIS = 30.0  # degrees. A shank leans by less, on average
-_TRAVELS = 1.0  # lengths of the leg, in one trial
+_TRAVELS = 1.0  # the leg lengths that one trial must cover to count as walking
 _STRAIGHT = 0.8  # the share of a path's variance that one steady walk must explain
 _FEWEST = 10  # frames
-_SWINGS = 0.4  # the correlation of a foot's height with its speed along some direction
+_SWINGS = 0.4  # the least correlation of a foot's height with its velocity, on a treadmill
 _ASIDE = 10.0  # mm by which outer markers must lie beside inner ones
 
 Leg = tuple[Array, Array]  # the poses of a shank and its foot
 
 
 def nearest_axis(vector: Array) -> str:
-    """Its name."""
+    """Return the name of the signed axis that is nearest to a vector, such as "-y"."""
     return max(AXES, key=lambda axis: AXES[axis] @ vector)
 
 
 def degrees_between(a: Array, b: Array) -> float:
-    """Two directions."""
+    """Return the angle between two directions, in degrees."""
     return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)))
 
 
 def axis_along(vector: Array | None, within: float = _ALONG_AN_AXIS) -> str | None:
-    """The axis that a direction follows to so many degrees, if any."""
+    """Return the axis that lies within `within` degrees of a vector, or None if there is none."""
     if vector is None or not vector.any():
         return None
     axis = nearest_axis(vector)
@@ -54,14 +54,18 @@ def _seen(leg: Leg) -> Leg:
 
 
 def length(legs: Iterable[Leg]) -> float:
-    """The usual distance between the two origins; 0 if there are none."""
+    """Return the median distance between the origins of shank and foot, or 0 without data."""
     apart = [np.linalg.norm((shank - foot)[..., 3], axis=1) for shank, foot in map(_seen, legs)]
     values = np.concatenate([[], *apart])
     return float(np.median(values)) if len(values) else 0.0
 
 
 def upwards(legs: Sequence[Leg], *, in_shank: bool = False) -> Array | None:
-    """From the foot's origin to the shank's, in the lab or in the shank. The legs are in mm."""
+    """Return the median vector from the foot's origin to the shank's, for poses in mm.
+
+    The vector is in lab coordinates or, with `in_shank`, in shank coordinates. It is None unless
+    the distance is that of a leg.
+    """
     if not LEG[0] < length(legs) < LEG[1]:
         return None
     shank, foot = (np.concatenate(poses) for poses in zip(*map(_seen, legs), strict=True))
@@ -70,7 +74,7 @@ def upwards(legs: Sequence[Leg], *, in_shank: bool = False) -> Array | None:
 
 
 def _forward_in(leg: Leg, up: Array) -> Array | None:
-    """Of one trial. Both `up` and the result are in the shank's frame."""
+    """Return one trial's walking direction, if any. It and `up` are in shank coordinates."""
     shank, foot = _seen(leg)
     if len(shank) < _FEWEST:
         return None
@@ -82,7 +86,7 @@ def _forward_in(leg: Leg, up: Array) -> Array | None:
     if np.linalg.norm(travel) > reach:
         straight = np.square(np.outer(time, travel)).sum() > _STRAIGHT * np.square(path).sum()
         return travel / np.linalg.norm(travel) if straight else None
-    # On a treadmill, the foot goes forward while it is lifted. The vertical is the leg's mean.
+    # On a treadmill, the foot goes forward while it is lifted. The leg's mean direction is up.
     vertical = (shank - foot)[..., 3].mean(axis=0) @ turn
     places = foot[..., 3] @ turn
     height, steps = places[1:] @ vertical, np.diff(places, axis=0) @ level
@@ -94,8 +98,10 @@ def _forward_in(leg: Leg, up: Array) -> Array | None:
 
 
 def forwards(legs: Sequence[Leg]) -> Array | None:
-    """In the shank's own frame: the way in which these trials walk, if they agree. It does not
-    matter which way they cross the lab."""
+    """Return the walking direction in shank coordinates, or None unless the trials agree on it.
+
+    In shank coordinates it does not matter which way each trial crosses the lab.
+    """
     if (up := upwards(legs, in_shank=True)) is None:
         return None
     each = (_forward_in(leg, up / np.linalg.norm(up)) for leg in legs)
@@ -106,7 +112,10 @@ def forwards(legs: Sequence[Leg]) -> Array | None:
 
 
 def convention(legs: Sequence[Leg]) -> str | None:
-    """Where the shank's x, y and z point, as in RFU, if they follow the leg and the walk."""
+    """Return where the shank's x, y and z point, as letters such as "RFU".
+
+    The result is None unless one axis follows the leg and another the walking direction.
+    """
     up, forward = axis_along(upwards(legs, in_shank=True)), axis_along(forwards(legs))
     if up is None or forward is None or AXES[up] @ AXES[forward]:
         return None
@@ -115,7 +124,10 @@ def convention(legs: Sequence[Leg]) -> str | None:
 
 
 def side(standing: Mapping[str, Array], right: Array) -> str | None:
-    """Of a leg whose markers have these places, where `right` points to the person's right."""
+    """Infer a leg's side from the standing positions of its outer and inner markers, if possible.
+
+    `right` is a vector that points to the person's right.
+    """
     sides, along = words.vocabulary()["sides"], {}
     for kind, patterns in sides.items():
         along[kind] = [

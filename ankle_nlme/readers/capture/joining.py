@@ -1,4 +1,4 @@
-"""One clock for a trial: frames that were lost are gaps, and a trial's files are joined on it."""
+"""Put a trial on one clock: turn lost frames into gaps, and join the files of one trial."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,15 +10,15 @@ from ...arrays import Array
 from ...errors import InputError, listed
 from .recording import Channels, Recording
 
-_JITTER = 0.3  # of a step. A clock that is less regular has no frames to be missing
+_JITTER = 0.3  # as a fraction of a step. A less regular clock cannot show that frames are missing
 _MOST_LOST = 1_000_000  # frames: a longer gap is a fault of the clock
 _SAME_RATE = 1.01  # a ratio: clocks drift by far less, and settings differ by far more
-ONE_STEP = 1.5  # times the shortest: a longer step has passed over a frame
-_SHORTEST = 0.02  # as a quantile, so that one stray tick does not count
+ONE_STEP = 1.5  # times the shortest step: a longer one has skipped a frame
+_SHORTEST = 0.02  # the quantile taken as the shortest step, so that a stray tick does not count
 
 
 def usual_step(ticks: Array) -> float:
-    """From one frame to the next, however many were lost; NaN for a single frame."""
+    """Estimate the ticks per frame, allowing for lost frames. A single frame gives NaN."""
     if len(steps := np.diff(ticks)) == 0:
         return np.nan
     rough = np.mean(steps[steps < ONE_STEP * np.quantile(steps, _SHORTEST, method="lower")])
@@ -26,7 +26,7 @@ def usual_step(ticks: Array) -> float:
 
 
 def with_gaps(path: Path, channels: Channels, ticks: Array, step: float) -> Channels:
-    """With a frame of NaN for each that the rising `ticks` pass over."""
+    """Insert a frame of NaN for each frame that the increasing `ticks` skip."""
     steps = np.diff(ticks) / step
     whole = np.rint(steps)
     if not ((np.abs(steps - whole) < _JITTER) & (whole >= 1)).all() or (whole == 1).all():
@@ -34,7 +34,7 @@ def with_gaps(path: Path, channels: Channels, ticks: Array, step: float) -> Chan
     if whole.sum() - len(whole) > _MOST_LOST:
         raise InputError(
             f"{path}: its clock leaps by {whole.max():.0f} frames after frame "
-            f"{np.argmax(whole) + 1}. Correct it, or part the file there."
+            f"{np.argmax(whole) + 1}. Correct it, or split the file there."
         )
     places = np.r_[0, np.cumsum(whole)].astype(np.int64)
     values = np.full((places[-1] + 1, *channels.values.shape[1:]), np.nan)
@@ -45,7 +45,7 @@ def with_gaps(path: Path, channels: Channels, ticks: Array, step: float) -> Chan
 
 
 def on_its_clock(file: Recording) -> Recording:
-    """With the frames that its times show to be lost."""
+    """Return a recording with a frame of NaN for each frame that its times show to be lost."""
 
     def filled(channels: Channels | None) -> Channels | None:
         if channels is None or len(channels.time) < 3 or not (np.diff(channels.time) > 0).all():
@@ -94,7 +94,7 @@ def _sensors(parts: Sequence[Recording], names: str) -> Recording:
 
 
 def _components(parts: Sequence[Recording], names: str) -> Recording:
-    """Visual3D can export each angle of each signal to a file of its own."""
+    """Join Visual3D exports, which can have each angle of each signal in a file of its own."""
     each = [part.angles for part in parts if part.angles]
     if len({len(angles.time) for angles in each}) > 1:
         raise InputError(f"{names} have different numbers of frames. Export them together.")
@@ -118,7 +118,7 @@ def _components(parts: Sequence[Recording], names: str) -> Recording:
 
 
 def joined(parts: Sequence[Recording]) -> Recording:
-    """The files of one trial. A frame that one of them lacks is a gap in it."""
+    """Join the files of one trial. A frame that one file lacks is a gap in that file's channels."""
     if len(parts) == 1:
         return parts[0]
     join = _components if all(part.angles for part in parts) else _sensors

@@ -1,4 +1,4 @@
-"""The foot's motion relative to the shank, from markers."""
+"""Compute the foot's motion relative to the shank from markers."""
 
 from itertools import combinations
 
@@ -20,7 +20,11 @@ _EXPLAINS = 0.4  # the share of the wrong frames that one exchange must mend; th
 
 
 class Markers:
-    """Each segment is fitted rigidly to its markers in standing, where R is then the identity."""
+    """One ankle as recorded by markers.
+
+    In each frame, a rigid motion is fitted from a segment's standing markers to the observed ones.
+    The rotation R is therefore the identity in standing.
+    """
 
     def __init__(
         self, protocol: Protocol, session: Session, side: str, static: Recording, notes: list[str]
@@ -44,8 +48,9 @@ class Markers:
         shown = evidence.side({label: place for label, (place, _) in points.items()}, AXES["x"])
         if shown not in (None, side):
             notes.append(
-                f"{static.path}: the markers of the {side} ankle stand as a {shown} ankle's do. "
-                "Check the side, and that the lab's axes are right-handed."
+                f"{static.path}: the markers of the {side} ankle stand as a {shown} ankle's do, "
+                "with lateral and medial reversed. Check the side, and that the lab's axes are "
+                "right-handed."
             )
 
     def _pick(self, file: Recording, names: list[str]) -> Array:
@@ -57,7 +62,7 @@ class Markers:
         return values * scale
 
     def _standing(self, static: Recording) -> dict[str, Array]:
-        """The mean place of each part's markers, over the same still frames for all."""
+        """Return the mean positions of each part's markers, all over the same still frames."""
         names = list(dict.fromkeys(name for labels in self._labels.values() for name in labels))
         time = self._protocol.times(static.channels("marker"))
         markers = self._pick(static, names)[
@@ -82,7 +87,7 @@ class Markers:
         return {part: means[indices] for part, indices in columns.items()}
 
     def _check(self, static: Recording, means: dict[str, Array]) -> None:
-        """A wrong unit or vertical would go unnoticed further on."""
+        """Check the standing markers, since a wrong unit or vertical would go unnoticed later."""
         centre = {part: places.mean(axis=0) for part, places in means.items()}
         if (
             not _FOOT_LENGTH[0]
@@ -108,7 +113,7 @@ class Markers:
         return relative(shank, foot), np.column_stack([first, second])
 
     def _explain(self, file: Recording, names: list[str], wrong: Array) -> None:
-        """Name two labels, if exchanging them makes sound frames of the `wrong` ones."""
+        """Add a note that names two labels, if exchanging them repairs the `wrong` frames."""
         sample, mended = wrong[:: -(-len(wrong) // 100)], {}
         for pair in combinations(range(len(names)), 2):
             order = np.arange(len(names))
@@ -116,21 +121,20 @@ class Markers:
             motions, errors = self._fitted(sample[:, order])
             sound = (errors < self._protocol.max_error).all(axis=1)
             sound &= ~plausibility.too_far(motions[..., :3])
-            nearness = np.einsum("nii->", motions[sound, :, :3])  # to standing: 3 a frame at most
+            nearness = np.einsum("nii->", motions[sound, :, :3])  # the trace is 3 in standing
             mended[pair] = (nearness - errors[sound].sum() / self._protocol.max_error, sound.mean())
         first, second = best = max(mended, key=mended.__getitem__)
         if (share := mended[best][1]) > _EXPLAINS:
             self._notes.append(
                 f"{file.path}: the labels {names[first]} and {names[second]} seem to be exchanged "
-                "in "
-                f"{100 * share:.0f}% of the {len(wrong)} frames that cannot be used. "
+                f"in {100 * share:.0f}% of the {len(wrong)} frames that cannot be used. "
                 "Relabel them there, or in the static trial."
             )
         else:
             self._blame(file, names, sample)
 
     def _blame(self, file: Recording, names: list[str], wrong: Array) -> None:
-        """Name one marker, if the rest are rigid without it."""
+        """Add a note that names one marker, if the other markers are rigid without it."""
         others = (
             np.where((np.arange(len(names)) == k)[:, None], np.nan, wrong)
             for k in range(len(names))
@@ -141,12 +145,12 @@ class Markers:
             self._protocol.max_error, np.median(self._fitted(wrong)[1].max(axis=1)) / 2
         ):
             self._notes.append(
-                f"{file.path}: most frames that are not rigid would be without {names[best]}. "
-                "Check that marker, or take it out of the list."
+                f"{file.path}: in most frames where the markers are not rigid, they would be "
+                f"without {names[best]}. Check that marker, or take it out of the list."
             )
 
     def trial(self, file: Recording) -> Trial:
-        """One trial's motion."""
+        """Compute the foot's motion relative to the shank in one trial."""
         names = [name for part in PARTS for name in self._labels[part]]
         markers = self._pick(file, names)
         for marker in markers.swapaxes(0, 1):

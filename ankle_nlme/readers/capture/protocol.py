@@ -1,4 +1,4 @@
-"""The TOML file that describes a motion-capture study."""
+"""Read and check the TOML file that describes a motion-capture study."""
 
 import re
 from collections import Counter
@@ -19,9 +19,10 @@ from .. import documents, sources
 from .evidence import AXES
 from .recording import MILLIMETRES, Channels
 
-#: The value of what a draft could not know, and of a shank that the foot is relative to already.
+#: UNKNOWN marks a setting that a draft could not infer. NO_SHANK says that the foot's pose is
+#: relative to the shank already.
 UNKNOWN, NO_SHANK = "?", "none"
-#: In place of a side, for labels that have none. Each subject's `side` then says which it is.
+#: The section name for labels that state no side. Each subject's `side` then says which it is.
 EITHER = "either"
 _NEGATIONS = ("none", "x", "y", "z", "xy", "xz", "yz", "xyz")
 
@@ -46,7 +47,7 @@ _OPTIONS = {
 }
 _RESERVED = ("subject", "trial", "time", "side", *MATRIX_COLUMNS)
 
-Files = tuple[Path, ...]  # of one trial: several where each sensor or bone has its own
+Files = tuple[Path, ...]  # one trial's files: several if each sensor or bone has its own
 Forward = tuple[str, Array]  # a direction, in the lab ("") or in the body "shank" or "foot"
 _MAX_ERROR = 10  # mm of RMS: skin moves by a few, and a wrong label by tens
 
@@ -61,19 +62,19 @@ class Session:
     static_range: tuple[float, float] | None
     trials: dict[str, Files]
     sides: tuple[str, ...]
-    prefix: tuple[str, bool]  # and whether it was stated
-    names: dict[str, str]  # this subject's own labels, by the study's
+    prefix: tuple[str, bool]  # the labels' prefix, and whether the user stated it
+    names: dict[str, str]  # maps the study's labels to this subject's own
     forward: Forward | None
     covariates: dict[str, Any]
 
     def renamed(self, labels: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-        """With this subject's own."""
+        """Replace the study's labels with this subject's own, where they differ."""
         return {part: tuple(self.names.get(n, n) for n in names) for part, names in labels.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """The whole file."""
+    """The checked contents of a study's TOML file."""
 
     kind: str  # "marker" or "segment"
     labels: dict[str, dict[str, tuple[str, ...]]]  # by side, then by part
@@ -81,14 +82,14 @@ class Protocol:
     up: str
     units: str | None
     max_error: float  # mm
-    basis: Array  # of the segments' frames
+    basis: Array  # the segments' x, y and z axes as columns, in RFU
     rate: float | None
     sequence: str | None
     unit: str | None
     negated: dict[str, str]  # by side, where it is stated: the angles that were negated on export
 
     def times(self, channels: Channels) -> Array:
-        """A file's own; or, where it has none, those of `rate`."""
+        """Return the channels' own times or, if they have none, times computed from `rate`."""
         if self.rate and np.isnan(channels.time).all():
             return np.arange(len(channels.time)) / self.rate
         return channels.time
@@ -136,8 +137,7 @@ def _forward(value: Any) -> Forward | None:
     if axis not in AXES or body not in ([], ["shank"], ["foot"]):
         raise InputError(
             'forward must be an axis of the lab, such as "-y"; three numbers; or an axis of a '
-            "body, "
-            f'such as "foot x". Not {value!r}.'
+            f'body, such as "foot x". Not {value!r}.'
         )
     return "".join(body), AXES[axis]
 
@@ -176,7 +176,7 @@ def _trials(value: Any, folder: Path) -> dict[str, Files]:
 def _session(
     subject: str, visit: str, entry: dict[str, Any], settings: dict[str, Any], folder: Path
 ) -> Session:
-    """From a subject's keys, over which a visit's have been laid."""
+    """Build a session from a subject's settings, already merged with those of the visit."""
     section = "segments" if "segments" in settings else "markers"
     inherited = {
         name: entry.pop(name, settings.get(name))
@@ -184,9 +184,8 @@ def _session(
         if name in _OPTIONS[section]
     }
     forward = _forward(inherited.get("forward"))
-    _check_keys(
-        "it", entry, ("trials", *["static"] * (section == "markers" or bool(forward))), None
-    )
+    required = ("trials", "static") if section == "markers" or forward else ("trials",)
+    _check_keys("it", entry, required, None)
     if section == "segments" and (forward is None) != ("convention" in settings):
         raise InputError("give either convention, or forward and up; and not both.")
     if forward and (
@@ -215,8 +214,9 @@ def _session(
         (str(entry.get("prefix", subject)), "prefix" in entry),
     )
     entry.pop("prefix", None)
+    reserved = (*_RESERVED, "visit") if visit else _RESERVED
     for name, value in entry.items():
-        if isinstance(value, list | dict) or key(name) in (*_RESERVED, *["visit"] * bool(visit)):
+        if isinstance(value, list | dict) or key(name) in reserved:
             raise InputError(
                 f"{name} cannot be a covariate. Give it one value, and a name that the table does "
                 "not use."
@@ -251,9 +251,9 @@ def _sessions(entry: Any, number: int, settings: dict[str, Any], folder: Path) -
 
 
 def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
-    """From the file's values. Its paths are relative to `folder`."""
+    """Build a protocol from a TOML file's values, whose paths are relative to `folder`."""
     section = "segments" if "segments" in settings else "markers"
-    required = (section, "subjects", *["up"] * (section == "markers"))
+    required = (section, "subjects", "up") if section == "markers" else (section, "subjects")
     _check_keys(
         "the file", settings, required, tuple(n for n in _OPTIONS[section] if n not in required)
     )
@@ -303,7 +303,7 @@ def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
 
 
 def _unanswered(value: Any, where: str = "") -> Iterator[str]:
-    """The keys whose value is still a question."""
+    """Yield the keys whose value is still a question."""
     if value == UNKNOWN:
         yield where
     elif isinstance(value, dict):
@@ -316,7 +316,7 @@ def _unanswered(value: Any, where: str = "") -> Iterator[str]:
 
 
 def questions(text: str) -> list[str]:
-    """Those in a draft's text, each with its line."""
+    """List the unanswered questions in a draft's text, each with its line numbers."""
     asked = (
         re.match(r'\s*(\w+)\s*=\s*"\?"\s*#\s*QUESTION: (.*)', line) for line in text.split("\n")
     )
@@ -325,12 +325,13 @@ def questions(text: str) -> list[str]:
         if found:
             lines.setdefault(f"{found[1]}: {found[2].strip()}", []).append(number)
     return [
-        f"Line{'s' * (len(numbers) > 1)} {listed(numbers)}, {ask}" for ask, numbers in lines.items()
+        f"{'Lines' if len(numbers) > 1 else 'Line'} {listed(numbers)}, {ask}"
+        for ask, numbers in lines.items()
     ]
 
 
 def read_protocol(path: Path) -> tuple[Protocol, list[str]]:
-    """The checked file, and any note on its encoding."""
+    """Read and check a study's TOML file, and return it with any note on its encoding."""
     settings, notes = documents.read_toml(path)
     if open_keys := list(_unanswered(settings)):
         asked = " ".join(questions(sources.read_utf8(path).text)) or f"See {listed(open_keys)}."

@@ -32,34 +32,34 @@ class Channels:
 
 @dataclass(frozen=True, eq=False)
 class Counter:
-    """What the files of one trial's sensors are joined on."""
+    """A file's frame counter or clock, on which the files of one trial's sensors are joined."""
 
     start: float = 0.0  # the ticks at its first frame
-    step: float = 1.0  # from one frame to the next
-    wrap: int = 0  # where the ticks start again
-    synchronised: bool = True  # unless the file says that its clock is its own
+    step: float = 1.0  # the ticks from one frame to the next
+    wrap: int = 0  # the count at which the ticks overflow to zero, or 0 if they never do
+    synchronised: bool = True  # False if the file says that its clock was not synchronised
     device: str = ""  # what the file calls its sensor
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One file, or the joined files of one trial."""
+    """The contents of one motion-capture file, or of the joined files of one trial."""
 
     path: Path
     markers: Channels | None = None
     bodies: Channels | None = None
-    angles: Channels | None = None  # three a label, in a sequence that the file does not state
+    angles: Channels | None = None  # three for each label, in a sequence the file does not state
     units: str = ""
     counter: Counter | None = None  # for a file of one body, which is named after it
-    mounted: bool = False  # whether the bodies are strapped on anyhow, and so not anatomical
+    mounted: bool = False  # whether the bodies are strapped on in an arbitrary orientation
     notes: list[str] = field(default_factory=list)
     up: str = ""  # the lab's vertical, where the format or the header states it
     parts: tuple[str, ...] = ()  # the trials of a file that has several
-    #: For any label of `angles` that lacks some of x, y and z: those.
+    #: The missing components, among x, y and z, of each incomplete label of `angles`.
     lacking: dict[str, str] = field(default_factory=dict)
 
     def channels(self, kind: str) -> Channels:
-        """The "marker"s or the "segment"s."""
+        """Return the channels of one kind, "marker" or "segment", and raise if there are none."""
         found = self.markers if kind == "marker" else self.bodies
         if found is None or not found.labels:
             other = "markers" if kind == "segment" else "segments"
@@ -111,8 +111,10 @@ class Recording:
         return merged
 
     def pick(self, kind: str, names: Sequence[str], prefix: str, stated: bool) -> Array:
-        """These channels, whatever their letter case or subject prefix ("S01:RHEE"). The error
-        names every one that cannot be had."""
+        """Return the named channels, ignoring letter case and a subject's prefix ("S01:RHEE").
+
+        If any are missing or ambiguous, one error names them all.
+        """
         picked, problems = [], []
         for name in names:
             try:
@@ -124,18 +126,18 @@ class Recording:
         return np.stack(picked, axis=1)
 
     def millimetres(self, stated: str | None) -> float | None:
-        """Millimetres in the stated unit of length, or else in the file's; None if it has none."""
+        """Return the mm in the stated unit of length, or else in the file's; None if unknown."""
         units = key(stated or self.units)
         units = next((unit for word, unit in _UNIT_WORDS.items() if units.startswith(word)), units)
         return MILLIMETRES.get(units)
 
 
 def poses(rotations: Array, origins: Array | None = None) -> Array:
-    """Bodies' values, from their rotations and any origins."""
+    """Combine rotations and origins into 3 x 4 poses. Without origins, the last column is NaN."""
     origins = np.full(rotations.shape[:-1], np.nan) if origins is None else origins
     return np.concatenate([rotations, origins[..., None]], axis=-1)
 
 
 def clock(frames: Array, rate: float | None) -> Array:
-    """Seconds from the first of these frame numbers."""
+    """Convert frame numbers to seconds from the first frame, or to NaN without a valid rate."""
     return (frames - frames[0]) / (rate if rate and 0 < rate < np.inf else np.nan)

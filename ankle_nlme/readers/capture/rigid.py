@@ -4,11 +4,11 @@ import numpy as np
 
 from ...arrays import Array
 
-_LEAST_WIDTH = 8.0  # mm that what is left of a cluster must stand out from a straight line
+_LEAST_WIDTH = 8.0  # the least `width`, in mm, of the visible markers when some are hidden
 
 
 def width(markers: Array) -> float:
-    """How far they stand out from a straight line."""
+    """Measure how far markers are from lying on a straight line, by their second singular value."""
     return float(np.linalg.svd(markers - markers.mean(axis=0), compute_uv=False)[1])
 
 
@@ -23,9 +23,9 @@ def _fit(template: Array, markers: Array) -> tuple[Array, Array]:
 
 
 def fit(template: Array, markers: Array) -> tuple[Array, Array]:
-    """Each frame's motion that best carries `template` to the markers, and the RMS that is left.
+    """Return each frame's best rigid motion from `template` to the markers, and its RMS error.
 
-    Any three that are seen will do. With fewer, both are NaN.
+    Any three visible markers are enough. With fewer, both results are NaN.
     """
     motions, errors = np.full((len(markers), 3, 4), np.nan), np.full(len(markers), np.nan)
     seen = np.asarray(np.isfinite(markers).all(axis=2))
@@ -37,20 +37,23 @@ def fit(template: Array, markers: Array) -> tuple[Array, Array]:
 
 
 def inverse(motion: Array) -> Array:
-    """The motion back."""
+    """Return the inverse of a rigid motion."""
     turn = motion[..., :3].mT
     return np.concatenate([turn, -turn @ motion[..., 3:]], axis=-1)
 
 
 def composed(second: Array, first: Array) -> Array:
-    """`first`, and then `second`. An unknown translation leaves the rotation known."""
+    """Return the motion `first` followed by `second`.
+
+    An unknown (NaN) translation does not affect the rotation.
+    """
     moved = second[..., :3] @ first
     moved[..., 3] += second[..., 3]
     return moved
 
 
 def turn_vectors(rotations: Array) -> Array:
-    """Rotation vectors in degrees; NaN where a rotation is."""
+    """Convert rotations to rotation vectors in degrees, with NaN where a rotation is missing."""
     from scipy.spatial.transform import Rotation
 
     vectors, seen = np.full((len(rotations), 3), np.nan), np.isfinite(rotations).all(axis=(1, 2))

@@ -1,4 +1,4 @@
-"""What markers and bodies both give: the foot's motion relative to the shank."""
+"""The foot's motion relative to the shank, in the form that markers and bodies both produce."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ PARTS = ("shank", "foot")
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """RFU motions with translations in mm, NaN where they are missing; and the rigid fits' RMS."""
+    """One trial's motions of the foot relative to the shank, and the rigid fits' RMS errors.
+
+    Motions are in RFU with translations in mm, and are NaN where they are missing.
+    """
 
     time: Array
     motions: Array
@@ -33,7 +36,10 @@ class Stance:
 
 
 def check_up(static: Recording, up: str, leg: Array | None) -> None:
-    """`leg` leads from the foot to the shank, if the data show that."""
+    """Check the stated vertical axis against the standing leg and against the file's header.
+
+    `leg` is the vector from the foot to the shank, or None if the data do not show it.
+    """
     if leg is not None and (shown := evidence.nearest_axis(leg)) != up:
         raise InputError(
             f'{static.path}: up is "{up}", but the shank stands above the foot along '
@@ -46,11 +52,11 @@ def check_up(static: Recording, up: str, leg: Array | None) -> None:
 
 
 def impossible_frames(rotations: Array, usable: Mask, usual: Array | None = None) -> Mask:
-    """Those of the `usable` that are too far from standing, or were jumped to."""
+    """Flag the `usable` frames that are too far from standing, or that were reached by a jump."""
     far = plausibility.too_far(rotations, usual) & usable
     return far | plausibility.jumped_to(np.where((usable & ~far)[:, None, None], rotations, np.nan))
 
 
 def relative(shank: Array, foot: Array) -> Array:
-    """The foot's pose in the shank."""
+    """Return the foot's pose in shank coordinates."""
     return rigid.composed(rigid.inverse(shank), foot)

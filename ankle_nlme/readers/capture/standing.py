@@ -1,4 +1,4 @@
-"""The static trial: which of its frames are still, and the anatomical frame that it gives."""
+"""Find a static trial's still frames, and the anatomical coordinate frame that it defines."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,15 +11,15 @@ from . import rigid
 from .recording import poses
 
 _MOVING, _STILL = 3.0, 1.0  # degrees, between which lies the sway of quiet standing
-_MM_PER_DEGREE = 7.0  # so that a step counts as well as a turn
+_MM_PER_DEGREE = 7.0  # puts translations on the scale of rotations, so that both count as motion
 _FEWEST = 5  # still frames
 _ENOUGH = 300  # frames, spread over a trial, to tell whether it is still
-_STILL_SHARE, _PLENTY = 0.25, 50  # of the frames, or so many: a pause in a movement has fewer
+_STILL_SHARE, _PLENTY = 0.25, 50  # a fraction or a count of still frames: a mere pause has fewer
 _CANDIDATES = 200  # frames, spread over a trial, that are tried as its usual pose
 
 
 def in_range(path: Path, time: Array, span: tuple[float, float] | None) -> Mask:
-    """The frames that the user allows."""
+    """Flag the frames within the user's `static_range`, or all frames if there is none."""
     if span is None:
         return np.ones(len(time), dtype=bool)
     if not (chosen := (time >= span[0] - 1e-9) & (time <= span[1] + 1e-9)).any():
@@ -29,14 +29,17 @@ def in_range(path: Path, time: Array, span: tuple[float, float] | None) -> Mask:
 
 
 def _places(motions: Sequence[Array]) -> Array:
-    """Shape (frames, ..., 3): each segment's turn and step, both in degrees."""
+    """Return each segment's rotation vector and translation, with shape (frames, ..., 3).
+
+    Translations are scaled to be comparable with degrees.
+    """
     turns = [rigid.turn_vectors(motion[..., :3]) for motion in motions]
     steps = [np.nan_to_num(motion[..., 3]) / _MM_PER_DEGREE for motion in motions]
     return np.stack([*turns, *steps], axis=1)
 
 
 def _from_usual(places: Array, seen: Mask) -> Array:
-    """Each frame's distance from the pose that is kept longest."""
+    """Return each frame's distance from the pose that is held longest."""
 
     def apart(frame: int) -> Array:
         return np.linalg.norm(places - places[frame], axis=2).max(axis=1)
@@ -46,7 +49,7 @@ def _from_usual(places: Array, seen: Mask) -> Array:
 
 
 def from_first(bodies: Sequence[Array]) -> list[Array]:
-    """Bodies' poses as motions from the first in which each is seen."""
+    """Express each body's rotations relative to the first frame in which it is seen."""
     firsts = (body[np.argmax(np.isfinite(body[:, 0, 0])), :, :3] for body in bodies)
     return [
         poses(body[..., :3] @ first.T, body[..., 3])
@@ -55,7 +58,7 @@ def from_first(bodies: Sequence[Array]) -> list[Array]:
 
 
 def of_clusters(clusters: Sequence[Array]) -> list[Array]:
-    """The motions of clusters of markers, each from the frame in which most of them are seen."""
+    """Fit each marker cluster's motion, relative to the frame that shows most of its markers."""
     motions = []
     for markers in clusters:
         seen = np.isfinite(markers[..., 0])
@@ -67,7 +70,7 @@ def of_clusters(clusters: Sequence[Array]) -> list[Array]:
 
 
 def stillness(motions: Sequence[Array]) -> tuple[float, int]:
-    """The share of the frames that keep one pose, and how many keep the first."""
+    """Return the fraction of frames that hold one pose, and how many frames hold the first."""
     places = _places(motions)
     seen = np.asarray(np.isfinite(places).all(axis=(1, 2)))
     if not seen.any():
@@ -79,9 +82,10 @@ def stillness(motions: Sequence[Array]) -> tuple[float, int]:
 
 
 def still_frames(path: Path, motions: Sequence[Array], notes: list[str]) -> Mask:
-    """The frames in which these segments are at the pose that they keep longest.
+    """Flag the frames in which the segments are at the pose that they hold longest.
 
-    `motions` are from any one pose, with the translation of a point on the segment.
+    `motions` may be relative to any one pose. Their translations are those of a point on the
+    segment.
     """
     places = _places(motions)
     seen = np.asarray(np.isfinite(places).all(axis=(1, 2)))
@@ -104,7 +108,10 @@ def still_frames(path: Path, motions: Sequence[Array], notes: list[str]) -> Mask
 
 
 def frame(path: Path, up: Array, along: Array, problem: str) -> Array:
-    """Right, forward and up as columns, in the lab. Forward is the horizontal part of `along`."""
+    """Return the right, forward and up directions as columns, in lab coordinates.
+
+    Forward is the horizontal part of `along`.
+    """
     forward = along - (along @ up) * up
     if np.linalg.norm(forward) < np.linalg.norm(along) / 2:
         raise InputError(f"{path}: {problem}")

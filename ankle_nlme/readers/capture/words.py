@@ -1,4 +1,4 @@
-"""The whole words of a label or a file's name, and the side and the segment that they name."""
+"""Split a label or a file name into words, and find the side and the segment that they name."""
 
 import re
 import tomllib
@@ -16,33 +16,33 @@ DEVICE = re.compile(r"(?<![^\W_])(?=\w*\d)(?:[\dA-F]{12}|0[\dA-F]{7})(?![^\W_])"
 
 @cache
 def vocabulary() -> dict[str, Any]:
-    """The table of names."""
+    """Load names.toml, the table of known names for markers, segments and files."""
     return tomllib.loads(resources.files(__package__).joinpath("names.toml").read_text("utf-8"))
 
 
 def is_one_of(patterns: Sequence[str], word: str) -> bool:
-    """Whether one of these patterns is the whole word, in any letter case."""
+    """Return whether one of these patterns matches the whole word, in any letter case."""
     return bool(patterns) and re.fullmatch("|".join(patterns), word, re.IGNORECASE) is not None
 
 
 def split(text: str) -> list[str]:
-    """RBDS001runT35 is RBDS, 001, run, T and 35."""
+    """Split text into words and numbers: RBDS001runT35 gives RBDS, 001, run, T and 35."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(_CASE_CHANGE, " ", text))
 
 
 def side_in(words: Sequence[str]) -> str | None:
-    """The side that some of the words are, if they agree."""
+    """Return the side that the words name, or None if they name neither or both."""
     sides = {_SIDES[word.lower()] for word in words if word.lower() in _SIDES}
     return sides.pop() if len(sides) == 1 else None
 
 
 def is_side(word: str) -> bool:
-    """Whether it is left, right, L or R."""
+    """Return whether a word is left, right, L or R."""
     return word.lower() in _SIDES
 
 
 def readings(label: str) -> list[tuple[str | None, str]]:
-    """Each way to part a label into a side and a name: LCA may be a left CA, or an LCA."""
+    """List each way to split a label into a side and a name: LCA may be a left CA, or an LCA."""
     words = split(label)
     whole = "".join(words).lower()
     if side := side_in(words):
@@ -52,7 +52,7 @@ def readings(label: str) -> list[tuple[str | None, str]]:
 
 
 def segment_in(label: str) -> tuple[str | None, str | None]:
-    """The side and the kind of segment that a body's label names; see `segments` in names.toml."""
+    """Return the side and the kind of segment that a label names; see `segments` in names.toml."""
     kinds, words = vocabulary()["segments"], split(DEVICE.sub(" ", label.rpartition(":")[2]))
     side, rest = side_in(words), [word for word in words if not is_side(word)]
     pairs = ["".join(pair) for pair in pairwise(rest)]
@@ -66,8 +66,11 @@ def segment_in(label: str) -> tuple[str | None, str | None]:
 
 
 def within(name: str, label: str) -> int:
-    """How well a name picks out a file's sensor: 3 if its parts are parts of the label, 2 if its
-    words are words, 1 if it is in it at all, and otherwise 0."""
+    """Score how well a name identifies a sensor's label, from 0 to 3.
+
+    The score is 3 if the name's parts between punctuation are all parts of the label, 2 if its
+    words are all words of the label, 1 if it is a substring of the label, and otherwise 0.
+    """
     for score, parts in ((3, lambda text: re.findall(r"[^\W_]+", text)), (2, split)):
         wanted = {part.casefold() for part in parts(name)}
         if wanted and wanted <= {part.casefold() for part in parts(label)}:

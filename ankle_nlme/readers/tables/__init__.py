@@ -1,1 +1,1 @@
-"""Tables and arrays of rotations."""
+"""Read tables and arrays of rotations."""

@@ -16,14 +16,14 @@ from .roles import NotAHeader, Roles
 
 FindRoles = Callable[[Sequence[str]], Roles]
 
-HEAD_ROWS = 200  # the header is among these
+HEAD_ROWS = 200  # the header must be within this many rows of the top
 
-FRAME = "The data frame"  # how messages name one
+FRAME = "The data frame"  # what messages call a DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells under a header, with their columns numbered."""
+    """A table's header and its cells, whose columns are labelled by position."""
 
     header: list[str]
     roles: Roles
@@ -34,14 +34,17 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     def locate(self, row: int) -> str:
-        """Where a row is, for a message."""
+        """Describe where a row is, for use in a message."""
         return f"{self.name}, {self.word} {row + self.first}"
 
 
 def find_header(
     candidates: Iterable[tuple[Any, Sequence[str]]], find: FindRoles, source: str
 ) -> tuple[Any, list[str], Roles]:
-    """The first candidate row that names the rotations; else the error of the nearest miss."""
+    """Return the place, names and roles of the first candidate row that names the rotations.
+
+    If no row does, raise the error of the row that came closest.
+    """
     best, nearest = (0, 0), InputError("there is no table in it. Export it again.")
     for place, fields in candidates:
         header = [str(name).strip() for name in fields]
@@ -64,12 +67,15 @@ def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
 
 
 def decimal_mark(rotations: Iterable[Iterable[object]]) -> str:
-    """The mark that a table uses, from the first cells of the columns of its rotations."""
+    """Infer a table's decimal mark from the first cells of its rotation columns."""
     return "," if any("," in "".join(map(str, column)) for column in rotations) else "."
 
 
 def typed(table: Table, decimal: str, *, infer: bool) -> Table:
-    """Rotations and time as numbers; with `infer`, also each covariate whose cells all are."""
+    """Convert a table's rotation and time columns to numbers.
+
+    With `infer`, also convert each covariate whose cells are all numbers.
+    """
     cells, roles, header = table.cells, table.roles, table.header
     notes, first = list(table.notes), cells[roles.numeric[0]]
     if len(cells) and not pd.api.types.is_numeric_dtype(first):
@@ -86,12 +92,12 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
     for position, values in cells.items():
         words = position in text or pd.api.types.infer_dtype(values[:HEAD_ROWS]) == "string"
         if infer and words and position not in required:
-            values = pd.Series(as_text(values))  # a few distinct words, many times over
+            values = pd.Series(as_text(values))  # a categorical suits repeated words
         columns[position] = values
         if values.dtype == float:
             continue
         if position in required or (infer and position not in text):
-            # Nothing in the thousands belongs in a rotation, so a comma can only be a decimal mark.
+            # A rotation has no values in the thousands, so a comma in one must be a decimal mark.
             parsed, bad = _to_numbers(values, "either" if position in roles.numeric else decimal)
             if not bad.any():
                 columns[position] = pd.Series(parsed, copy=False)
@@ -105,7 +111,7 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
 
 
 def from_frame(frame: pd.DataFrame, find: FindRoles) -> Table:
-    """A DataFrame, whose named index levels count as columns."""
+    """Convert a DataFrame to a `Table`. Named index levels count as columns."""
     frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
     _, header, roles = find_header([(0, list(frame.columns))], find, FRAME)
     cells = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)

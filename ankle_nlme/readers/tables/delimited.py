@@ -1,4 +1,4 @@
-"""CSV, TSV and their relatives, however they were saved."""
+"""Read CSV, TSV and similar files, whatever their separator, decimal mark and encoding."""
 
 import csv
 import io
@@ -50,7 +50,7 @@ def _parse(path: Path, body: io.BytesIO | Path, skipped: int, **options: Any) ->
 
 
 def _with_row_names(path: Path, header: list[str], sample: list[list[str]], line: int) -> list[str]:
-    """The header, widened to the rows: R's write.table gives the row names no heading."""
+    """Widen the header to match the rows, since R's write.table gives row names no heading."""
     wide = [row for row in sample if any(row[len(header) :])]
     if wide:
         names = [row[0] for row in wide if len(row) == len(header) + 1 and row[0].isdigit()]
@@ -67,11 +67,14 @@ def _with_row_names(path: Path, header: list[str], sample: list[list[str]], line
 def _open(
     path: Path, encoding: str | None
 ) -> tuple[list[bytes], bytes, io.BytesIO | None, list[str]]:
-    """The first lines, the end, the whole text if the file itself will not do, and any notes."""
+    """Return a file's first lines, its last bytes, its converted text, and any notes.
+
+    The converted text is None if pandas can read the file directly.
+    """
     ends = None if encoding else sources.ends_if_plain(path)
     if ends is not None:  # pandas reads a path on several threads
         head = ends[0].split(b"\n", 2 * HEAD_ROWS)[:-1]
-        # It would take a lone quote in a title for the start of a field.
+        # pandas would take a lone quote in a title for the start of a field.
         if len(head) == 2 * HEAD_ROWS and not any(line.count(b'"') % 2 for line in head):
             return head, ends[1], None, []
     file = sources.read_utf8(path, encoding)
@@ -80,7 +83,7 @@ def _open(
 
 
 def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
-    """Find the header and the separator, and read the rest as numbers wherever that works."""
+    """Read a delimited file: find its header and separator, and parse numbers where possible."""
     head, end, body, notes = _open(path, encoding)
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in head]
     rows = (((k, s), _split(lines[k], s)) for k in range(HEAD_ROWS) for s in _SEPARATORS)
@@ -125,7 +128,7 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
         cells = parse(numeric, decimal=decimal)
     except InputError:
         raise
-    except ValueError:  # some cell is no plain number: read text, and find out which
+    except ValueError:  # some cell is not a plain number, so read text to find out which
         cells = parse([])
     table = Table(header, roles, cells, str(path), k + 2, "line", notes)
     return typed(table, decimal, infer=True)

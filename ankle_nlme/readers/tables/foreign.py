@@ -1,4 +1,4 @@
-"""Files that are given as a table of rotations, and are something else."""
+"""Handle files that are given to `read` but are not plain tables of rotations."""
 
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ _OTHERS = {
 
 
 def to_convert(path: Path, what: str, more: str = "") -> InputError:
-    """The error that says what a file is, and what to run."""
+    """Build the error that says what a motion-capture file is, and how to convert it."""
     return InputError(
         f"{path} is {what}, not a table of the foot's rotations relative to the shank.",
         Advice("Run {} on all of the study's files, check the study.toml that it writes,", _DRAFT),
@@ -33,14 +33,14 @@ def to_convert(path: Path, what: str, more: str = "") -> InputError:
 
 
 def refuse_others(path: Path) -> None:
-    """By their endings."""
+    """Raise an InputError if a file's suffix shows that it is not a readable table."""
     for suffixes, remedy in _OTHERS.items():
         if path.suffix.lower() in suffixes:
             raise InputError(f"{path} is not a table of rotations that can be read.", remedy)
 
 
 def stack(path: Path, variable: str | None) -> Array:
-    """The array in a .npy file; or, in a .mat file, the one named or the only stack."""
+    """Return the array of a .npy file, or the named or only stack of matrices in a .mat file."""
     found: dict[str, Any] = {n: a for n, a in load_arrays(path).items() if a.dtype.kind != "U"}
     if variable is not None and variable in found:
         return found[variable]
@@ -63,7 +63,10 @@ def stack(path: Path, variable: str | None) -> Array:
 
 
 def signal(path: Path, variable: str | None) -> Array | None:
-    """A Visual3D export's three angles; None for a plain table; an error for any other export."""
+    """Return the three angles of a Visual3D export, or None if the file is a plain table.
+
+    Any other motion-capture export raises an InputError.
+    """
     if (found := formats.recognise(path)) is None:
         return None
     file = visual3d.read(path) if found.read is visual3d.read else None
@@ -79,5 +82,5 @@ def signal(path: Path, variable: str | None) -> Array | None:
             Advice("or run {} on it.", _DRAFT),
         )
     if path.suffix.lower() in (".mot", ".sto", ".mvnx"):
-        found.read(path)  # some are of no use, converted or not
+        found.read(path)  # if converting would not help either, this raises the better error
     raise to_convert(path, found.name)

@@ -1,4 +1,4 @@
-"""`read`: one or many tables or arrays, as a study."""
+"""The `read` function, which turns one or more tables or arrays into a study."""
 
 import os
 import warnings
@@ -19,7 +19,7 @@ from .rows import Stated, rows_of
 
 
 def _reference(reference: Any, stated: Stated, people: int) -> Any:
-    """A table of reference poses, as a mapping; anything else as it is."""
+    """Read a table of reference poses into a mapping, and return any other reference unchanged."""
     first = reference[0] if isinstance(reference, list | tuple) and reference else reference
     if not isinstance(first, str | os.PathLike | pd.DataFrame):
         return reference
@@ -30,7 +30,7 @@ def _reference(reference: Any, stated: Stated, people: int) -> Any:
         and people == len(rows.subject.categories) == 1
         and "side" not in rows.columns
     ):
-        return rows.matrices  # one person's, whatever the two files are called
+        return rows.matrices  # with only one person, the two files' names need not match
     sides = as_text(rows.columns["side"]) if "side" in rows.columns else [""] * len(rows.matrices)
     groups = pd.DataFrame({"subject": rows.subject, "side": sides})
     return {
@@ -58,25 +58,29 @@ def read(
 ) -> Study:
     """Read a study from tables or arrays of rotations.
 
-    A table has a row for each frame. Without a `subject` column, a file's name is its subject.
+    A table has one row for each frame (one sample in time), with the rotation as a matrix, a
+    quaternion or three Cardan angles. Without a `subject` column, the file's name is the subject.
 
     Args:
         source: a path (CSV, TSV, .xlsx, .mat, .npy), a DataFrame, or a list of them.
-        columns: your names for the columns, by role: "subject", "trial", "time", "side"; and either
-            "rotation" (foot relative to shank) or "shank" and "foot" (each in the lab), as a list
-            of 9, 4 or 3 names.
-        side: "left" or "right" says which ankle this is or, with a side column, which to keep.
-            "both" keeps a subject's two ankles apart; a fit with within="side" pairs them again.
-        convention: where x, y and z point: "RFU", "ISB", "OpenSim", or as in "forward,left,up".
-        reference: the foot's rotation in standing, where that is not the identity. A matrix, a
-            mapping from subjects to matrices, or a table in the same form as `source`.
-        order: "wxyz" or "xyzw", for quaternions whose columns do not say.
-        sequence, unit: of Cardan angles, such as "XYZ" and "degrees" (or "radians"). For rotation
-            vectors the sequence is "rotvec".
-        layout: "Nx3x3" or "3x3xN", where N is 3.
-        variable: which array of a .mat file, or which signal of a Visual3D export.
-        sheet: which sheet of a workbook.
-        encoding: the code page of text that is not Unicode.
+        columns: a mapping from roles to your own column names. "subject", "trial", "time" and
+            "side" each take one name. Either "rotation" (the foot relative to the shank) or both
+            "shank" and "foot" (each relative to the lab) take a list of 9 names for a matrix, 4
+            for a quaternion, or 3 for Cardan angles.
+        side: "left" or "right" says which ankle was recorded or, with a side column, which to keep.
+            "both" reads a subject's two ankles separately; a fit with within="side" pairs them.
+        convention: where x, y and z point: "RFU" (right, forward, up), "ISB", "OpenSim", or three
+            directions such as "forward,left,up".
+        reference: the foot's rotation relative to the shank in standing, if it is not the identity.
+            Give a matrix, a mapping from subjects to matrices, or a table in the form of `source`.
+        order: "wxyz" (scalar first) or "xyzw", for quaternions whose column names do not show it.
+        sequence, unit: the rotation sequence and the unit of Cardan angles, such as "XYZ" and
+            "degrees" (or "radians"). For rotation vectors the sequence is "rotvec".
+        layout: "Nx3x3" or "3x3xN", to say which axis of an array counts its N frames. It is needed
+            only if N is 3.
+        variable: the array to read from a .mat file, or the signal from a Visual3D export.
+        sheet: the sheet to read from a workbook.
+        encoding: the code page of a text file that is not Unicode, such as "cp1250".
 
     Example:
         >>> table = pd.DataFrame({"ID": "S01", "rx": [5, 9], "ry": [2, -1], "rz": [1, 0]})
@@ -105,7 +109,7 @@ def read(
 
 
 def read_within(within: Any, source: Any, **options: Any) -> Study:
-    """`read`, for a fit with these levels: with "side" among them, a person may have both."""
+    """Read a study for a fit with the levels `within`. If one is "side", keep both ankles."""
     if "side" not in map(key, check_levels(within)):
         return read(source, **options)
     with warnings.catch_warnings():
@@ -115,5 +119,5 @@ def read_within(within: Any, source: Any, **options: Any) -> Study:
 
 
 def as_study(data: Any, within: Any = None) -> Study:
-    """A study as it is; anything else through `read`."""
+    """Return `data` if it is a study already, and otherwise read it."""
     return data if isinstance(data, Study) else read_within(within, data)

@@ -1,4 +1,4 @@
-"""Which of a table's columns hold the rotations, the subject, the trial, the time and the side."""
+"""Find the columns of a table that hold the rotations, subject, trial, time and side."""
 
 import os
 import re
@@ -37,7 +37,7 @@ _GROUPS = ("rotation", "shank", "foot")
 
 @dataclass(frozen=True)
 class Roles:
-    """Positions in a header."""
+    """The positions in a header of the rotation columns and the label columns."""
 
     rotations: dict[str, list[int]]  # "rotation", or "shank" and "foot"
     labels: dict[str, int]  # some of subject, trial, time and side
@@ -49,7 +49,7 @@ class Roles:
 
 
 class NotAHeader(InputError):
-    """These names do not include the rotations. `score` is how many of them were there."""
+    """The error for a row that does not name the rotations. `score` counts the names it has."""
 
     def __init__(self, *parts: object, score: int = 0) -> None:
         super().__init__(*parts)
@@ -57,12 +57,12 @@ class NotAHeader(InputError):
 
 
 def _shown(header: Sequence[str]) -> str:
-    """On one short line, though what was taken for a header can be anything."""
+    """Format a header as one short line, since the row taken for a header can hold anything."""
     return listed((" ".join(name.split())[:40] for name in header), 15)
 
 
 def check_mapping(columns: Any) -> dict[str, tuple[str, ...]]:
-    """The user's `columns`: for each role, the names that the table gives it."""
+    """Check the option `columns`, and return the table's column names for each role."""
     if not isinstance(columns or {}, Mapping):
         raise InputError(
             "columns must map roles to your names,",
@@ -95,7 +95,7 @@ def _only(name: str, matches: list[int]) -> list[int]:
 
 
 def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int], list[str]]:
-    """The positions of the fullest standard set of columns, and the names that it lacks."""
+    """Return the positions of the most complete standard set of columns, and the names it lacks."""
     segment = "" if group == "rotation" else group
     best: tuple[list[int], list[str]] = ([], [f"{segment}_r11 ... r33".lstrip("_")])
     for names in sorted(_SETS, key=lambda names: cardan and "rx" not in names and len(names) != 3):
@@ -112,7 +112,7 @@ def _standard_set(keys: list[str], group: str, cardan: bool) -> tuple[list[int],
 
 
 def _mapped(header: Sequence[str], mapping: Mapping[str, tuple[str, ...]]) -> dict[str, list[int]]:
-    """The positions of the names that the user has given."""
+    """Return the positions of the column names that the user has given."""
     keys = [key(name) for name in header]
 
     def position(name: str) -> int:
@@ -132,7 +132,7 @@ def _mapped(header: Sequence[str], mapping: Mapping[str, tuple[str, ...]]) -> di
 def _rotations(
     header: Sequence[str], keys: list[str], mapped: dict[str, list[int]], cardan: bool
 ) -> dict[str, list[int]]:
-    """The ankle's own rotation; or those of shank and foot, if they are nearer to being whole."""
+    """Find the columns of the ankle's rotation, or those of shank and foot if more complete."""
     sets = {g: (mapped[g], []) if g in mapped else _standard_set(keys, g, cardan) for g in _GROUPS}
     (alone, lacks), pair = sets["rotation"], sets["shank"][0] + sets["foot"][0]
     by_segment = "shank" in mapped or "foot" in mapped or (lacks and len(pair) > len(alone))
@@ -149,7 +149,7 @@ def _rotations(
 
 
 def _labels(keys: list[str]) -> dict[str, int]:
-    """A role's own name outranks its other spellings."""
+    """Find the label columns, preferring a role's own name to its other spellings."""
     found = {}
     for role, aliases in _LABELS.items():
         exact = [k for k, name in enumerate(keys) if name == role]
@@ -161,9 +161,9 @@ def _labels(keys: list[str]) -> dict[str, int]:
 def find_roles(
     header: Sequence[str], mapping: Mapping[str, tuple[str, ...]], *, cardan: bool = False
 ) -> Roles:
-    """Match names whatever their letter case, spaces and punctuation.
+    """Find each role's columns, ignoring letter case, spaces and punctuation.
 
-    With several kinds of rotation to choose from, `cardan` prefers the angles.
+    If the table has several kinds of rotation, `cardan` gives preference to the angles.
     """
     mapped = _mapped(header, mapping)
     # A mapped column takes its role's name, which any other column of that name then loses.
@@ -176,15 +176,17 @@ def find_roles(
 
 
 def _differing(names: Sequence[str]) -> list[str]:
-    """What is left of each name's key without the start and the end that all share."""
+    """Return each name's key without the prefix and the suffix that all of them share."""
     keys = [key(name) for name in names]
     start, end = (len(os.path.commonprefix(texts)) for texts in (keys, [k[::-1] for k in keys]))
     return [text[start : len(text) - end] for text in keys]
 
 
 def axis_letters(names: Sequence[str], letters: str) -> str | None:
-    """The axis that each name stands for, as in qx, "Angle Z (deg)" or "Flexion X filtered";
-    None unless all differ."""
+    """Return the axis that each name stands for, or None unless every name has its own axis.
+
+    The names can be like qx, "Angle Z (deg)" or "Flexion X filtered".
+    """
     bare = [re.sub(r"shank|foot|deg(rees)?$|rad(ians)?$", "", key(name)) for name in names]
     word = rf"(?<![A-Za-z])[{letters}](?![A-Za-z])|(?<![A-Z])[{letters.upper()}](?![a-z])"
     words = ["".join(re.findall(word, name)).lower() for name in names]
@@ -195,8 +197,10 @@ def axis_letters(names: Sequence[str], letters: str) -> str | None:
 
 
 def index_order(names: Sequence[str]) -> list[int] | None:
-    """The order that puts names such as Mat[2][1] row by row, or q0 to q3 in turn; None unless
-    they differ in nothing but such indices, from 0 or from 1."""
+    """Return the order that sorts names such as Mat[2][1] row by row, or q0 to q3 by index.
+
+    The result is None unless the names differ only in such indices, counted from 0 or from 1.
+    """
     found = [re.sub(r"\D", "", part) for part in _differing(names)]
     for digits in ("0123456789", "123456789"):
         pairs = [row + column for row in digits[:3] for column in digits[:3]]

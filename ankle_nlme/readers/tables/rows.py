@@ -1,4 +1,4 @@
-"""One or many tables or arrays as rows of rotations, before they are checked and ordered."""
+"""Read one or more tables or arrays as rows of rotations, not yet checked or ordered."""
 
 import os
 import re
@@ -53,12 +53,15 @@ class Rows:
     columns: pd.DataFrame
     locate: Locate
     notes: list[str]
-    origin: Integers  # each one's row in the input
+    origin: Integers  # each row's position in the input
     sources: tuple[tuple[str, int, int], ...]
 
 
 def _matrices(values: Array, names: list[str], stated: Stated, locate: Locate) -> Array:
-    """Names that state their index or axis are matched by it; others are taken in their order."""
+    """Convert the values of rotation columns to matrices.
+
+    Columns whose names state an index or an axis are matched by it. Others are taken in order.
+    """
     if any((np.abs(values[:, end]) >= LARGE).any() for end in (0, -1)):
         values = np.where((placeholders(values) & values.any(axis=1))[:, None], np.nan, values)
     if order := index_order(names):
@@ -82,7 +85,10 @@ def _matrices(values: Array, names: list[str], stated: Stated, locate: Locate) -
 
 
 def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> list[str]:
-    """Columns that look like the subject or the side would be misread if passed over."""
+    """Raise for an unmapped column that looks like the subject, and note one like the side.
+
+    Ignoring such a column would make the data be misread.
+    """
     notes = []
     for name, values in columns.items():
         like_subject = key(name).removesuffix("id").removesuffix("no") in ("", *_LIKE_A_SUBJECT)
@@ -104,8 +110,11 @@ def _check_unmapped(columns: pd.DataFrame, source: str, has_subject: bool) -> li
 
 
 def _rows_with_frames(table: Table, source: str) -> Integers:
-    """A row with nothing in it is no frame; but where only the row's place tells its time, one
-    between two frames is a frame that is missing."""
+    """Return the rows that count as frames, which normally excludes the empty rows.
+
+    In a table without label columns, only a row's position tells its time. An empty row between two
+    frames then counts as a missing frame.
+    """
     cells, roles = table.cells, table.roles
     blank = np.isnan(cells[roles.numeric[0]].to_numpy())
     if blank.any():
@@ -144,14 +153,14 @@ def _from_table(table: Table, source: str, stem: str, stated: Stated) -> Rows:
         raise InputError(f"{source}: two columns are called {twice[0]}. Rename or remove one.")
     names = {p: role for role, p in roles.labels.items() if role != "subject"}
     reserved = {"subject", "trial", "time", "side", *representations.MATRIX_COLUMNS}
-    names |= {p: name + "_" * (key(name) in reserved) for p, name in others.items()}
+    names |= {p: f"{name}_" if key(name) in reserved else name for p, name in others.items()}
     columns = cells[list(names)].rename(columns=names)
     named = "subject" in roles.labels
     notes = table.notes + _check_unmapped(columns, source, named)
     subject = (
         as_text(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
     )
-    sources = ((source, 0, table.first * (source != FRAME)),)
+    sources = ((source, 0, 0 if source == FRAME else table.first),)
     return Rows(
         source, found["rotation"], subject, not named, columns, locate, notes, rows, sources
     )
@@ -181,7 +190,7 @@ def _from_source(source: Any, stated: Stated) -> Rows:
         matrices = representations.from_stack(
             foreign.stack(path, stated.variable), stated.layout, str(path)
         )
-    # Whoever names the rotations' columns knows what the file is.
+    # If the user names the rotation columns, the file is read as a table whatever it looks like.
     elif (
         not {"rotation", "shank", "foot", "r11", "qw", "rx"} & set(stated.columns)
         and (angles := foreign.signal(path, stated.variable)) is not None
@@ -203,7 +212,7 @@ def _from_source(source: Any, stated: Stated) -> Rows:
 
 
 def _joined(parts: list[Rows]) -> Rows:
-    """Several sources as one. A subject's frames in different files are different trials."""
+    """Join several sources' rows. A subject's frames in different files become different trials."""
     files = Counter(os.path.realpath(part.name) for part in parts if part.name != FRAME)
     if twice := [name for name, n in files.items() if n > 1]:
         raise InputError(f"{twice[0]} is given twice. Name each file once.")
@@ -243,7 +252,7 @@ def _joined(parts: list[Rows]) -> Rows:
 
 
 def rows_of(source: Any, stated: Stated) -> Rows:
-    """Of a source, or of a list of them."""
+    """Read the rows of one source, or of a list of sources."""
     several = list(source) if isinstance(source, list | tuple) else [source]
     if not several:
         raise InputError("There is no file to read: the list is empty. Check the pattern.")

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Read Excel workbooks."""
 
 import warnings
 import zipfile
@@ -38,7 +38,7 @@ def _sheets(path: Path) -> dict[str, list[tuple[Any, ...]]]:
 
 
 def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
-    """The one sheet that holds rotations, or the one named."""
+    """Read the named sheet of a workbook, or else the only sheet that holds rotations."""
     sheets = _sheets(path)
     chosen = [name for name in sheets if sheet is None or key(name) == key(sheet)]
     if not chosen:

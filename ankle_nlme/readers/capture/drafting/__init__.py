@@ -1,1 +1,1 @@
-"""A first study.toml for a lab's files. What the data show is filled in, and the rest is asked."""
+"""Draft a study.toml for a lab's files: fill in what the data show, and ask about the rest."""

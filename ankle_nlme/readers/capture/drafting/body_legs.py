@@ -1,4 +1,4 @@
-"""The draft of a study of segments, rigid bodies, sensors or Cardan angles."""
+"""Draft the settings for a study of segments, rigid bodies, sensors or Cardan angles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,14 +30,14 @@ class Leg:
 
     @property
     def names(self) -> list[str]:
-        """Those of both, if each has one."""
+        """The labels of shank and foot if each has exactly one certain label, or else no labels."""
         return (
             self.shank + self.foot if self.sure and len(self.shank) == len(self.foot) == 1 else []
         )
 
 
 def _labels(take: Take) -> list[str]:
-    """As study.toml is to name them."""
+    """Return a take's body labels as study.toml should name them."""
     file = take.recording
     labels = (file.angles or file.channels("segment")).labels
     if take.sensors or file.counter:
@@ -57,7 +57,7 @@ def _check_not_plug_in_gait(labels: Sequence[str]) -> None:
 
 
 def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
-    """By side."""
+    """Find the candidate labels for the shank and the foot of each side."""
     labels = list(dict.fromkeys(label for take in takes for label in _labels(take)))
     _check_not_plug_in_gait(labels)
     angles, kinds = takes[0].recording.angles is not None, {k: words.segment_in(k) for k in labels}
@@ -71,7 +71,7 @@ def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
         foot = first("ankle") if angles else first("heel", "cal", "foot")
         if foot:
             shank = [] if angles else first("shank", "ankle")
-            legs[side] = Leg(shank or unnamed * (not angles), foot, bool(shank) or angles)
+            legs[side] = Leg(shank or ([] if angles else unnamed), foot, bool(shank) or angles)
     if len(legs) > 1:
         legs = {side: leg for side, leg in legs.items() if side and leg.sure} or legs
         legs.pop(None, None)
@@ -81,7 +81,7 @@ def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
 
 
 def _poses(take: Take, names: Sequence[str]) -> list[Array]:
-    """In mm where the unit is known; none, unless the take has all of them."""
+    """Return the named bodies' poses, in mm if the unit is known; or none if any body is absent."""
     file, labels = take.recording, _labels(take)
     if not set(names) <= set(labels):
         return []
@@ -97,7 +97,7 @@ def _poses(take: Take, names: Sequence[str]) -> list[Array]:
 
 
 def motions(take: Take, legs: dict[str | None, Leg]) -> list[Array]:
-    """Of each body that may be of the legs."""
+    """Return the motion of each body in a take that may belong to one of the legs."""
     names = dict.fromkeys(name for leg in legs.values() for name in leg.shank + leg.foot)
     bodies = [body for name in names for body in _poses(take, [name])]
     return standing.from_first([body for body in bodies if np.isfinite(body[:, 0, 0]).any()])
@@ -109,7 +109,7 @@ def _pairs(takes: Sequence[Take], legs: dict[str | None, Leg], scale: float) -> 
 
 
 def _units(takes: Sequence[Take], legs: dict[str | None, Leg]) -> str | None:
-    """The unit in which the legs have a leg's length, where the files state none."""
+    """Infer the unit that gives the legs a plausible length, if the files state no unit."""
     if takes[0].recording.millimetres(None) is not None:
         return None
     length = evidence.length(_pairs(takes, legs, 1))
@@ -120,7 +120,11 @@ def _units(takes: Sequence[Take], legs: dict[str | None, Leg]) -> str | None:
 
 
 def _forward(session: Session, legs: dict[str | None, Leg], up: str | None, scale: float) -> str:
-    """Where the person faces in the static trial: the way that the shank then leads in walking."""
+    """Draft the setting `forward`: the direction that the person faces in the static trial.
+
+    Walking shows which direction in the shank is forward, and the static trial places it in the
+    lab.
+    """
     legs = dict(list(legs.items())[:1])
     stood = _pairs([session.static] if session.static else [], legs, scale)
     in_shank = evidence.forwards(_pairs(session.trials, legs, scale))
@@ -224,12 +228,12 @@ def _anatomical(
 
 
 def need_statics(sessions: Sequence[Session]) -> bool:
-    """Whether the bodies are mounted anyhow, and a static trial can tell how."""
+    """Return whether the bodies' mounting is arbitrary, and a static trial can calibrate it."""
     return sessions[0].trials[0].recording.mounted and any(session.statics for session in sessions)
 
 
 def setup(sessions: Sequence[Session], legs: dict[str | None, Leg]) -> Setup:
-    """Any frame, unit and side come from the bodies' places and the files' names."""
+    """Draft the coordinate frame, unit and sides from the bodies' positions and the file names."""
     takes = [take for session in sessions for take in session.trials]
     first, units = takes[0].recording, _units(takes, legs)
     found = Setup([], [], [[] for _ in sessions])

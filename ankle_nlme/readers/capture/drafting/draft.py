@@ -1,4 +1,4 @@
-"""`draft_study`: the driver, and the subjects' part of the text."""
+"""The `draft_study` function, and the part of a draft that lists the subjects."""
 
 import os
 import tomllib
@@ -34,7 +34,7 @@ def _stillness(take: Take, motions: Motions) -> tuple[float, int]:
 
 
 def _still_start(session: Session, motions: Motions) -> tuple[Take, float] | None:
-    """A trial that starts still, and for how many seconds."""
+    """Find a trial that starts with the person still, and return it with the still seconds."""
     for take in session.trials:
         file, frames = take.recording, _stillness(take, motions)[1]
         time = (file.markers or file.angles or file.channels("segment")).time
@@ -56,7 +56,7 @@ def _stand_ins(sessions: Sequence[Session], motions: Motions) -> list[list[str]]
 
 
 def _planned(takes: list[Take]) -> tuple[list[Session], Setup, bool]:
-    """The sessions and the set-up; and whether each session needs a static trial."""
+    """Return the sessions, the draft's settings, and whether each session needs a static trial."""
     with_bodies = [take for take in takes if take.recording.bodies or take.recording.angles]
     markers = not with_bodies or any(leg.complete for leg in marker_legs.legs_of(takes).values())
     if markers:
@@ -91,7 +91,7 @@ def _planned(takes: list[Take]) -> tuple[list[Session], Setup, bool]:
 
 
 def _ask_once(setup: Setup) -> None:
-    """A question that every session has goes to the top, where one answer serves them all."""
+    """Move a question that every session has to the top, where one answer serves them all."""
     for line in list(setup.sessions[0]):
         general = line.startswith(("side = ", "forward = ")) and questions(line)
         if general and len(setup.sessions) > 1 and all(line in lines for lines in setup.sessions):
@@ -100,7 +100,7 @@ def _ask_once(setup: Setup) -> None:
 
 
 def _people(sessions: list[Session]) -> list[str]:
-    """Where only words part the trials, they may name tasks and not people."""
+    """Warn when people were told apart by words without numbers, which may name tasks instead."""
     people = list(dict.fromkeys(session.person for session in sessions))
     if len(people) > 1 and not all(any(map(str.isdigit, name)) for name in people):
         names = listed(filter(None, people), 12)
@@ -130,7 +130,7 @@ def _session_lines(session: Session, folder: Path, needs_static: bool) -> Iterat
 def _subject_lines(
     sessions: list[Session], setup: Setup, folder: Path, needs_static: bool
 ) -> Iterator[str]:
-    """A person who has several static trials of one side has visits."""
+    """Yield the subjects' lines. Several static trials of one person and side become visits."""
     people = {session.person for session in sessions}
     nameless = next(name for k in range(1, len(people) + 2) if (name := f"S{k:02d}") not in people)
     ankles = Counter((session.person, session.side) for session in sessions)
@@ -144,7 +144,7 @@ def _subject_lines(
 
 
 def _unused(given: Iterable[Path], sessions: list[Session], unused: dict[Path, str]) -> list[str]:
-    """For each source that the draft does not name, why not."""
+    """Explain why each source that the draft does not name was left out."""
     named = {
         path
         for session in sessions
@@ -154,7 +154,9 @@ def _unused(given: Iterable[Path], sessions: list[Session], unused: dict[Path, s
     spare = [path.name for path in given if path not in named and path not in unused]
     found = [f"Not used: {why}" for why in dict.fromkeys(unused.values())]
     why = "a static trial that no moving trial needs, or without the leg's markers or bodies"
-    return found + [f"Not used: {', '.join(spare)}. Each is {why}."] * bool(spare)
+    if spare:
+        found.append(f"Not used: {', '.join(spare)}. Each is {why}.")
+    return found
 
 
 def draft_study(
@@ -162,13 +164,15 @@ def draft_study(
 ) -> Path:
     """Write a study.toml for a lab's motion-capture files, to give to `convert`.
 
-    What the data and the names show is filled in. What they cannot show is left as a question, "?",
-    at which `convert` stops. Warnings name the questions, and any file that is not used. Files that
-    cannot give an ankle's motion are an error.
+    A study.toml is a text file that lists each subject's trials, and says which markers or bodies
+    are on the shank and the foot. Settings that can be inferred from the data and the file names
+    are filled in. The others are left as questions, marked "?", which you must answer before
+    `convert` will run. Warnings list the questions and any file that is not used. It is an error if
+    the files cannot give an ankle's motion.
 
     Args:
-        paths: all of the study's files, the static trials too.
-        output: where to write. An existing file is never replaced.
+        paths: all of the study's files, including the static (quiet standing) trials.
+        output: the file to write. An existing file is never replaced.
 
     Example:
         >>> an.draft_study(sorted(Path().glob("*.trc")), "draft.toml").name

@@ -1,4 +1,4 @@
-"""The lines of a draft."""
+"""Format the lines of a drafted study.toml."""
 
 import json
 import textwrap
@@ -9,7 +9,7 @@ from ..protocol import UNKNOWN
 
 
 def quoted(value: object) -> str:
-    """As TOML."""
+    """Format a value as TOML."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{quoted(k)} = {quoted(v)}" for k, v in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -20,31 +20,31 @@ def _printable(text: str) -> str:
 
 
 def known(name: str, value: object, why: str = "") -> str:
-    """A setting, and where it comes from."""
-    return f"{name} = {quoted(value)}" + f"  # {_printable(why)}" * bool(why)
+    """Format a setting, with an optional comment that says where its value comes from."""
+    setting = f"{name} = {quoted(value)}"
+    return f"{setting}  # {_printable(why)}" if why else setting
 
 
 def asked(name: str, question: str, choices: Iterable[object] = ()) -> str:
-    """A setting at which `convert` stops."""
-    listing = ", ".join(map(quoted, choices))
-    return known(
-        name, UNKNOWN, f"QUESTION: {question}" + f" Choose from {listing}." * bool(listing)
-    )
+    """Format a setting as a question, which must be answered before `convert` will run."""
+    if listing := ", ".join(map(quoted, choices)):
+        question += f" Choose from {listing}."
+    return known(name, UNKNOWN, f"QUESTION: {question}")
 
 
 def comment(text: str) -> str:
-    """Wrapped."""
+    """Format text as a TOML comment, wrapped to 100 characters."""
     return textwrap.fill(_printable(text), 100, initial_indent="# ", subsequent_indent="# ")
 
 
 def asked_side() -> str:
-    """Where no name says it."""
+    """Format the question of which ankle was recorded, for when no name says so."""
     return asked("side", "which ankle was recorded?", ["right", "left"])
 
 
 @dataclass
 class Setup:
-    """What a draft says above its subjects, and for each of their sessions."""
+    """The lines that a draft has above its subjects, and the extra lines of each session."""
 
     top: list[str]
     sections: list[str]

@@ -1,4 +1,4 @@
-"""The draft of a study of markers."""
+"""Draft the settings for a study of markers."""
 
 import os
 import re
@@ -27,17 +27,20 @@ class Leg:
 
     parts: dict[str, list[str]]
     marker_set: dict[str, Any]
-    borrowed: list[str]  # those that made up a segment's number
+    borrowed: list[str]  # markers from elsewhere that were added to give a segment three
 
     @property
     def complete(self) -> bool:
-        """Whether it can give rotations."""
+        """Whether the leg has enough markers to give rotations."""
         enough = min(len(self.parts["shank"]), len(self.parts["foot"])) >= _ENOUGH
         return enough and bool(self.parts["heel"] and self.parts["toe"])
 
 
 def _prefix(labels: Sequence[str]) -> str:
-    """What starts every label, as in S01_RHEE. One that ends in a colon needs no stating."""
+    """Find the prefix that starts every label, such as S01_ in S01_RHEE.
+
+    A prefix that ends in a colon is ignored, because study.toml need not state it.
+    """
     found = re.match(
         r".*[_. -]", os.path.commonprefix([label for label in labels if label[:1] != "*"])
     )
@@ -46,7 +49,7 @@ def _prefix(labels: Sequence[str]) -> str:
 
 
 def _seen(take: Take) -> dict[str, list[str]]:
-    """The markers that a take has: by name, each label with its prefix."""
+    """Map the name of each usable marker in a take to its full labels, with their prefixes."""
     markers, found = take.recording.markers, dict[str, list[str]]()
     if markers is not None:
         shares = (np.isfinite(markers.values).all(axis=2) & markers.values.any(axis=2)).mean(axis=0)
@@ -80,7 +83,7 @@ def _leg(marker_set: dict[str, Any], side: str | None, labels: list[str], moving
 
 
 def _best(side: str | None, labels: list[str], moving: set[str]) -> Leg:
-    """Of the first set that is complete; or else of the one that comes nearest."""
+    """Return the leg from the first marker set that is complete, or else from the closest set."""
     legs = [
         _leg(marker_set, side, labels, moving) for marker_set in words.vocabulary()["marker_sets"]
     ]
@@ -89,7 +92,10 @@ def _best(side: str | None, labels: list[str], moving: set[str]) -> Leg:
 
 
 def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
-    """By side, complete or not. A marker that only one take of a kind has is for standing."""
+    """Find each side's markers, whether or not they make a complete leg.
+
+    A marker that is seen in at most half of the takes is used only for standing.
+    """
     each = [_seen(take) for take in takes]
     labels = list(dict.fromkeys(name for seen in each for name in seen))
     moving = {name for name in labels if 2 * sum(name in seen for seen in each) > len(each)}
@@ -117,7 +123,7 @@ def _why_not(legs: dict[str | None, Leg], labels: list[str]) -> InputError:
 
 
 def complete_legs(takes: Sequence[Take]) -> dict[str | None, Leg]:
-    """Those of `legs_of`; or an error that says what is lacking."""
+    """Return the complete legs among `legs_of`, or raise an error that says what is lacking."""
     legs = legs_of(takes)
     complete = {side: leg for side, leg in legs.items() if leg.complete}
     if not complete:
@@ -126,7 +132,7 @@ def complete_legs(takes: Sequence[Take]) -> dict[str | None, Leg]:
 
 
 def _places(take: Take, names: Sequence[str]) -> Array | None:
-    """Shape (frames, names, 3), in mm."""
+    """Return the named markers' positions in mm, as (frames, names, 3); None if any is absent."""
     seen, file = _seen(take), take.recording
     if not set(names) <= set(seen):
         return None
@@ -135,13 +141,13 @@ def _places(take: Take, names: Sequence[str]) -> Array | None:
 
 
 def motions(take: Take, legs: dict[str | None, Leg]) -> list[Array]:
-    """Of each segment that the take has."""
+    """Return the motion of each shank and foot whose markers are in the take."""
     clusters = (_places(take, leg.parts[part]) for leg in legs.values() for part in _PARTS[:2])
     return standing.of_clusters([cluster for cluster in clusters if cluster is not None])
 
 
 def _standing(take: Take | None, leg: Leg) -> dict[str, Array]:
-    """Each marker's place; none, unless the take has all that the leg needs."""
+    """Return each marker's median position, or nothing if the take lacks one that the leg needs."""
     needed = [name for part in _PARTS[:4] for name in leg.parts[part]]
     if take is None or _places(take, needed) is None:
         return {}
@@ -155,7 +161,7 @@ def _between(places: dict[str, Array], leg: Leg, first: str, second: str) -> Arr
 
 
 def _side(session: Session, leg: Leg, up: str | None) -> str | None:
-    """From where the markers stand; or else from the files' names."""
+    """Infer the side from the markers' standing positions, or else from the files' names."""
     if up and (places := _standing(session.static, leg)):
         right = np.cross(_between(places, leg, "heel", "toe"), evidence.AXES[up])
         return evidence.side(places, right / np.linalg.norm(right)) or session.side
@@ -166,9 +172,9 @@ def _section(side: str, leg: Leg, in_statics: set[str]) -> list[str]:
     malleoli = [name for name in leg.parts["ankle"] if name in in_statics]
     lines = ["", f"[markers.{side}]", comment(f"By the names of {leg.marker_set['name']}.")]
     lines += [known(part, leg.parts[part]) for part in _PARTS[:4]]
-    return lines + [known("ankle", malleoli, "the malleoli, for the axes' positions")] * (
-        len(malleoli) == 2
-    )
+    if len(malleoli) == 2:
+        lines.append(known("ankle", malleoli, "the malleoli, for the axes' positions"))
+    return lines
 
 
 def _cautions(leg: Leg) -> list[str]:
@@ -190,7 +196,7 @@ def _cautions(leg: Leg) -> list[str]:
 
 
 def _whose(session: Session, legs: dict[str | None, Leg]) -> list[str]:
-    """The prefix of this session's labels, where it must be stated."""
+    """Draft the setting for the prefix of a session's labels, if it must be stated."""
     take = session.trials[0]
     seen, names = _seen(take), [name for leg in legs.values() for name in leg.parts["foot"]]
     several = max((seen.get(name, []) for name in names), key=len)
@@ -198,11 +204,11 @@ def _whose(session: Session, legs: dict[str | None, Leg]) -> list[str]:
     if len(prefixes) > 1 and session.person not in prefixes:
         return [asked("prefix", "whose markers are this subject's?", prefixes)]
     prefix = _prefix(take.recording.channels("marker").labels)
-    return [known("prefix", prefix)] * bool(prefix)
+    return [known("prefix", prefix)] if prefix else []
 
 
 def setup(sessions: Sequence[Session], legs: dict[str | None, Leg]) -> Setup:
-    """The vertical and any side come from the static trials."""
+    """Draft the marker settings. The vertical axis and any side come from the static trials."""
     statics = [take for session in sessions for take in session.statics]
     stood = [
         (places, leg)
@@ -233,9 +239,9 @@ def setup(sessions: Sequence[Session], legs: dict[str | None, Leg]) -> Setup:
                 for side, leg in named.items()
                 if _places(session.trials[0], leg.parts["foot"]) is not None
             ]
-            only = has if len(has) == 1 else [session.side] * (session.side in has)
+            only = has if len(has) == 1 else [side for side in has if side == session.side]
             lines += [known("side", side) for side in only if len(named) > 1]
-    # Of a trial that only starts still, it is not known what is seen then.
+    # If a moving trial stands in for a static one, its still start may lack some of its markers.
     stand_in = any(take in session.trials for session in sessions for take in session.statics)
     in_statics = set() if stand_in else set.intersection(*(set(_seen(take)) for take in statics))
     sections = [line for side, leg in named.items() for line in _section(side, leg, in_statics)]

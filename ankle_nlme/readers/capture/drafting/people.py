@@ -1,4 +1,4 @@
-"""Whose each trial is, from the whole words of its name; and which static trial goes with it."""
+"""Infer each trial's person from the words of its name, and pair it with a static trial."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ _STAMP = 6  # digits: so long a number is a date or a time
 @dataclass(frozen=True)
 class _Word:
     text: str
-    glued: bool  # to the word before it
+    glued: bool  # whether it follows the previous word without a separator
 
 
 def _is(kind: str, word: str) -> bool:
@@ -24,7 +24,7 @@ def _is(kind: str, word: str) -> bool:
 
 
 def _identity(name: str) -> list[_Word]:
-    """The words of a name that may say who and when: none of what was done, or of the side."""
+    """Return the words of a name that may give the person or occasion, not the task or the side."""
     kept, after_task = [], False
     for chunk in re.findall(r"[^\W_]+", name):
         glued, in_task = False, False
@@ -33,17 +33,18 @@ def _identity(name: str) -> list[_Word]:
             in_task = task or (in_task and not _is("person", word))
             counts = word.isdigit() and (after_task or len(word) >= _STAMP) and not glued
             skipped = in_task or counts or (words.is_side(word) and not glued)
-            kept += [_Word(word, glued)] * (not skipped)
+            if not skipped:
+                kept.append(_Word(word, glued))
             glued, after_task = not skipped, in_task or counts
     return kept
 
 
 def _text(found: Sequence[_Word]) -> str:
-    return "".join("_" * (not word.glued) + word.text for word in found).strip("_")
+    return "".join(word.text if word.glued else f"_{word.text}" for word in found).strip("_")
 
 
 class Name:
-    """A take's name, parted into who was recorded and the rest."""
+    """A take's name, split into the person who was recorded and the rest."""
 
     def __init__(self, take: Take) -> None:
         self.take, found = take, _identity(take.name)
@@ -58,16 +59,16 @@ class Name:
 
     @cached_property
     def says_static(self) -> bool:
-        """Whether a word of it does."""
+        """Whether a word of the name marks the take as a static trial."""
         return any(_is("static", word) for word in words.split(self.take.name))
 
     @cached_property
     def key(self) -> tuple[str, ...]:
-        """The person's words."""
+        """The words that name the person, in lower case."""
         return tuple(word.casefold() for word in words.split(self.person))
 
     def holds(self, person: "Name") -> bool:
-        """Whether another name's person is a part of this one's, as S01 is of cmj_S01."""
+        """Return whether another name's person is part of this one's, as S01 is of cmj_S01."""
         return bool(person.key) and f" {' '.join(person.key)} " in f" {' '.join(self.key)} "
 
 
@@ -76,7 +77,7 @@ class Session:
     """A person's trials that share a static trial."""
 
     person: str
-    statics: list[Take]  # the one; or, if that cannot be known, those that it might be
+    statics: list[Take]  # the static trial or, if it is not certain, the candidates
     sure: bool
     side: str | None
     occasion: str  # what the static trial's name has besides the person
@@ -84,12 +85,12 @@ class Session:
 
     @property
     def static(self) -> Take | None:
-        """If it is known."""
+        """The session's static trial, or None if it is not certain which that is."""
         return self.statics[0] if self.sure else None
 
 
 def _statics_of(trial: Name, statics: list[Name], trials: list[Name]) -> list[Name]:
-    """Those of the same person."""
+    """Return the static trials that belong to the same person as a moving trial."""
     if same := [static for static in statics if static.key == trial.key]:
         return same
     partly = [static for static in statics if trial.holds(static)]
@@ -100,7 +101,7 @@ def _statics_of(trial: Name, statics: list[Name], trials: list[Name]) -> list[Na
 
 
 def _closest(trial: Name, statics: list[Name]) -> list[Name]:
-    """Of one person's static trials, those that fit the trial's side and occasion best."""
+    """Return those of a person's static trials that best match a trial's side and occasion."""
     statics = [
         static
         for static in statics
@@ -115,7 +116,7 @@ def _closest(trial: Name, statics: list[Name]) -> list[Name]:
 
 
 def sessions_of(takes: Sequence[Take], stillness: Callable[[Take], float]) -> list[Session]:
-    """The moving trials, by person and static trial."""
+    """Group the moving trials into sessions, by person and static trial."""
     names = [Name(take) for take in takes]
     statics = [
         n for n in names if stillness(n.take) >= (_STILL_IF_NAMED if n.says_static else _STILL)
@@ -125,7 +126,7 @@ def sessions_of(takes: Sequence[Take], stillness: Callable[[Take], float]) -> li
     for trial in trials:
         theirs = _closest(trial, _statics_of(trial, statics, trials))
         first = theirs[0] if theirs and theirs[0].key else trial
-        # With none of this person's, any that is no one else's may be theirs.
+        # If this person has no static trial, any that belongs to no one else may be theirs.
         spare = [n for n in statics if not n.key or all(n.key != other.key for other in trials)]
         choices = [name.take for name in theirs or spare]
         side = trial.side or (theirs[0].side if len(theirs) == 1 else None)

@@ -1,4 +1,4 @@
-"""From a lab's files to its recordings: the files of one trial's sensors or angles go together."""
+"""Group a lab's files into takes, joining the files of one trial's sensors or angles."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from ..recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """One trial, whether it is static or moves."""
+    """One trial, static or moving, with the files that it was read from."""
 
     name: str  # its folders and its name, without what names a sensor or a component
     sources: tuple[Path, ...]
@@ -32,7 +32,7 @@ def _names_a_segment(text: str) -> bool:
 
 
 def _part_sensor(stem: str, device: str) -> tuple[str, str]:
-    """A one-body file's name, parted into the trial's name and the body's."""
+    """Split the name of a file of one body into the trial's name and the body's name."""
     chunks = _chunks(stem)
     serial = [chunk for chunk in chunks if words.DEVICE.fullmatch(chunk)]
     kinds = [words.segment_in(chunk)[1] for chunk in chunks]
@@ -61,12 +61,12 @@ def _part_sensor(stem: str, device: str) -> tuple[str, str]:
 
 
 def _without_segment(chunks: list[str], body: list[int]) -> tuple[list[str], list[str]]:
-    """walkShank is the trial walk and the body Shank."""
+    """Separate a trial's words from a body's: walkShank is the trial walk and the body Shank."""
     rest, sensor = list[str](), list[str]()
     for k, chunk in enumerate(chunks):
         parts = words.split(chunk) if k in body else []
         mine = [w for w in parts if words.is_side(w) or _names_a_segment(w) or w.lower() == "lower"]
-        sensor += mine or [chunk] * (k in body)
+        sensor += mine or ([chunk] if k in body else [])
         if k not in body or (mine and len(mine) < len(parts)):
             rest.append("".join(w for w in parts if w not in mine) or chunk)
     return rest, sensor
@@ -83,7 +83,7 @@ def _without_components(stem: str) -> str:
 
 
 def _named(source: Path, file: Recording, root: Path) -> tuple[str, str, str]:
-    """A recording's trial, what else tells that trial from others, and any sensor."""
+    """Return a recording's trial name, a key that separates trials of one name, and any sensor."""
     path, part = formats.file_of(source)
     stem, sensor, kind = path.stem, "", path.name
     if file.counter is not None:
@@ -95,7 +95,7 @@ def _named(source: Path, file: Recording, root: Path) -> tuple[str, str, str]:
 
 
 def read_all(paths: Sequence[Path], unused: dict[Path, str]) -> dict[Path, Recording]:
-    """Each source's recording. Why a file cannot be read goes into `unused`."""
+    """Read each source's recording. For a file that cannot be read, put the reason in `unused`."""
     found = dict[Path, Recording]()
     for path in dict.fromkeys(paths):
         try:
@@ -108,7 +108,7 @@ def read_all(paths: Sequence[Path], unused: dict[Path, str]) -> dict[Path, Recor
 
 
 def takes_of(files: dict[Path, Recording], unused: dict[Path, str]) -> list[Take]:
-    """Those that can be joined."""
+    """Join the files into takes. For files that cannot be joined, put the reason in `unused`."""
     root = Path(os.path.commonpath([path.parent for path in files]))
     groups = dict[tuple[str, str], dict[Path, str]]()
     for source, file in files.items():

@@ -14,7 +14,7 @@ from . import apdm, arrays, autoscoper, c3d, motive, nexus, opensim, qualisys, t
 
 @dataclass(frozen=True)
 class Format:
-    """What a file is, in words, and its reader."""
+    """A file format: its description for messages, and its reader."""
 
     name: str
     read: Callable[[Path], Recording]
@@ -53,7 +53,7 @@ _AUTOSCOPER = Format("an Autoscoper file of bones' poses", autoscoper.read)
 
 
 def recognise(path: Path) -> Format | None:
-    """None for anything else, such as a plain table."""
+    """Return a file's motion-capture format, or None for anything else, such as a plain table."""
     sources.check_file(path)
     if not path.is_file():
         return None
@@ -72,13 +72,13 @@ def recognise(path: Path) -> Format | None:
 
 
 def file_of(source: Path) -> tuple[Path, str]:
-    """A source is a file, or one trial of a file that has several: walks.txt#walk2.c3d."""
+    """Split a source into its file and any trial within that file, as in walks.txt#walk2.c3d."""
     name, mark, part = source.name.rpartition("#")
     return (source.with_name(name), part) if mark and name and not source.exists() else (source, "")
 
 
 def load(source: Path) -> Recording:
-    """Any of these files."""
+    """Read a motion-capture file in any of the supported formats."""
     path, part = file_of(source)
     if (found := recognise(path)) is None:
         raise InputError(

@@ -1,4 +1,4 @@
-"""APDM's two CSV layouts, each with all of a trial's sensors."""
+"""Read APDM's two CSV layouts, each of which holds all of a trial's sensors."""
 
 import re
 from pathlib import Path
@@ -14,7 +14,7 @@ Columns = dict[str, dict[str, int]]  # by sensor, and then by the quaternion's p
 
 
 def _by_path(heads: list[str]) -> Columns:
-    """Columns such as Left Foot/Orientation/Scalar."""
+    """Find the quaternion columns from headings such as Left Foot/Orientation/Scalar."""
     found = Columns()
     for k, head in enumerate(heads):
         if named := re.fullmatch(r"(.+)/Orientation/(Scalar|[XYZ])", head, re.IGNORECASE):
@@ -23,7 +23,7 @@ def _by_path(heads: list[str]) -> Columns:
 
 
 def _by_rows(sensors: list[str], quantities: list[str], parts: list[str]) -> Columns:
-    """Format 7: a row of sensors' numbers and names, one of quantities, and one of parts."""
+    """Find the quaternion columns from format 7's rows of sensors, quantities and components."""
     found, sensor, quantity = Columns(), "", ""
     for k, part in enumerate(parts[1:], start=1):
         sensor, quantity = (
@@ -36,7 +36,7 @@ def _by_rows(sensors: list[str], quantities: list[str], parts: list[str]) -> Col
 
 
 def read(path: Path) -> Recording:
-    """Its sensors, whose quaternions lead to a frame with z up."""
+    """Read the sensors of an APDM export, whose orientations are in a frame with z up."""
     sheet = Sheet(path)
     at = sheet.find(r"^\W*Time\W.*Orientation", "line that starts with Time and has an Orientation")
     heads, below = sheet.cells(at), sheet.filled(at + 1)

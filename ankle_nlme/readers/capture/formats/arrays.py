@@ -1,4 +1,7 @@
-"""Stacks of 4 x 4 poses or 3 x 3 rotations in .npy and .mat files, named after their variables."""
+"""Read stacks of 4 x 4 poses or 3 x 3 rotations from .npy and .mat files.
+
+Each stack is one body, named after its variable.
+"""
 
 from pathlib import Path
 
@@ -12,13 +15,13 @@ from . import qualisys
 
 
 def from_homogeneous(matrices: Array, where: str) -> Array:
-    """4 x 4 poses, by row or by column: the zeros beside the 1 tell which."""
+    """Convert 4 x 4 poses to 3 x 4. The place of 0, 0, 0, 1 shows whether they are transposed."""
     seen = matrices[np.isfinite(matrices).all(axis=(1, 2)) & matrices.any(axis=(1, 2))]
     by_row, by_column = (
         np.allclose(edge, [0, 0, 0, 1], atol=1e-6) for edge in (seen[:, 3], seen[..., 3])
     )
     if not (by_row or by_column):
-        raise InputError(f"{where}: these are no 4 x 4 poses, whose last row is 0, 0, 0, 1.")
+        raise InputError(f"{where}: these are not 4 x 4 poses, whose last row is 0, 0, 0, 1.")
     return (matrices if by_row else matrices.mT)[:, :3]
 
 
@@ -37,7 +40,7 @@ def _bodies(array: Array, where: str) -> Array | None:
 
 
 def read(path: Path) -> Recording:
-    """Every stack in it; or a Qualisys struct's markers and bodies."""
+    """Read every stack of matrices in a file, or the markers and bodies of a Qualisys struct."""
     arrays = load_arrays(path)
     if found := qualisys.from_struct(path, arrays):
         return found

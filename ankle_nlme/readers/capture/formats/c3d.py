@@ -1,4 +1,4 @@
-"""C3D files: points, and the ROTATION segments of markerless systems. ezc3d parses them."""
+"""Read C3D files with ezc3d: their points, and the ROTATION segments of markerless systems."""
 
 from pathlib import Path
 
@@ -10,13 +10,13 @@ from ..recording import Channels, Recording, clock
 
 
 def begins(head: bytes) -> bool:
-    """Whether the header's key and the parameters' processor type are where C3D has them."""
+    """Return whether the header's key and the processor type are where a C3D file has them."""
     place = 512 * (head[0] - 1) + 3
     return head[1:2] == b"P" and head[0] < 32 and head[place : place + 1] in (b"T", b"U", b"V")
 
 
 def read(path: Path) -> Recording:
-    """Its markers and segments."""
+    """Read the markers and segments of a C3D file."""
     file = load_isolated("c3d", path)
 
     def channels(values: np.ndarray, labels: np.ndarray, rate: float) -> Channels | None:

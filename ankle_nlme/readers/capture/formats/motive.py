@@ -1,4 +1,4 @@
-"""OptiTrack Motive's CSV export."""
+"""Read OptiTrack Motive's CSV export."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from .sheet import Sheet, keys
 
 
 def read(path: Path) -> Recording:
-    """Its rigid bodies and bones, and its markers."""
+    """Read the rigid bodies, bones and markers of a Motive export."""
     sheet = Sheet(path)
     at = sheet.find(r"^\W*Frame\W+Time", "line that starts with Frame and Time")
     *above, quantities = [0, *sheet.filled(0, at)]

@@ -1,4 +1,4 @@
-"""Vicon Nexus's CSV export: sections of trajectories, segments and model outputs."""
+"""Read Vicon Nexus's CSV export, which has sections of trajectories, segments and model outputs."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class _Column(NamedTuple):
 
 
 def _rotations(sheet: Sheet, name: str, parts: dict[str, _Column], rows: list[int]) -> Array:
-    """To the lab. With RW they are quaternions, and otherwise rotation vectors."""
+    """Return a body's rotations into the lab, from quaternions (with RW) or rotation vectors."""
     values = np.column_stack([parts[k].values for k in ("rx", "ry", "rz", "rw") if k in parts])
     if "rw" in parts:
         return sheet.quaternions(values, rows, "xyzw")
@@ -38,14 +38,14 @@ def _rotations(sheet: Sheet, name: str, parts: dict[str, _Column], rows: list[in
 
 
 def _places(parts: dict[str, _Column], names: Sequence[str]) -> Array | None:
-    """In mm; None unless all three are there, and are lengths."""
+    """Return three columns as positions in mm, or None unless all are present and are lengths."""
     if not all(name in parts and parts[name].unit in MILLIMETRES for name in names):
         return None
     return np.column_stack([parts[k].values * MILLIMETRES[parts[k].unit] for k in names])
 
 
 def _section(sheet: Sheet, at: int, end: int, markers: Found, bodies: Found) -> None:
-    """Adds to `markers` and `bodies`."""
+    """Read one section of the file, and add its contents to `markers` and `bodies`."""
     names, parts = sheet.cells(sheet.filled(0, at)[-1]), keys(sheet.cells(at))
     below = sheet.filled(at + 1, end)
     units = keys(sheet.cells(below[0]) if below else []) + [""] * len(parts)
@@ -78,7 +78,7 @@ def _channels(found: Found, rate: float | None) -> Channels | None:
 
 
 def read(path: Path) -> Recording:
-    """Its markers and segments. Devices, which run at a rate of their own, are passed over."""
+    """Read a Nexus export's markers and segments. Devices have their own rate, and are skipped."""
     sheet = Sheet(path)
     sheet.find(HEADER, "line that starts with Frame and Sub Frame")
     filled, markers, bodies = sheet.filled(0), Found(), Found()

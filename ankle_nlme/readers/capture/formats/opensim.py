@@ -1,4 +1,4 @@
-"""OpenSim's tables: OpenSense's quaternions in a .sto file."""
+"""Read OpenSense's quaternions from an OpenSim .sto table."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ from .sheet import Sheet, keys
 
 
 def read(path: Path) -> Recording:
-    """Its sensors. Each cell is w,x,y,z, so commas part values here and are no decimal marks."""
+    """Read a .sto file's sensors. Each cell is w,x,y,z, so its commas are not decimal marks."""
     sheet = Sheet(path)
     end = sheet.find(r"^\W*endheader", "endheader line")
     if not any(
@@ -30,7 +30,7 @@ def read(path: Path) -> Recording:
         cells = (re.sub(r"[\s~\[\]()]", "", cell) for cell in sheet.cells(line))
         seconds, *sensors = cells
         if any(cell.count(",") != 3 for cell in sensors if cell):
-            raise sheet.error(line, "a cell is not four numbers parted by commas")
+            raise sheet.error(line, "a cell is not four numbers separated by commas")
         sheet.lines[line] = ",".join(
             [seconds.replace(",", "."), *(cell or ",,," for cell in sensors)]
         )

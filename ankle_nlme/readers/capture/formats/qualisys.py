@@ -1,4 +1,4 @@
-"""Qualisys Track Manager's exports: TSV of 3D markers or 6D bodies, and the struct of a .mat."""
+"""Read Qualisys Track Manager's exports: a TSV of 3D markers or 6D bodies, or a .mat struct."""
 
 import re
 from collections.abc import Mapping
@@ -15,9 +15,9 @@ from ..recording import Channels, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
 HEADER = r"^\W*(NO_OF_FRAMES|DATA_INCLUDED)\b|Residual\W+Rot\[0\]"
-_VALUES = re.compile(r"\W*(\d|nan|null)", re.IGNORECASE)  # how a row of them starts
+_VALUES = re.compile(r"\W*(\d|nan|null)", re.IGNORECASE)  # the start of a row of values
 _BODY = 16  # X, Y, Z, three angles, the residual, and the rotation by column
-_OF_BODY = ("x", "y", "z", "residual", *(f"rot{k}" for k in range(9)))  # what is read of those
+_OF_BODY = ("x", "y", "z", "residual", *(f"rot{k}" for k in range(9)))  # the fields that are read
 
 
 def _rotations(by_column: Array) -> Array:
@@ -25,7 +25,7 @@ def _rotations(by_column: Array) -> Array:
 
 
 def _by_name(heads: list[str], labels: list[str], six: bool) -> Integers | None:
-    """Each label's columns, from a line that names them all."""
+    """Find each label's columns from a line of column names, or return None if any is absent."""
     names = keys(heads)
     starts = [k for k, head in enumerate(heads) if re.fullmatch(r"(.* )?X", head, re.IGNORECASE)]
     columns = []
@@ -39,12 +39,15 @@ def _by_name(heads: list[str], labels: list[str], six: bool) -> Integers | None:
 
 
 def _by_place(sheet: Sheet, row: int, labels: list[str], six: bool, counted: bool) -> Integers:
-    """The same from the first row of values. Frame and time may lead, and there may be one more
-    field for each label: an empty one after a body, or a word for a marker's type."""
+    """Find each label's columns from the layout of the first row of values.
+
+    Frame and time may come first. Each label may have one extra field: an empty one after a body,
+    or a word for a marker's type.
+    """
     each, cells = _BODY if six else 3, sheet.cells(row)
     while len(cells) > each * len(labels) and not cells[-1]:
         cells.pop()
-    layouts = [(2, each + six)] * counted
+    layouts = [(2, each + six)] if counted else []
     for more, lead in product((0, 1), (0, 2)):
         between = "".join(cells[lead + each : lead + each + 1])
         suits = not between if six else between[:1].isalpha()
@@ -58,18 +61,21 @@ def _by_place(sheet: Sheet, row: int, labels: list[str], six: bool, counted: boo
 
 
 def _labels(path: Path, header: dict[str, list[str]]) -> tuple[list[str], bool]:
-    """The markers' or the bodies'; and whether they are bodies, with six degrees of freedom."""
+    """Return the header's labels, and whether they name bodies (6D) instead of markers."""
     six = "markernames" not in header
     labels = header.get("bodynames" if six else "markernames")
     if not labels or not set(keys(header.get("dataincluded", []))) <= {"3d", "6d"}:
         raise InputError(
-            f"{path} names no markers' or bodies' places. Export 3D or 6D data, with the header."
+            f"{path} has no marker or body positions. Export 3D or 6D data, with the header."
         )
     return labels, six
 
 
 def _values(sheet: Sheet, rows: list[int], columns: Integers) -> tuple[Array, Array]:
-    """The frame numbers, which stand first if anything does; and each label's values."""
+    """Return the frame numbers and each label's values.
+
+    If any column comes before the values, the first one holds the frame numbers.
+    """
     numbered, width = columns.min() > 0, max(columns.max() + 1, len(sheet.cells(rows[0])))
     table = sheet.numbers(rows, width, ([0] if numbered else []) + columns.ravel().tolist())
     values = table[:, -columns.size :].reshape(len(rows), *columns.shape)
@@ -79,7 +85,7 @@ def _values(sheet: Sheet, rows: list[int], columns: Integers) -> tuple[Array, Ar
 
 
 def read(path: Path) -> Recording:
-    """A TSV file. Frame and time columns, and the line of column names, are optional in it."""
+    """Read a Qualisys TSV file, in which frame, time and the line of column names are optional."""
     sheet = Sheet(path)
     sheet.find(HEADER, "Qualisys header")
     filled = sheet.filled(0)
@@ -106,7 +112,10 @@ def read(path: Path) -> Recording:
 
 
 def from_struct(path: Path, arrays: Mapping[str, Any]) -> Recording | None:
-    """From a .mat file's arrays, named like "trial.RigidBodies.Rotations"; None for any other."""
+    """Build a recording from a .mat file's Qualisys struct, or return None if it has none.
+
+    The struct's arrays are named like "trial.RigidBodies.Rotations".
+    """
     fields = {name.partition(".")[2]: array for name, array in arrays.items()}
 
     def series(group: str, name: str, names: str, size: int) -> tuple[list[str], Array]:

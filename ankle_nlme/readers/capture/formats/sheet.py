@@ -21,7 +21,7 @@ _HEAD = 400  # lines
 
 
 class Sheet:
-    """Lines are counted from 0 here, and from 1 in messages."""
+    """A text file as lines of cells. Lines are counted from 0 here, and from 1 in messages."""
 
     def __init__(self, path: Path) -> None:
         file = sources.read_utf8(path)
@@ -29,11 +29,11 @@ class Sheet:
         self.separator = "\t"
 
     def error(self, line: int, problem: str, remedy: str = "Export it again.") -> InputError:
-        """To be raised."""
+        """Build an error about one line of the file, for the caller to raise."""
         return InputError(f"{self.path}, line {line + 1}: {problem}. {remedy}")
 
     def find(self, pattern: str, what: str) -> int:
-        """The first line that matches. It shows the file's separator, which is taken from it."""
+        """Return the number of the first line that matches, and take the separator from it."""
         for number, line in enumerate(self.lines[:_HEAD]):
             if re.search(pattern, line[:2000], re.IGNORECASE):
                 self.separate_as(line)
@@ -45,7 +45,10 @@ class Sheet:
         self.separator = next((s for s in "\t;,|" if s in line), " ")
 
     def keep_empty_cells(self, header: int) -> None:
-        """Where single spaces part the cells below this line, two in a row have an empty one."""
+        """Preserve empty cells where single spaces separate the cells below the header.
+
+        In such a file, two spaces in a row enclose an empty cell.
+        """
         rows = self.filled(header + 1)
         if self.separator == " " and rows:
             first = self.lines[rows[0]].rstrip("\r")
@@ -55,7 +58,7 @@ class Sheet:
                 self.separator = "\t"
 
     def cells(self, line: int) -> list[str]:
-        """Trimmed; none beyond the end of the file."""
+        """Return a line's trimmed cells. A line beyond the end of the file has none."""
         text = self.lines[line] if 0 <= line < len(self.lines) else ""
         text = text.strip() if self.separator == " " else text
         try:
@@ -68,15 +71,15 @@ class Sheet:
                 quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
             )
         except (csv.Error, ValueError):
-            raise self.error(line, "it cannot be parted into cells") from None
+            raise self.error(line, "it cannot be split into cells") from None
         return [unicodedata.normalize("NFC", cell.strip()) for cell in row]
 
     def blank(self, line: int) -> bool:
-        """Whether a line has no value."""
+        """Return whether a line has no value."""
         return not self.lines[line].strip(' \t,;|"\r`')
 
     def filled(self, first: int, end: int | None = None) -> list[int]:
-        """The lines in this range that are not blank."""
+        """Return the numbers of the lines in this range that are not blank."""
         return [
             k
             for k in range(max(first, 0), len(self.lines) if end is None else end)
@@ -84,14 +87,14 @@ class Sheet:
         ]
 
     def numbers(self, rows: list[int], width: int, columns: list[int] | None = None) -> Array:
-        """These lines' cells, of which there are `width`: NaN where they are empty.
+        """Parse lines of `width` cells as numbers, with NaN for an empty cell.
 
-        With `columns`, only those, so that the others can hold anything.
+        With `columns`, only those columns are parsed, and the others can hold anything.
         """
         if not rows:
             raise InputError(f"{self.path} has a header and no frames. Export it again.")
         if rows[-1] == len(self.lines) - 1 and len(self.cells(rows[-1])) < min(
-            width, len(self.cells(rows[0])) + (len(rows) == 1) * width
+            width, len(self.cells(rows[0])) + (width if len(rows) == 1 else 0)
         ):
             raise self.error(rows[-1], "the file is cut short in mid-row")
         spaces, wanted = self.separator == " ", range(width) if columns is None else columns
@@ -118,7 +121,7 @@ class Sheet:
             return np.array([self._parsed(line, width, list(wanted)) for line in rows])
 
     def under(self, rows: list[int], heads: list[str], known: str) -> Array:
-        """All columns, with NaN in those whose head is not of the pattern `known`."""
+        """Parse the columns whose heading matches the pattern `known`. The others are NaN."""
         wanted = [k for k, head in enumerate(heads) if re.fullmatch(known, head, re.IGNORECASE)]
         table = np.full((len(rows), len(heads)), np.nan)
         table[:, wanted] = self.numbers(rows, len(heads), wanted)
@@ -134,7 +137,7 @@ class Sheet:
         return values
 
     def rising(self, values: Array, rows: list[int], what: str) -> Array:
-        """Frame numbers or times, checked."""
+        """Check that frame numbers or times are present and increasing, and return them."""
         with np.errstate(invalid="ignore"):
             bad = ~(np.diff(values, prepend=-np.inf) > 0) | ~(np.abs(values) < 1e15)
         if bad.any():
@@ -142,16 +145,16 @@ class Sheet:
         return values
 
     def quaternions(self, values: Array, rows: list[int], order: str) -> Array:
-        """Their rotations."""
+        """Convert quaternions to rotation matrices, naming the file's line in any error."""
         return from_quaternions(values, order, lambda k: f"{self.path}, line {rows[k] + 1}")
 
 
 def number(text: str | None) -> float | None:
-    """A header's value, such as 100, 100,0 or 100.0Hz; None if it is none."""
+    """Parse a header's value, such as 100, 100,0 or 100.0Hz. Anything else gives None."""
     found = re.match(r"\W*(\d{1,12}(?:[.,]\d+)?(?:e[-+]?\d{1,2})?)", text or "", re.IGNORECASE)
     return float(found[1].replace(",", ".")) if found else None
 
 
 def keys(cells: list[str]) -> list[str]:
-    """Without letter case, spaces and punctuation."""
+    """Return the cells in lower case, without spaces and punctuation."""
     return [key(cell) for cell in cells]

@@ -1,4 +1,7 @@
-"""TRC marker files, as OpenSim and Motion Analysis write them. The data outrank the header."""
+"""Read TRC marker files, as OpenSim and Motion Analysis write them.
+
+Where the header disagrees with the data, the data are trusted.
+"""
 
 import re
 from pathlib import Path
@@ -13,7 +16,11 @@ _ROUNDED, _JITTER = 0.0011, 0.25  # a time can be off by so many seconds, or thi
 
 
 def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> Array:
-    """The Time column's. It is often rounded, so the frame numbers refine it where they agree."""
+    """Return each frame's time.
+
+    The Time column is often rounded, so the frame numbers and the rate replace it if they agree
+    with it.
+    """
     time = table[:, 1] - table[0, 1]
     if rate:
         counted = (table[:, 0] - table[0, 0]) / rate
@@ -27,7 +34,7 @@ def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> A
 
 
 def read(path: Path) -> Recording:
-    """Its markers."""
+    """Read the markers of a TRC file."""
     sheet = Sheet(path)
     at = sheet.find(r"^\W*Frame\W*Time", "line that starts with Frame# and Time")
     names, values = ([c for c in sheet.cells(k) if c] for k in [0, 0, *sheet.filled(0, at)][-2:])

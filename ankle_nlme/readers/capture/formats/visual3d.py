@@ -1,4 +1,4 @@
-"""Visual3D's ASCII export: five header rows, and then a row for each frame.
+"""Read Visual3D's ASCII export, which has five header rows and then a row for each frame.
 
 A column is one component of one signal of one trial, and a file can have any choice of them.
 """
@@ -44,14 +44,14 @@ Signals = dict[_Signal, dict[str, Array]]  # each component's series
 
 
 def _short(files: Sequence[str]) -> dict[str, str]:
-    """Each trial's file without its folders, but for those that tell it from the others."""
+    """Map short names to the trials' file paths, keeping only the folders that tell them apart."""
     paths = [re.split(r"[\\/]", name) for name in files]
     depth = next((n for n in range(1, 9) if len({tuple(p[-n:]) for p in paths}) == len(paths)), 9)
     return {"_".join(parts[-depth:]): name for parts, name in zip(paths, files, strict=True)}
 
 
 def _signals(sheet: Sheet) -> tuple[Signals, Array]:
-    """Those of the file, and its frame numbers."""
+    """Read a file's signals and its frame numbers."""
     at = sheet.find(r"^\W*ITEM\W", "ITEM line")
     parts, rows = keys(sheet.cells(at)), sheet.filled(at + 1)
     above = [sheet.cells(k) + [""] * len(parts) for k in sheet.filled(0, at)[-4:]]
@@ -69,7 +69,7 @@ def _signals(sheet: Sheet) -> tuple[Signals, Array]:
 
 
 def _labels(signals: Sequence[_Signal]) -> list[str]:
-    """Their names, after whatever tells signals of one name apart."""
+    """Return the signals' names, prefixed by their folder or trial where those differ."""
     labels = [signal.name for signal in signals]
     for more in ([signal.folder for signal in signals], [signal.trial for signal in signals]):
         if len(set(more)) > 1:
@@ -83,7 +83,7 @@ def _stacked(components: dict[str, Array], parts: Sequence[str]) -> Array:
 
 
 def _segments(signals: Signals) -> dict[str, Array]:
-    """A segment's pose is a ROTATION of nine values by row, and an ORIGIN, in its own folder."""
+    """Collect each segment's poses from its folder's ROTATION (nine values, by row) and ORIGIN."""
     found, several = {}, len({s.trial for s in signals if key(s.name) == "rotation"}) > 1
     origins = {
         (s.trial, s.folder): components
@@ -93,16 +93,16 @@ def _segments(signals: Signals) -> dict[str, Array]:
     for signal, components in signals.items():
         if key(signal.name) == "rotation" and sorted(components) == _MATRIX:
             origin = origins.get((signal.trial, signal.folder))
-            label = f"{signal.trial}:" * several + signal.folder
+            label = f"{signal.trial}:{signal.folder}" if several else signal.folder
             rotations = _stacked(components, _MATRIX).reshape(-1, 3, 3)
             found[label] = poses(rotations, None if origin is None else _stacked(origin, "xyz"))
     return found
 
 
 def read(path: Path, part: str = "") -> Recording:
-    """Its targets and landmarks as markers, its segments as bodies, and its angles.
+    """Read a Visual3D export: targets and landmarks as markers, segments as bodies, and angles.
 
-    Of a file of several trials, `part` names one.
+    If the file has several trials, `part` names the one to read.
     """
     sheet = Sheet(path)
     signals, frames = _signals(sheet)

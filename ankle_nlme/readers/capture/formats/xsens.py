@@ -1,4 +1,4 @@
-"""Xsens MT Manager's and Movella DOT's exports: a file for each sensor."""
+"""Read Xsens MT Manager's and Movella DOT's exports, which have one file for each sensor."""
 
 import re
 from pathlib import Path
@@ -20,7 +20,7 @@ _EULER = (["eulerx", "eulery", "eulerz"], ["roll", "pitch", "yaw"])
 
 
 def _rotations(sheet: Sheet, at: int, rows: list[int]) -> Array:
-    """Sensor to lab."""
+    """Read the rotations from sensor coordinates to lab coordinates."""
     names = keys(sheet.cells(at))
     wanted = next(
         (columns for columns in (*_QUATERNIONS, _MATRIX, *_EULER) if set(columns) <= set(names)),
@@ -39,13 +39,13 @@ def _rotations(sheet: Sheet, at: int, rows: list[int]) -> Array:
 
 
 def _stated(sheet: Sheet, at: int, name: str) -> str | None:
-    """The value of a line of the header."""
+    """Return the value that the header gives for `name`, or None if it gives none."""
     lines = (re.search(rf"(?:{name})\W+(\w.*)", line, re.IGNORECASE) for line in sheet.lines[:at])
     return next((found[1].strip(' \t\r,;"') for found in lines if found), None)
 
 
 def read(path: Path) -> Recording:
-    """One body, which is named after the file."""
+    """Read one sensor's file as a single body, which is named after the file."""
     sheet = Sheet(path)
     at = sheet.find(r"^(?!//).*Packet.?Counter|^\W*Counter\W", "PacketCounter column")
     sheet.keep_empty_cells(at)
@@ -61,7 +61,7 @@ def read(path: Path) -> Recording:
     ticks = sheet.rising(ticks, rows, "clock" if dot else "counter")
     rate, step = number(_stated(sheet, at, "(?:Update|Sample|Output) ?Rate")), 1.0
     if dot:
-        # The clock outranks the header, unless no two frames in a row have come through.
+        # Trust the clock over the header's rate, unless no two successive frames were received.
         step, stated = usual_step(ticks), _MICROSECONDS / (rate or np.nan)
         step, rate = stated if stated < step / ONE_STEP or np.isnan(step) else step, _MICROSECONDS
     device = _stated(sheet, at, "Device ?(?:Tag|Id)") or ""
