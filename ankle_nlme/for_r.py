@@ -1,4 +1,7 @@
-"""What the R package's methods need beyond the public interface. It can change in any release."""
+"""Functions that the R package needs beyond the public interface.
+
+They are internal, and can change in any release.
+"""
 
 import json
 import re
@@ -30,7 +33,7 @@ from .results.summary import of_fit
 
 
 def invoke(*call: Any) -> dict[str, Any]:
-    """`r_bridge.values.invoke`, with its messages in R's spelling."""
+    """Call `r_bridge.values.invoke`, and spell the remedies in its messages as R code."""
     with remedies.speaking("r"):
         reply = values.invoke(*call)
         if "error" in reply:
@@ -39,20 +42,20 @@ def invoke(*call: Any) -> dict[str, Any]:
 
 
 def angles(fit: Fit, depth: float) -> pd.DataFrame:
-    """Each recording's angles, with the random effects of the first `depth` levels."""
+    """Return each recording's angles, with the random effects of the first `depth` levels."""
     record = fit.record
     free = record.free_down_to(record.settings.levels[int(depth) - 1]) if depth else record.means
     return pd.DataFrame(np.degrees(free), columns=record.parameterisation.names)
 
 
 def residuals(fit: Fit, depth: float, whitened: bool) -> Any:
-    """At those angles, in degrees."""
+    """Return the residuals in degrees, with the random effects of the first `depth` levels."""
     record, free = fit.record, np.radians(angles(fit, depth).to_numpy())
     return np.degrees(record.model.residuals(free, record.noise if whitened else INDEPENDENT))
 
 
 def frames(fit: Fit) -> pd.DataFrame:
-    """Each frame's `subject` and `recording`, its `trial`, and its place on the trial's clock."""
+    """Return each frame's `subject`, `recording` and `trial`, and its time in frames, `tick`."""
     study = fit.record.study
     return pd.DataFrame(
         {
@@ -65,7 +68,7 @@ def frames(fit: Fit) -> pd.DataFrame:
 
 
 def covariates(fit: Fit) -> pd.DataFrame:
-    """Each recording's, with numbers as numbers."""
+    """Return each recording's covariates, with numeric ones as numbers and not as factors."""
     found = fit.record.covariates.items()
     table = {
         name: values
@@ -77,7 +80,7 @@ def covariates(fit: Fit) -> pd.DataFrame:
 
 
 def factors(fit: Fit) -> list[str]:
-    """The covariates that a formula turns into factors."""
+    """List the covariates that a formula turns into factors."""
     used = uses(fit.record.settings.design).values()
     return [name for of_angle in used for name, use in of_angle.items() if use == "factor"]
 
@@ -85,7 +88,10 @@ def factors(fit: Fit) -> list[str]:
 def precomputed(
     angle: str, right: str, columns: pd.DataFrame, rows: Any, **parts: Any
 ) -> PrecomputedMatrix:
-    """One angle's model matrix, with a row for each of the input's `rows`, counted from 0."""
+    """Wrap the model matrix that R computed for one angle.
+
+    The matrix has a row for each of the input table's `rows`, which are counted from 0.
+    """
     order = np.argsort(rows := np.atleast_1d(rows).astype(np.int64))
     variables = {term: list(names) for term, names in (parts["variables"] or {}).items()}
     coding = Coding(dict(parts["uses"] or {}), variables, parts["recipe"])
@@ -100,7 +106,10 @@ def _with_design(fit: Fit, design: Design) -> Fit:
 
 
 def recoded(fit: Fit, formulas: list[PrecomputedMatrix]) -> Fit | None:
-    """A fit of 0.2.0 with R's own columns in place of its formulas, if they are the same."""
+    """Return a fit of release 0.2.0 with R's model matrices in the place of its formulas.
+
+    Return None if those matrices differ from the fit's own.
+    """
     record, old = fit.record, fit.record.settings.design
     new = build_design(record.study, formulas, record.parameterisation.names)
     if new.values.shape != old.values.shape or not np.allclose(new.values, old.values, 1e-9, 1e-9):
@@ -109,7 +118,7 @@ def recoded(fit: Fit, formulas: list[PrecomputedMatrix]) -> Fit | None:
 
 
 def with_grid(fit: Fit, rows: Any) -> Fit:
-    """With the rows of `grid`, so that the fit's means need no R."""
+    """Return the fit with the model matrix's `rows` at `grid`, so that its means need no R."""
     design, table = fit.record.settings.design, means.Grid.of(fit.record, None, None).table
     codings = {
         angle: replace(
@@ -123,22 +132,26 @@ def with_grid(fit: Fit, rows: Any) -> Fit:
 
 
 def recipes(fit: Fit) -> dict[str, str]:
-    """For each angle whose columns R made, what R left to make them again."""
+    """Return, for each angle whose model matrix R made, what R needs to make it again."""
     return {angle: coding.recipe for angle, coding in fit.record.settings.design.codings.items()}
 
 
 def formulas(fit: Fit) -> list[str]:
-    """As they are shown."""
+    """Return the fit's formulas as they are shown to the user."""
     return list(map(shown, fit.record.settings.design.formulas))
 
 
 def needs_recoding(fit: Fit) -> bool:
-    """Whether 0.2.0 put values that R had computed into the study, in the place of covariates."""
+    """Return whether release 0.2.0 stored values that R computed in place of covariates."""
     return any(re.search(r"in_r\(.*`.*\(.*`", text) for text in fit.record.settings.design.formulas)
 
 
 def design(fit: Fit, table: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The fixed effects' columns at each recording; or at these covariates, but for R's own."""
+    """Return the model matrix of the fixed effects, with a row for each recording.
+
+    With `table`, return the rows at those covariates instead, and leave the precomputed columns for
+    R to fill in.
+    """
     fitted = fit.record.settings.design
     rows = (
         fitted.values
@@ -149,13 +162,16 @@ def design(fit: Fit, table: pd.DataFrame | None = None) -> pd.DataFrame:
 
 
 def effects(fit: Fit) -> pd.DataFrame:
-    """Each fixed effect's `angle` and `term`."""
+    """Return each fixed effect's `angle` and `term`."""
     fitted = fit.record.settings.design
     return pd.DataFrame({"angle": fitted.angles, "term": fitted.terms})
 
 
 def grid(fit: Fit, by: Any = None, at: Any = None) -> pd.DataFrame:
-    """The covariates over which means are taken. `.row` keeps a table of none from being empty."""
+    """Return the grid of covariate values over which means are taken.
+
+    The column `.row` keeps the table from being empty when there are no covariates.
+    """
     warn(means.concerns(fit.record, by, at))
     return means.Grid.of(fit.record, by, at).table.assign(**{".row": 0.0})
 
@@ -163,7 +179,7 @@ def grid(fit: Fit, by: Any = None, at: Any = None) -> pd.DataFrame:
 def averaged(
     fit: Fit, by: Any, at: Any, rows: Any, level: float, adjust: Any = None, margin: Any = None
 ) -> pd.DataFrame:
-    """The means, or with `adjust` their differences, from the design's `rows` at `grid`."""
+    """Return the means, or with `adjust` their differences, from the `rows` at `grid`."""
     found = replace(means.Grid.of(fit.record, by, at), rows=rows)
     if adjust is None:
         return means.means(fit.record, found, level)
@@ -171,22 +187,26 @@ def averaged(
 
 
 def predicted(fit: Fit, rows: Any, interval: str, level: float) -> pd.DataFrame:
-    """`Fit.predict`, at rows of the design."""
+    """Compute `Fit.predict` at the given rows of the model matrix."""
     return means.predicted(fit.record, pd.DataFrame(rows), interval, level)
 
 
 def prior(fit: Fit, rows: Any) -> Prior:
-    """`Fit.prior`, at one row of the design."""
+    """Compute `Fit.prior` at one row of the model matrix."""
     return means.as_prior(fit.record, rows[0])
 
 
 def saved_prior(prior: Prior) -> str:
-    """Return what `opened_prior` reads."""
+    """Encode a prior as text that `opened_prior` can read."""
     return json.dumps(storage.encode_prior(prior))
 
 
 def opened_prior(saved: str, changed: Prior) -> Prior:
-    """Give R's copy of a prior, whose values the user may have `changed`, the rest that it had."""
+    """Restore what R's copy of a prior lacks from the text that `saved_prior` made.
+
+    `changed` is R's copy, whose values the user may have edited. If its `mean_sd` was edited, it is
+    returned as it is.
+    """
     original = storage.decode_prior(json.loads(saved))
     if not original.mean_sd.round(9).equals(changed.mean_sd.round(9)):
         return changed
@@ -194,18 +214,18 @@ def opened_prior(saved: str, changed: Prior) -> Prior:
 
 
 def sensitivity(fit: Fit, term: str) -> dict[str, Any]:
-    """Return `Fit.sensitivity` and its attributes, which do not cross with a table."""
+    """Return `Fit.sensitivity` and its attributes, which a table loses on the way to R."""
     table = fit.sensitivity(term)
     return {"table": table, **table.attrs}
 
 
 def summary(fit: Fit, digits: Any) -> str:
-    """With so many decimals."""
+    """Return the fit's summary as text, with `digits` decimals."""
     return of_fit(fit, arguments.count("digits", digits))
 
 
 def aic(fit: Fit) -> float:
-    """As it may be compared between fits that differ in their fixed effects."""
+    """Return the AIC, or raise InputError if it cannot compare fits with other fixed effects."""
     if fit.method == "REML" or fit.record.settings.errors.follows_pose:
         raise InputError(
             "AIC cannot compare fixed effects under REML, or with errors that follow the pose. Fit "
@@ -215,26 +235,28 @@ def aic(fit: Fit) -> float:
 
 
 def degrees_of_freedom(fit: Fit, contrasts: Any) -> Any:
-    """Of each row of `contrasts`."""
+    """Return the degrees of freedom of each row of `contrasts`."""
     return wald.contrast_df(fit.record, np.atleast_2d(contrasts))
 
 
 def joint_reference(fit: Fit, contrasts: Any) -> Any:
-    """For a joint test: the factor on Wald's statistic, and the denominator's df."""
+    """Return a joint test's factor on Wald's statistic, and its denominator's df."""
     return np.array(wald.reference(fit.record, np.atleast_2d(contrasts)), dtype=float)
 
 
 def marginal_tests(fit: Fit) -> pd.DataFrame:
-    """The F tests of those terms that no other contains."""
+    """Return the F tests of the terms that no other term of the same angle contains."""
     table = fit.anova()
     terms = [(angle, factors_of(term)) for angle, term in table.index]
-    return table[
-        [not any(a == b and factors_in < other for b, other in terms) for a, factors_in in terms]
-    ]
+
+    def is_contained(angle: str, inner: frozenset[str]) -> bool:
+        return any(angle == other and inner < outer for other, outer in terms)
+
+    return table[[not is_contained(angle, inner) for angle, inner in terms]]
 
 
 def simulated(fit: Fit, studies: float, seed: float) -> list[pd.DataFrame]:
-    """New subjects and errors, with the motion and covariates of the real ones."""
+    """Simulate studies with new subjects and errors, and the real motion and covariates."""
     if fit.record.settings.errors.follows_pose:
         raise InputError(
             "A fit with `correlation='pose'` cannot be simulated: the axes have absorbed a part of "
@@ -247,18 +269,18 @@ def simulated(fit: Fit, studies: float, seed: float) -> list[pd.DataFrame]:
 
 
 def saved_ankles(fits: AnkleFits) -> str:
-    """What `opened_ankles` reads."""
+    """Encode the fits of single ankles as text that `opened_ankles` can read."""
     return storage.ankles_to_text(fits.record)
 
 
 def opened_ankles(saved: str) -> AnkleFits:
-    """Single ankles' fits, from R's copy."""
+    """Rebuild the fits of single ankles from the text that R keeps."""
     return AnkleFits(storage.ankles_from_text(saved))
 
 
 def power_curves(
     table: pd.DataFrame, curve: pd.DataFrame, effect: Any, design: str, ratio: float
 ) -> Any:
-    """A plan's picture, from the tables that R keeps."""
+    """Draw the plot of a power analysis from the tables that R keeps."""
     table, curve = table.set_index("subjects"), curve.set_index("subjects")
     return power.draw(table, curve, effect, design, ratio)

@@ -1,6 +1,7 @@
-"""The `ankle-nlme` command: arguments in, text out.
+"""The `ankle-nlme` command line.
 
-A command imports what does its work when it runs, so that help and usage errors come at once.
+Each command imports the numerical code only when it runs, so that help and usage errors appear at
+once.
 """
 
 import sys
@@ -22,7 +23,7 @@ from .simulate import simulate
 
 
 class _Program(click.Group):
-    """Turns the package's errors into one line and an exit status, and its warnings into lines."""
+    """The command group, which prints errors and warnings as lines and sets the exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings(), speaking("cli"):
@@ -50,15 +51,33 @@ class _Program(click.Group):
 )
 @click.version_option(__version__, prog_name="ankle-nlme")
 def program() -> None:
-    """Estimate the two rotation axes of the ankle (Haddou, Rivest and Pierrynowski, 2010).
+    """Estimate the two rotation axes of the ankle from recordings of its motion.
 
-    Angles are in degrees. Exit status: 0 done, 1 the fit failed, 2 bad input or usage.
+    The model of Haddou, Rivest and Pierrynowski (2010), which this help calls the paper, treats the
+    ankle as two hinges. The foot flexes about the tibiotarsal axis, and it inverts and everts about
+    the subtalar axis. Four angles, in degrees, give the directions of these axes:
+
+    \b
+      ttinc  tibiotarsal inclination: its tilt from horizontal, seen from behind
+      ttdev  tibiotarsal deviation: its turn from sideways, seen from above
+      stinc  subtalar inclination: its tilt from horizontal, seen from the side
+      stdev  subtalar deviation: its turn from straight ahead, seen from above
+
+    A fifth angle, gamma0, is the angle between the two axes less 90 degrees. To try the program,
+    simulate a study and fit it:
+
+    \b
+      ankle-nlme simulate --subjects 30 --seed 1 -o study.csv
+      ankle-nlme fit study.csv
+
+    The exit status is 0 on success, 1 if the fit failed, and 2 for bad input or usage.
     """
 
 
 def main() -> None:
-    """Run the command."""
-    for stream in (sys.stdout, sys.stderr):  # a subject's name must not crash a narrow console
+    """Run the `ankle-nlme` command."""
+    # A subject's name must not crash a console whose encoding lacks some of its letters.
+    for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     program(prog_name="ankle-nlme")

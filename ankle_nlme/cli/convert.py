@@ -12,16 +12,34 @@ from . import options
 
 @click.command()
 @click.argument("path", metavar="STUDY.toml", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="FILE", help="The table of rotations; or the TOML file.")
 @click.option(
-    "--init", is_flag=True, help="Take a lab's files instead, and write study.toml for them."
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the table of rotations to this file. With --init, write the draft to it instead.",
 )
-@click.option("--report", metavar="PAGE.html", help="Draw each standing pose and each trial.")
+@click.option(
+    "--init",
+    is_flag=True,
+    help="Draft study.toml. Give the lab's motion-capture files in the place of STUDY.toml.",
+)
+@click.option(
+    "--report",
+    metavar="PAGE.html",
+    help="Write a web page that draws each standing pose and each trial, to check the conversion.",
+)
 def convert(path: tuple[str, ...], output: str | None, init: bool, report: str | None) -> None:
     """Turn motion-capture trials into a table of rotations.
 
-    Prints, for each trial, the frames kept and the rigid fits' median RMS error in mm. Start with
-    `convert --init FILES...`, which drafts STUDY.toml. That names the markers and the files:
+    The table is the input of `fit` and `ankle`. For each trial, the command prints the number of
+    frames kept, and the median RMS error in mm of fitting rigid bodies to the markers. Draft
+    STUDY.toml from the lab's files, check the draft, and then convert it:
+
+    \b
+      ankle-nlme convert --init S01_static.c3d S01_walk.c3d
+      ankle-nlme convert study.toml -o study.csv --report check.html
+
+    STUDY.toml names the markers and the files, like this:
 
     \b
       up = "z"

@@ -16,9 +16,13 @@ def _line(name: str, value: str | None) -> None:
 @click.command()
 @click.pass_context
 def doctor(ctx: click.Context) -> None:
-    """Check that R's lme can be used.
+    """Check that R and its mixed-model function lme can be used.
 
-    Reports Python, R, rpy2 and nlme, runs a tiny fit, and says how to mend what is wrong.
+    The command prints the versions of Python, R, rpy2 and nlme, fits a small simulated study, and
+    says how to fix any problem that it finds. For example:
+
+    \b
+      ankle-nlme doctor
     """
     import r_bridge
 

@@ -13,6 +13,7 @@ from .. import files
 from ..choices import COVARIANCES, DRAWS, METHODS, MISSING, SEED, STANDARD_ERRORS
 from ..errors import FitError, InputError, warn
 from . import options
+from .headings import CommandWithHeadings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from ..results.fit import Fit
 
 _positions = click.option(
-    "--positions", is_flag=True, help="Also print where the axes are; it needs tx, ty, tz."
+    "--positions",
+    is_flag=True,
+    help="Also print where the axes lie, in mm. This needs the translation columns tx, ty and tz.",
 )
 
 
@@ -31,7 +34,7 @@ def _is_csv(path: str | None) -> bool:
 
 
 def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
-    """The subjects' 95% intervals, with a column for each angle and limit."""
+    """Return the subjects' 95% intervals, with a column for each angle and limit."""
     import pandas as pd
 
     angles, limits = result.coef(), result.subject_intervals()[["lower", "upper"]]
@@ -40,7 +43,7 @@ def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
 
 
 def _with_pooled(table: pd.DataFrame, result: Fit) -> pd.DataFrame:
-    """Add the estimates of the model without covariates, and a note on what neither is for."""
+    """Add the estimates of the model without covariates, and a note on how not to use either."""
     from ..results.verdicts import NOT_DATA
 
     if not result.record.settings.design.tested:
@@ -54,7 +57,7 @@ def _with_pooled(table: pd.DataFrame, result: Fit) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class _Extras:
-    """What `fit` is asked to find beyond the fit."""
+    """The further results that `fit` is asked for, beyond the fit itself."""
 
     by: tuple[str, ...]
     margin: float | None
@@ -66,7 +69,10 @@ class _Extras:
     draws: int | None
 
     def check(self, running: dict[str, Any]) -> None:
-        """No option may be idle. `running` has the seed and the workers' options."""
+        """Refuse or warn of an option that would have no effect.
+
+        `running` holds the seed and the options of the workers.
+        """
         idle = [name for name in options.typed(running) if name != "seed" or not self.terms]
         if idle and not self.draws:
             warn([f"--{idle[0]} is for --bootstrap, and has no effect without it."])
@@ -76,7 +82,7 @@ class _Extras:
             raise InputError("--margin goes with --means. Name the covariate to compare.")
 
     def tables(self, result: Fit, seed: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Under their keys in the JSON."""
+        """Yield each table that was asked for, with its key in the JSON output."""
         import pandas as pd
 
         if self.by:
@@ -95,7 +101,7 @@ class _Extras:
 
 @dataclass(frozen=True)
 class _Files:
-    """What `fit` is asked to write."""
+    """The files that `fit` is asked to write."""
 
     output: str | None
     report: str | None
@@ -103,7 +109,7 @@ class _Files:
     export_r: str | None
 
     def checked(self, checkpoint: str | None, inputs: list[str]) -> _Files:
-        """Before any work is done. An output that is a CSV file is the table of subjects."""
+        """Check the outputs' names, and return them with `-o FILE.csv` taken as `--subjects`."""
         outputs: list[str | Path | None] = [self.output, self.report, self.subjects, checkpoint]
         if self.export_r and Path(self.export_r).is_dir():
             outputs += [Path(self.export_r, name) for name in ("stacked.csv", "fit.R")]
@@ -119,7 +125,7 @@ class _Files:
         return self
 
     def write(self, result: Fit) -> None:
-        """All but the report, which waits for any bootstrap."""
+        """Write every file except the report, which has to wait for any bootstrap."""
         if self.output:
             result.save(self.output)
         if self.subjects:
@@ -141,7 +147,7 @@ def _fitted(paths: tuple[str, ...], given: dict[str, Any], resampled: bool) -> F
         study = study.common_motion(column)
     given["prior"] = _prior(given["prior"], given.pop("covariate"))
     given = options.typed(given) | {"covariance": _covariance(given["covariance"])}
-    if resampled:  # before any work is done
+    if resampled:  # Refuse an invalid bootstrap before the fit takes any time.
         check_resampling(settings_for(study, **{k: v for k, v in given.items() if k != "engine"}))
     return api.fit(study, **given)
 
@@ -152,86 +158,164 @@ def _covariance(given: tuple[str, ...]) -> Any:
     return [[name.strip() for name in block.split(",")] for block in given]
 
 
-@click.command()
+_FIT_HEADINGS = {
+    "The model": ("--fixed", "--within", "--hold", "--model", "--covariance", "--missing"),
+    "Real recordings": (
+        *("--robust", "--correlation", "--outliers", "--se"),
+        *("--prior", "--prior-weight", "--covariate", "--common-motion"),
+    ),
+    "Further results": (
+        *("--details", "--means", "--margin", "--sensitivity"),
+        *("--permutation-test", "--permutations", "--repeatability", "--positions"),
+    ),
+    "Output": ("--output", "--report", "--subjects", "--json", "--export-r"),
+    "Reading the files": options.READING_FLAGS,
+    "Fitting": ("--engine", "--method", "--algorithm"),
+    "Simulations": ("--bootstrap", "--seed", *options.WORKER_FLAGS),
+    "Help": ("--help",),
+}
+
+
+@click.command(cls=CommandWithHeadings, headings=_FIT_HEADINGS)
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True)
-@click.option("--fixed", metavar="FORMULA", multiple=True, help="As in 'stinc ~ group'. Repeats.")
+@click.option(
+    "--fixed",
+    metavar="FORMULA",
+    multiple=True,
+    help="Let an angle's mean depend on covariates, which are columns of the table, as in "
+    "'stinc ~ group'. Repeat the option for more formulas.",
+)
 @options.model("full")
 @options.hold
 @click.option(
     "--covariance",
     multiple=True,
     default=["diagonal"],
-    help="diagonal (the default), unstructured, or a block such as stdev,gamma0. Blocks repeat.",
+    help="Say which angles may be correlated between subjects. Give diagonal for none of them (the "
+    "default), unstructured for all, or a block of angles such as stdev,gamma0. Repeat the option "
+    "for more blocks.",
 )
 @options.within
-@options.choice("--missing", MISSING, "error", "For subjects that lack a covariate.")
+@options.choice(
+    "--missing", MISSING, "error", "If a subject lacks a covariate, stop or drop that subject."
+)
 @options.robustness
-@options.prior("none", "On the population; FIT.json comes from an earlier `fit -o`.")
-@click.option("--prior-weight", type=int, help="How many subjects it counts for; 4 by default.")
-@options.choice("--se", STANDARD_ERRORS, "model", "lme's, or clustered by person as --robust sets.")
+@options.prior(
+    "none",
+    "Draw the population's means and SDs towards what is already known. inman is Inman's "
+    "measurements of cadavers, and FIT.json is an earlier fit that `fit -o` saved.",
+)
+@click.option(
+    "--prior-weight",
+    type=int,
+    help="Let the prior count for this many subjects, called pseudo-subjects. The default is 4.",
+)
+@options.choice(
+    "--se",
+    STANDARD_ERRORS,
+    "model",
+    "Choose the standard errors. model gives lme's, which trust the model's variances. sandwich "
+    "gives ones clustered by person, which also hold when those variances are wrong.",
+)
 @click.option(
     "--common-motion",
     metavar="COLUMN",
-    help="Keep the poses that all of its levels, or all thirds of a number, visit.",
+    help="Keep only the poses that every group in this column visits, because groups that move "
+    "differently can seem to have different axes. A continuous covariate is cut into thirds.",
 )
 @click.option(
     "--permutation-test",
     "terms",
     metavar="TERM",
     multiple=True,
-    help="Also test whether it changes the axes at all, as --robust does for every term. Repeats.",
+    help="Also test whether this term of a formula, such as group, changes any angle. --robust "
+    "does so for every term. Repeat the option for more terms.",
 )
-@click.option("--permutations", type=int, default=DRAWS, show_default=True, help="For that test.")
+@click.option(
+    "--permutations",
+    type=int,
+    default=DRAWS,
+    show_default=True,
+    help="Use up to this many random sign flips in --permutation-test.",
+)
 @click.option(
     "--sensitivity",
     metavar="TERM",
     multiple=True,
-    help="Also refit in five other ways, to see whether this term's effect holds. Repeats.",
+    help="Also refit the model under five other assumptions, to see whether the effect of this "
+    "term holds. Repeat the option for more terms.",
 )
 @options.covariate
 @options.algorithm
-@options.choice("--method", METHODS, "REML", "The likelihood.")
-@options.engine("auto")
+@options.choice(
+    "--method", METHODS, "REML", "Fit by restricted (REML) or ordinary (ML) maximum likelihood."
+)
+@options.engine("auto", "Choose what fits the model.")
 @options.as_json
-@click.option("--details", is_flag=True, help="Also print intervals and each subject's results.")
+@click.option(
+    "--details", is_flag=True, help="Also print confidence intervals and each subject's results."
+)
 @click.option(
     "--means",
     "by",
     metavar="COVARIATE",
     multiple=True,
-    help="Also print the means at its levels, and their differences. Repeats.",
+    help="Also print the mean angles at each level of this covariate, and the differences between "
+    "the levels. Repeat the option for more covariates.",
 )
 @click.option(
     "--margin",
     type=click.FloatRange(0, min_open=True),
     metavar="DEGREES",
-    help="With --means, also test whether each difference is less than this.",
+    help="With --means, also test for equivalence: whether each difference is smaller than this.",
 )
 @click.option(
-    "--repeatability", is_flag=True, help="Also print ICC, SEM and SDC; it needs --within."
+    "--repeatability",
+    is_flag=True,
+    help="Also print the intraclass correlation (ICC), the standard error of measurement (SEM) and "
+    "the smallest detectable change (SDC). This needs --within.",
 )
 @_positions
 @click.option(
     "-o",
     "--output",
     metavar="FIT.json",
-    help="Save the whole fit, with its data. A .csv name means --subjects.",
+    help="Save the whole fit, with its data. If the name ends in .csv, write the table of "
+    "--subjects instead.",
 )
-@click.option("--report", metavar="PAGE.html", help="Write one self-contained page.")
+@click.option(
+    "--report",
+    metavar="PAGE.html",
+    help="Write a self-contained web page with the estimates, plots and a methods paragraph.",
+)
 @click.option("--subjects", metavar="FILE.csv", help="Write a table of each subject's results.")
-@click.option("--export-r", metavar="FOLDER", help="Write the last lme call and its data.")
+@click.option(
+    "--export-r",
+    metavar="FOLDER",
+    help="Write an R script and its data, which repeat the last call of lme.",
+)
 @click.option(
     "--bootstrap",
     "draws",
     type=click.IntRange(2),
     metavar="N",
-    help="Add a parametric bootstrap of N draws, on the native engine.",
+    help="Add a parametric bootstrap: simulate N studies from the fit, and fit each with the "
+    "native engine, to correct the estimates and their intervals for bias.",
 )
-@options.seed
+@options.seed("Seed the random numbers of --bootstrap and --permutation-test.")
 @options.workers
 @options.reading
 def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> None:
-    """Fit the population model to files of rotations."""
+    """Estimate the mean axes of a population, and each subject's.
+
+    Each FILE is a table with a row for each frame, which holds the foot's rotation relative to the
+    shank. The command fits a mixed model to all of the subjects together. It prints the mean angles
+    in degrees, their SDs between subjects, and tests of any covariates. Use --robust for real
+    recordings. For example, to compare the subtalar inclination of two groups:
+
+    \b
+      ankle-nlme fit study.csv --robust --fixed "stinc ~ group" --report fit.html
+    """
     from ..inference.bootstrap import bootstrap
     from ..report.page import write_report
     from ..results import summary
@@ -250,7 +334,8 @@ def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> N
     refitted = {term: result.sensitivity(term) for term in extras.sensitivity}
     if as_json:
         values: dict[str, Any] = {name: rows_of(table.reset_index()) for name, table in tables}
-        values |= {"influence": rows_of(result.influence().reset_index())} if details else {}
+        if details:
+            values["influence"] = rows_of(result.influence().reset_index())
         for term, table in refitted.items():
             rows = {"rows": rows_of(table.reset_index())}
             values.setdefault("sensitivity", {})[term] = rows | table.attrs
@@ -286,18 +371,37 @@ def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
     return INMAN if name.lower() == "inman" else None
 
 
-@click.command()
+_ANKLE_HEADINGS = {
+    "The model": ("--prior", "--covariate", "--within", "--hold", "--model", "--sigma"),
+    "Real recordings": ("--robust", "--correlation", "--outliers"),
+    "Output": ("--output", "--json", "--positions"),
+    "Reading the files": options.READING_FLAGS,
+    "Help": ("--help",),
+}
+
+
+@click.command(cls=CommandWithHeadings, headings=_ANKLE_HEADINGS)
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True)
-@options.prior("inman", "none is maximum likelihood; FIT.json comes from `fit -o`.")
+@options.prior(
+    "inman",
+    "Draw each ankle's angles towards a population. inman is Inman's cadavers, and FIT.json is a "
+    "fit that `fit -o` saved. none uses the recording alone, by maximum likelihood.",
+)
 @options.covariate
-@click.option("--sigma", type=float, help="The residual SD in degrees; estimated if not given.")
-@options.model(None, "The parameterisation; by default the prior's.")
+@click.option(
+    "--sigma",
+    type=float,
+    help="Give the residual SD in degrees. By default it is estimated for each ankle.",
+)
+@options.model(None, "The default is the prior's model.")
 @options.hold
 @options.within
 @options.robustness
 @options.as_json
 @_positions
-@click.option("-o", "--output", metavar="FILE", help="Also write the results, as .json or .csv.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Also write the results to this .json or .csv file."
+)
 @options.reading
 def ankle(
     paths: tuple[str, ...],
@@ -308,7 +412,15 @@ def ankle(
     output: str | None,
     **given: Any,
 ) -> None:
-    """Fit each ankle on its own, with or without a prior."""
+    """Estimate the axes of each ankle on its own.
+
+    Each FILE is a table of rotations, as for `fit`. One recording seldom determines all of the
+    angles, so by default they are drawn towards a prior, which is Inman's measurements of cadavers.
+    Use --robust for real recordings. For example:
+
+    \b
+      ankle-nlme ankle patient.csv --side left --robust
+    """
     from .. import api
     from ..results import summary
     from ..results.plain import rows_of
@@ -324,9 +436,8 @@ def ankle(
         values["subject_positions"] = rows_of(table.reset_index())
     if output and _is_csv(output):
         parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
-        files.write_csv(
-            output, result.coef().join([*parts, result.sigma, _limits(result)]).reset_index()
-        )
+        estimates = result.coef().join([*parts, result.sigma, _limits(result)])
+        files.write_csv(output, estimates.reset_index())
     elif output:
         files.check_format(output, ".json")
         files.write_text(output, files.to_json(values))

@@ -19,13 +19,18 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("fit", metavar="FIT.json")
 @click.argument("model", metavar="MODEL.osim")
-@click.option("--subject", help="Whose axes; needed if there are several people.")
-@click.option("-o", "--output", metavar="OUT.osim", required=True, help="The model to write.")
+@click.option("--subject", help="Use this person's axes. This is needed if the fit has several.")
+@click.option(
+    "-o", "--output", metavar="OUT.osim", required=True, help="Write the new model to this file."
+)
 def opensim(fit: str, model: str, subject: str | None, output: str) -> None:
     """Put one person's axes into their scaled OpenSim model.
 
-    FIT.json comes from `fit -o`. For a person without a study, give their table of rotations
-    instead: it is fitted as by `ankle --robust`.
+    FIT.json is a fit that `fit -o` saved. For a person who is not part of a study, give their table
+    of rotations instead, which is then fitted as `ankle --robust` would fit it. For example:
+
+    \b
+      ankle-nlme opensim fit.json scaled.osim --subject S01 -o personal.osim
     """
     from .. import api
     from ..opensim.personal import write_opensim
@@ -38,7 +43,7 @@ def opensim(fit: str, model: str, subject: str | None, output: str) -> None:
         result = load(fit)
     else:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AnkleWarning)  # write_opensim repeats them
+            warnings.simplefilter("ignore", AnkleWarning)  # write_opensim issues them again.
             try:
                 study = read(fit)
             except InputError as error:

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Options that several commands share, and functions that act on them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def stack(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator, listed in this order."""
+    """Combine several options into one decorator, which lists them in the given order."""
 
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -31,20 +31,20 @@ def stack(*decorators: Decorator) -> Decorator:
 
 
 class _Words(click.Choice[str]):
-    """A choice in any letter case, shown in the case that the docs use."""
+    """A choice that accepts any letter case, and is shown in the case that the docs use."""
 
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return f"[{'|'.join(self.choices)}]"
 
 
 def choice(flag: str, allowed: Sequence[str], default: str | None, text: str) -> Decorator:
-    """An option that takes one of a few words."""
+    """Return an option that takes one of the `allowed` words."""
     kind = _Words(allowed, case_sensitive=False)
     return click.option(flag, type=kind, default=default, show_default=True, help=text)
 
 
 def pairs(flag: str, metavar: str, convert: Callable[[str], Any], text: str) -> Decorator:
-    """An option of the form NAME=VALUE that can repeat. The command gets a dictionary."""
+    """Return a repeatable NAME=VALUE option, which the command receives as a dictionary."""
 
     def collect(ctx: click.Context, param: click.Parameter, items: Sequence[str]) -> dict[str, Any]:
         found = {}
@@ -67,121 +67,198 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision.")
-seed = click.option("--seed", type=click.IntRange(0), help="Seed of the random numbers.")
+def seed(text: str) -> Decorator:
+    """Return the --seed option, with a command's own help text."""
+    return click.option("--seed", type=click.IntRange(0), help=text)
+
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the results as JSON, at full precision."
+)
 algorithm = choice(
-    "--algorithm", ALGORITHMS, "plme", "lme skips PLME's penalized step. Both give one answer."
+    "--algorithm",
+    ALGORITHMS,
+    "plme",
+    "Choose between the paper's two algorithms, which give the same answer. plme refines each "
+    "subject's angles by penalized least squares at every iteration, and lme skips that step.",
 )
 hold = pairs(
-    "--hold", "ANGLE=DEGREES", float, "Neither estimate this angle nor let it vary. Repeats."
+    "--hold",
+    "ANGLE=DEGREES",
+    float,
+    "Fix an angle at this value for everyone instead of estimating it, as in stdev=23. Repeat the "
+    "option to hold several angles.",
 )
 robustness = stack(
     click.option(
         "--robust",
         is_flag=True,
-        help="For real recordings: --model offset --correlation pose --prior inman "
-        "--outliers drop and, for a population, --se sandwich; unless you give them.",
+        help="Use the settings that suit real recordings: --model offset --correlation pose "
+        "--prior inman --outliers drop and, in a population fit, --se sandwich. Any of these "
+        "options that you give yourself takes precedence.",
     ),
-    choice("--correlation", CORRELATIONS, "none", "Errors: following the pose, or AR(1) in time."),
-    choice("--outliers", POLICIES, "warn", "What to do about bad frames."),
+    choice(
+        "--correlation",
+        CORRELATIONS,
+        "none",
+        "Say how the errors of the frames are correlated. With none they are independent. With ar1 "
+        "they are autocorrelated in time. With pose they recur whenever the ankle returns to the "
+        "same pose, as the errors of real ankles do.",
+    ),
+    choice(
+        "--outliers",
+        POLICIES,
+        "warn",
+        "Warn of bad frames, or drop them. A bad frame lies far from the rest of its recording.",
+    ),
 )
 covariate = pairs(
-    "--covariate", "NAME=VALUE", str, "Where FIT.json's means depend on one. Repeats."
+    "--covariate",
+    "NAME=VALUE",
+    str,
+    "If the prior is a saved fit with covariates, use its means at this value, as in group=knee. "
+    "Repeat the option for each covariate.",
 )
-
-
 within = click.option(
     "--within",
     metavar="COLUMN",
     multiple=True,
-    help="Parts a person's recordings, such as side or visit. Give up to two, the outer first.",
+    help="Name a column that tells a person's recordings apart, such as side or visit. Give the "
+    "option twice for two nested columns, with the outer one first.",
 )
 
 
 def prior(default: str, text: str) -> Decorator:
-    """The --prior option."""
+    """Return the --prior option, with a command's own default and help text."""
     metavar = "inman|none|FIT.json"
     return click.option("--prior", default=default, show_default=True, metavar=metavar, help=text)
 
 
 def typed(options: dict[str, Any]) -> dict[str, Any]:
-    """Those of the options that the user gave, so that --robust can set the others."""
+    """Return only the options that the user typed, so that --robust can set the others."""
     source = click.get_current_context().get_parameter_source
     return {name: v for name, v in options.items() if source(name) != ParameterSource.DEFAULT}
 
 
-def engine(
-    default: str | None, text: str = "auto is nlme (R's lme) wherever R works."
-) -> Decorator:
-    """The --engine option."""
+def engine(default: str | None, lead: str) -> Decorator:
+    """Return the --engine option, whose help is `lead` and then a description of the engines."""
+    text = (
+        f"{lead} native is this package's own engine, and needs no R. nlme is the paper's loop, "
+        "which calls R's lme at every iteration. auto fits with the native engine and then, if R "
+        "works, calls lme about once from that solution."
+    )
     return choice("--engine", ENGINES, default, text)
 
 
-def model(default: str | None, text: str = "The parameterisation.") -> Decorator:
-    """The --model option."""
-    return choice("--model", MODELS, default, text)
+def model(default: str | None, more: str = "") -> Decorator:
+    """Return the --model option, whose help is a description of the models and then `more`."""
+    text = (
+        "Choose the model's fifth angle. full has gamma0, the angle between the axes less 90 "
+        "degrees. offset has instead the difference between gamma0 and the value that the other "
+        f"four angles imply. reduced fixes that offset at zero. {more}"
+    )
+    return choice("--model", MODELS, default, text.strip())
 
 
 reading = stack(
     click.option(
-        "--thin", type=click.IntRange(1), metavar="K", help="Keep one frame in K of each trial."
+        "--thin",
+        type=click.IntRange(1),
+        metavar="K",
+        help="Keep only one frame in every K of each trial.",
     ),
     choice(
         "--side",
         ("left", "right", "both"),
         None,
-        "Which ankle this is or, with a side column, which to keep.",
+        "Say which ankle was recorded. If the table has a side column, say which ankles to keep.",
     ),
     click.option(
         "--convention",
         default="RFU",
         show_default=True,
-        help="Where x, y and z point: RFU, ISB, OpenSim, or as in forward,left,up.",
+        help="Say where the x, y and z axes point for a person standing. Give RFU (right, forward, "
+        "up), ISB, OpenSim, or three directions such as forward,left,up.",
     ),
     pairs(
         "--column",
         "ROLE=NAME,...",
         _names,
-        "Your name for subject, trial, time or side; your names for rotation, shank or foot.",
+        "Say what your table calls a column, as in subject=ID. The roles subject, trial, time and "
+        "side take one name. The roles rotation, shank and foot take a list of names. Repeat the "
+        "option for each role.",
     ),
-    click.option("--reference", metavar="FILE", help="Each subject's rotation in standing."),
-    choice("--order", ORDERS, None, "Of quaternions whose columns do not say."),
     click.option(
-        "--sequence", help="Of Cardan angles: XYZ (moving axes) or 'extrinsic xyz'. Or rotvec."
+        "--reference",
+        metavar="FILE",
+        help="Read each subject's rotation in standing from this table, and measure from it.",
     ),
-    click.option("--unit", metavar="[degrees|radians]", help="Of Cardan angles."),
-    choice("--layout", LAYOUTS, None, "Of a 3 x 3 x 3 array."),
-    click.option("--variable", help="Which array of a .mat file, or signal of a Visual3D export."),
-    click.option("--sheet", help="Which sheet of a workbook."),
-    click.option("--encoding", help="Code page of text that is not Unicode, such as cp1250."),
+    choice(
+        "--order",
+        ORDERS,
+        None,
+        "Give the order of a quaternion's components, if the names of the columns do not show it.",
+    ),
+    click.option(
+        "--sequence",
+        help="Give the sequence of Cardan angles, such as XYZ for moving axes or 'extrinsic xyz' "
+        "for fixed ones. For rotation vectors, give rotvec.",
+    ),
+    click.option("--unit", metavar="[degrees|radians]", help="Give the unit of Cardan angles."),
+    choice(
+        "--layout",
+        LAYOUTS,
+        None,
+        "Say whether the frames come first or last in a 3 x 3 x 3 array, whose shape cannot tell.",
+    ),
+    click.option(
+        "--variable", help="Read this array of a .mat file, or this signal of a Visual3D export."
+    ),
+    click.option("--sheet", help="Read this sheet of an Excel workbook."),
+    click.option(
+        "--encoding", help="Give the encoding of a text file that is not Unicode, such as cp1250."
+    ),
 )
-
-
 READING = (
     *("thin", "side", "convention", "column", "reference", "order", "sequence", "unit"),
     *("layout", "variable", "sheet", "encoding"),
 )
+READING_FLAGS = tuple(f"--{name}" for name in READING)
 
-WORKERS = ("jobs", "scheduler", "checkpoint", "progress")
 workers = stack(
-    click.option("--jobs", type=int, help="Local processes; by default one for each core."),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
     click.option(
-        "--checkpoint", metavar="FILE", help="Keep finished fits here, and resume from it."
+        "--jobs",
+        type=int,
+        help="Run the simulated studies in this many processes. The default is one for each core.",
     ),
     click.option(
-        "--progress/--no-progress", default=None, help="Show a bar; by default on a terminal."
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run the simulated studies on the Dask cluster whose scheduler has this address.",
+    ),
+    click.option(
+        "--checkpoint",
+        metavar="FILE",
+        help="Save finished fits in this file. If the run is interrupted, give the same command "
+        "again to resume it.",
+    ),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="Show or hide the progress bar. By default it is shown only on a terminal.",
     ),
 )
+WORKERS = ("jobs", "scheduler", "checkpoint", "progress")
+WORKER_FLAGS = tuple(f"--{name}" for name in WORKERS)
 
 
 def taken(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """These options, which are no longer among the others."""
+    """Remove the named options from `options`, and return them."""
     return {name: options.pop(name) for name in names}
 
 
 def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
-    """Read the files, taking the options of `reading` out of `options`."""
+    """Read the files as a study, and remove the `READING` options from `options`."""
     from ..readers.tables.read import read_within
 
     given = taken(options, READING)
@@ -191,12 +268,16 @@ def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
 
 
 def inputs(paths: Sequence[str], options: dict[str, Any]) -> list[str]:
-    """Every file that `read_study` will open."""
-    return [*paths, *filter(None, [options["reference"]])]
+    """List every file that `read_study` will open."""
+    reference = options["reference"]
+    return [*paths, reference] if reference else list(paths)
 
 
 def check_outputs(outputs: Sequence[str | Path | None], inputs: Sequence[str | Path]) -> None:
-    """Before any work is done: each output can be written, and would overwrite nothing in use."""
+    """Check that each output can be written and would overwrite no input or other output.
+
+    Commands call this first, so that a bad file name does not waste a long fit.
+    """
     paths = [Path(path).expanduser().resolve() for path in outputs if path]
     if len(set(paths)) < len(paths):
         raise InputError("Two outputs have the same name. Give each its own.")

@@ -1,4 +1,4 @@
-"""Comparing population models by their likelihoods."""
+"""Comparisons of population models by their likelihoods."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,22 +20,25 @@ from ..results.fit import Fit
 from ..results.summary import covariance_words
 from ..text import Text, decimals, p_value, warning_lines
 
-_FEW = 20  # degrees of freedom, below which chi-squared is a poor stand-in for F
-_ROUNDING = 0.002  # in a likelihood ratio: twice what the engines can differ by in a log-likelihood
+_FEW = 20  # With fewer degrees of freedom, chi-squared approximates F poorly.
+# A likelihood ratio this little below zero is only rounding. It is twice the amount by which the
+# engines can differ in a log-likelihood.
+_ROUNDING = 0.002
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Anova:
-    """The result of `anova`."""
+    """The result of `anova`: a comparison of several models of the same data."""
 
-    #: A row for each model: `df`, `loglik`, `aic` and `bic`; then `lr`, `test_df` and `p`, which
-    #: test it against the row above and are missing where the two are not nested.
+    #: A row for each model, with its number of parameters `df`, and `loglik`, `aic` and `bic`. The
+    #: likelihood-ratio statistic `lr`, with `test_df` and `p`, tests the model against the row
+    #: above. Those three are missing where the two models are not nested.
     table: pd.DataFrame
-    fits: tuple[Fit, ...]  #: the fits that were compared, after any refit
-    notes: tuple[str, ...]  #: what was refitted, what was not tested, and which tests need care
+    fits: tuple[Fit, ...]  #: The fits that were compared, after any refit.
+    notes: tuple[str, ...]  #: Notes on what was refitted or not tested, and which tests need care.
 
     def summary(self) -> Text:
-        """The table and its notes as text."""
+        """Return the table and its notes as text."""
         shown = self.table.assign(
             test_df=self.table["test_df"].map("{:.0f}".format, na_action="ignore"),
             p=self.table["p"].map(p_value, na_action="ignore"),
@@ -55,7 +58,7 @@ class Anova:
 
 def _described(fit: Fit) -> str:
     held = [f"{name} held at {value:g}" for name, value in fit.hold.items()]
-    errors = ["AR(1) errors"] * (fit.rho is not None)
+    errors = [] if fit.rho is None else ["AR(1) errors"]
     return "; ".join(
         [
             fit.model,
@@ -69,12 +72,12 @@ def _described(fit: Fit) -> str:
 
 
 def _order(fit: Fit) -> Integers:
-    """An order of the frames that depends on neither the file's nor the fit's levels."""
+    """Return an order of the frames that depends on neither the file's order nor `within`."""
     return np.lexsort(fit.study.rotations.reshape(-1, 9).T[[5, 2, 1]].round(8))
 
 
 def _groupings(fit: Fit) -> list[Integers]:
-    """Each frame's group at each level."""
+    """Return, for each level of nesting, the group that each frame belongs to."""
     record = fit.record
     owner = record.study.owner[_order(fit)]
     return list(record.nesting.groups[:, owner]) if record.nesting else [owner]
@@ -95,13 +98,16 @@ def _same_data(a: Fit, b: Fit) -> bool:
 
 
 def _columns(fit: Fit, angle: str) -> Array:
-    """What the angle's mean is a combination of, for each frame."""
+    """Return the model matrix of one angle's mean, with a row for each frame."""
     design = fit.record.settings.design
     return design.values[:, design.on(angle)][_groupings(fit)[-1]]
 
 
 def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
-    """Whether the fifth angle is the offset, and what is held; the reduced model holds it at 0."""
+    """Return whether the fifth angle is the offset, and the held angles with their values.
+
+    The reduced model counts as the offset model with the offset held at 0.
+    """
     return fit.model != "full", fit.hold | ({"offset": 0.0} if fit.model == "reduced" else {})
 
 
@@ -150,9 +156,8 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         )
     correlated = {name for block in large.record.settings.correlated for name in block}
     at_zero = [name for name, sd in large.varcorr()["sd"].items() if sd < ZERO_SD]
-    if large.record.settings.correlated != small.record.settings.correlated and correlated & set(
-        at_zero
-    ):
+    blocks_differ = large.record.settings.correlated != small.record.settings.correlated
+    if blocks_differ and correlated & set(at_zero):
         yield "a correlated angle has its variance on the boundary, so the p-value is conservative."
     if not _same_fixed_part(small, large) and (df := large.wald()["df"].min()) < _FEW:
         caution = (
@@ -175,11 +180,9 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
 def _same_prior(a: Fit, b: Fit) -> bool:
     def parts(fit: Fit) -> tuple[Any, ...]:
         record, prior = fit.record, fit.record.settings.prior
-        return (
-            (record.stacker.pseudo_angles, *prior.of_means(record.parameterisation))
-            if prior
-            else ()
-        )
+        if not prior:
+            return ()
+        return (record.stacker.pseudo_angles, *prior.of_means(record.parameterisation))
 
     first, second = parts(a), parts(b)
     return len(first) == len(second) and all(map(np.array_equal, first, second))
@@ -206,11 +209,13 @@ def _check_comparable(fits: tuple[Fit, ...]) -> None:
 def anova(*fits: Fit) -> Anova:
     """Compare fits of the same data by log-likelihood, AIC, BIC and likelihood-ratio tests.
 
-    REML likelihoods can be compared only if the fixed effects and the parameterisation are the
-    same; otherwise the REML fits are refitted by ML with all other settings kept.
+    Restricted (REML) likelihoods can be compared only between models with the same fixed effects
+    and the same parameterisation. Otherwise the REML fits are refitted by maximum likelihood (ML),
+    with all of their other settings kept.
 
     Args:
-        *fits: two or more. Each is tested against the one before it, if one is nested in the other.
+        *fits: two or more population fits. Each is tested against the one before it if the two are
+            nested, which means that one is a special case of the other.
 
     Example:
         >>> study = an.simulate(groups={"a": 20, "b": 20}, shift={"b": {"stinc": 7}}, seed=1)
@@ -241,18 +246,7 @@ def anova(*fits: Fit) -> Anova:
         )
         warn(notes)
         before = fits
-        fits = tuple(
-            fit
-            if fit.method == "ML"
-            else Fit(
-                fit_population(
-                    fit.study,
-                    replace(fit.record.settings, method="ML", drop_outliers=False, incomplete=()),
-                    _engine(fit),
-                )
-            )
-            for fit in fits
-        )
+        fits = tuple(map(_by_ml, fits))
         for k, (old, new) in enumerate(zip(before, fits, strict=True), start=1):
             notes += [
                 f"Model {k} by ML: {text}" for text in new.warnings if text not in old.warnings
@@ -275,6 +269,14 @@ def anova(*fits: Fit) -> Anova:
     return Anova(table, fits, tuple(notes))
 
 
+def _by_ml(fit: Fit) -> Fit:
+    """Refit a REML fit by maximum likelihood. Return an ML fit as it is."""
+    if fit.method == "ML":
+        return fit
+    settings = replace(fit.record.settings, method="ML", drop_outliers=False, incomplete=())
+    return Fit(fit_population(fit.study, settings, _engine(fit)))
+
+
 def _engine(fit: Fit) -> Engine:
-    """The fit's own engine; or the native one, for a fit by lme that is loaded without R."""
+    """Return the engine for a refit. A fit by lme gets "auto", so that it needs no R."""
     return choose_engine("auto" if fit.engine == "nlme" else fit.engine)

@@ -1,4 +1,4 @@
-"""A parametric bootstrap, on each subject's own fitted motion."""
+"""A parametric bootstrap that keeps each subject's own fitted motion."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,7 +24,10 @@ from .workers import Workers, failure_counts, replicate, require_enough
 
 @dataclass(frozen=True, eq=False)
 class _Draw:
-    """New subjects and new errors, fitted as the data were: parameters, then standard errors."""
+    """A task that simulates new subjects and errors, and fits them as the data were fitted.
+
+    It returns the parameters, followed by the standard errors of the fixed effects.
+    """
 
     source: Population
     settings: Settings
@@ -41,18 +44,19 @@ class _Draw:
 class Bootstrap:
     """The result of `bootstrap`. Angles and SDs are in degrees."""
 
-    #: For each parameter: `estimate`, `bias` and its Monte Carlo error `bias_mcse`, the
-    #: bias-`corrected` estimate, the bootstrap `se`, and the interval's `lower` and `upper` limits.
+    #: A row for each parameter, with its `estimate`, its `bias`, the bias's Monte Carlo standard
+    #: error `bias_mcse`, the `corrected` estimate, the bootstrap standard error `se`, and the
+    #: interval's `lower` and `upper` limits.
     table: pd.DataFrame
-    draws: pd.DataFrame  #: the estimates of each draw that could be fitted
-    failures: dict[int, str]  #: the error of each draw that could not
+    draws: pd.DataFrame  #: The estimates of each draw that could be fitted.
+    failures: dict[int, str]  #: The error message of each draw that could not be fitted.
     warnings: tuple[str, ...]
-    seed: int  #: which repeats these draws
+    seed: int  #: The seed that repeats these draws.
     engine: str
-    level: float  #: of the intervals
+    level: float  #: The confidence level of the intervals.
 
     def to_dict(self) -> dict[str, Any]:
-        """The table and how it was made, as plain values."""
+        """Return the table, and how it was made, as plain Python values."""
         return {
             "draws": len(self.draws) + len(self.failures),
             "failed": len(self.failures),
@@ -64,7 +68,7 @@ class Bootstrap:
         }
 
     def summary(self) -> Text:
-        """The table as text."""
+        """Return the table and any warnings as text."""
         lines = [
             f"Parametric bootstrap: {len(self.draws) + len(self.failures)} draws, "
             f"{len(self.failures)} failed (seed {self.seed}, engine {self.engine}); "
@@ -79,13 +83,16 @@ class Bootstrap:
 
 
 def _quantiles(values: Any, probabilities: Array) -> Array:
-    # The (draws + 1) rule, under which a limit has its nominal tail for any number of draws.
+    # This (draws + 1) rule gives a limit its nominal tail probability for any number of draws.
     return np.quantile(values, probabilities, axis=0, method="weibull")
 
 
 def _limits(fit: Fit, draws: pd.DataFrame, errors: Array, level: float) -> pd.DataFrame:
-    """Studentized intervals for fixed effects, which correct both the bias and the standard
-    errors. Bias-corrected percentile intervals for the rest, which keep to their ranges."""
+    """Return the bootstrap confidence limits of every parameter.
+
+    Fixed effects get studentized intervals, which correct both the bias and the standard errors.
+    The other parameters get bias-corrected percentile intervals, which stay within their ranges.
+    """
     tails = np.array([1 - level, 1 + level]) / 2
     wald, limits = fit.wald(), fit.intervals(level)
     pivots = _quantiles((draws[wald.index] - wald["estimate"]) / errors, tails[::-1])
@@ -93,12 +100,11 @@ def _limits(fit: Fit, draws: pd.DataFrame, errors: Array, level: float) -> pd.Da
         if name in wald.index:
             ends = estimate - wald.loc[name, "se"] * pivots[:, wald.index.get_loc(name)]
         elif (name.startswith("sd(") and estimate < ZERO_SD) or limits.loc[name, "lower"] == -1:
-            continue  # draws from a boundary say nothing of how far from it the truth may be
+            continue  # Draws from a boundary cannot show how far from it the truth may be.
         else:
             below = ((draws[name] < estimate).sum() + 0.5) / (len(draws) + 1)
-            ends = _quantiles(
-                draws[name], special.ndtr(2 * special.ndtri(below) + special.ndtri(tails))
-            )
+            corrected_tails = special.ndtr(2 * special.ndtri(below) + special.ndtri(tails))
+            ends = _quantiles(draws[name], corrected_tails)
         limits.loc[name, ["lower", "upper"]] = ends
     return limits[["lower", "upper"]]
 
@@ -108,8 +114,8 @@ def check_resampling(settings: Settings) -> None:
     if settings.errors.follows_pose or settings.prior is not None:
         raise InputError(
             "The bootstrap is not valid with a prior or with `correlation='pose'`, which robust "
-            "sets. It takes the estimates for the truth, so it would undo the prior's pull as a "
-            "bias, and cannot draw the errors that the axes absorbed.",
+            "sets. It treats the estimates as the truth, so it would remove the prior's pull as if "
+            "that were bias, and it cannot simulate the errors that the axes absorbed.",
             Advice(
                 "Use {} and {}, which allow for both.",
                 *map(Remedy.function, ("intervals", "subject_intervals")),
@@ -118,7 +124,7 @@ def check_resampling(settings: Settings) -> None:
 
 
 def fitted_population(fit: Fit) -> Population:
-    """What a fit has estimated, with its subjects' motion and frames."""
+    """Return the population that a fit estimated, with its subjects' motion and frames."""
     study, solution = fit.record.study, fit.record.solution
     alpha, _, phi = fit.record.cardan()
     return Population(
@@ -148,15 +154,17 @@ def bootstrap(
     checkpoint: files.PathLike | None = None,
     progress: bool | None = None,
 ) -> Bootstrap:
-    """Bias-corrected estimates and intervals, in degrees, from studies simulated from a fit.
+    """Compute bias-corrected estimates and intervals by a parametric bootstrap, in degrees.
 
-    Each draw has new subjects and new errors, with the motion, frames and covariates of the real
-    subjects, and is fitted with the same settings.
+    The bootstrap simulates many studies from the fitted model, and fits each with the same
+    settings. Each such draw has new subjects and new errors, but keeps the motion, frames and
+    covariates of the real subjects. The spread of the draws' estimates gives the intervals, and
+    their mean shows the bias.
 
     Args:
-        fit: a population fit, without a prior or errors that follow the pose.
-        draws: how many studies.
-        level: of the intervals.
+        fit: a population fit that has no prior and no errors that follow the pose.
+        draws: the number of studies to simulate.
+        level: the confidence level of the intervals.
         seed, engine, jobs, scheduler, checkpoint, progress: as in `monte_carlo`.
 
     Example:
@@ -187,9 +195,8 @@ def bootstrap(
     )
     bias = values.mean() - estimate
     corrected = estimate - bias
-    is_sd, is_correlation = (
-        estimate.index.str.match(kind) for kind in (r"sd\(|sigma$", r"cor\(|rho$")
-    )
+    is_sd = estimate.index.str.match(r"sd\(|sigma$")
+    is_correlation = estimate.index.str.match(r"cor\(|rho$")
     corrected[is_sd] = corrected[is_sd].clip(lower=0)
     corrected[is_correlation] = corrected[is_correlation].clip(-1, 1)
     table = pd.DataFrame(

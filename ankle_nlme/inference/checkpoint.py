@@ -1,4 +1,4 @@
-"""Finished replicates on disk, so that an interrupted run can resume."""
+"""Checkpoint files, which keep finished replicates so that an interrupted run can resume."""
 
 import json
 import time
@@ -15,7 +15,7 @@ _FORMAT = 1
 _SECONDS_BETWEEN_SAVES = 2.0
 
 Result = str | list[float]  # a replicate's numbers, or its error
-#: Given a seed and the results that were saved under it, says whether this run gives the same.
+#: A function that takes a seed and its saved results, and says whether this run reproduces them.
 Repeats = Callable[[int, dict[int, Result]], bool]
 
 
@@ -40,7 +40,9 @@ def _runs_in(path: Path, names: Names) -> dict[str, Any]:
         return {}
     saved = documents.read_json(path, foreign)
     try:
-        runs = {_FORMAT: saved["runs"]}[saved["format"]]
+        if saved["format"] != _FORMAT:
+            raise ValueError("the format is unknown")
+        runs = saved["runs"]
         ours = (names.present, names.released)
         return {name: _checked(run) if name in ours else run for name, run in runs.items()}
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -48,7 +50,10 @@ def _runs_in(path: Path, names: Names) -> dict[str, Any]:
 
 
 class Checkpoint:
-    """One run's results, in a file that can hold several runs. With no path, nothing is kept."""
+    """The results of one run, kept in a file that can hold several runs.
+
+    If the path is None, nothing is written.
+    """
 
     def __init__(self, path: files.PathLike | None, seed: int) -> None:
         self._path = None if path is None else Path(path).expanduser()
@@ -60,7 +65,7 @@ class Checkpoint:
         self.inherited = False
 
     def resume(self, names: Names, repeats: Repeats) -> None:
-        """Take up what the file has of this run, under its present name or its released one."""
+        """Load this run's saved results, under its present name or its name up to 0.3.0."""
         assert self._path is not None
         self._runs = runs = _runs_in(self._path, names)
         if names.present not in runs and (earlier := runs.get(names.released)):
@@ -77,13 +82,13 @@ class Checkpoint:
         self.seed, self.results = run["seed"], run["results"]
 
     def add(self, index: int, result: Any) -> None:
-        """Record a result, and save if it is time to."""
+        """Record a result, and save the file if enough time has passed since the last save."""
         self.results[index] = result
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self.save()
 
     def save(self) -> None:
-        """Write every run."""
+        """Write every run to the file."""
         if self._path is not None:
             files.write_text(self._path, json.dumps({"format": _FORMAT, "runs": self._runs}))
         self._saved_at = time.monotonic()

@@ -1,4 +1,4 @@
-"""Section 6's Monte Carlo experiment, for any design."""
+"""The Monte Carlo experiment of the paper's section 6, for any design."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ from .workers import Workers, failure_counts, replicate, require_enough
 
 
 def _as_fitted(free: Array, source: Population, settings: Settings) -> Array:
-    """Simulated angles, as the free parameters of the model that is fitted."""
+    """Convert simulated angles to the free parameters of the model that is fitted."""
     angles = source.parameterisation.angles(free)
     six = np.concatenate([angles, offset(angles)[..., None]], axis=-1)
     order = (*ANGLES, "offset")
@@ -36,7 +36,10 @@ def _as_fitted(free: Array, source: Population, settings: Settings) -> Array:
 
 
 def _truth(source: Population, settings: Settings) -> pd.Series:
-    """The parameters that the fit estimates. A design that lacks a true shift averages over it."""
+    """Return the true values of the parameters that the fit estimates.
+
+    If the fitted model omits a shift that was simulated, the true values average over that shift.
+    """
     from scipy.stats import qmc
 
     # gamma0 and the offset are not linear in each other, so moments are integrated. The points
@@ -59,17 +62,17 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
     groups = source.nesting.groups if source.nesting else [np.arange(len(left))]
     for draws, group in zip(levels, groups, strict=True):
         group_means = pd.DataFrame(left).groupby(group).transform("mean").to_numpy()
-        random = np.array([np.atleast_2d(np.cov(x.T, bias=True)) for x in draws])[which].mean(
-            axis=0
-        )
+        covariances = np.array([np.atleast_2d(np.cov(x.T, bias=True)) for x in draws])
+        random = covariances[which].mean(axis=0)
         blocks.append(random + (group_means - above).T @ (group_means - above) / len(left))
         above = group_means
     noise = AR1(source.rho or 0.0) if settings.errors.coefficient_names else INDEPENDENT
     spread = settings.spreads(block_diag(*blocks), source.sigma, noise)
-    return pd.Series([*np.degrees(fixed), *spread], settings.parameter_names).round(10) + 0.0
+    truth = pd.Series([*np.degrees(fixed), *spread], settings.parameter_names)
+    return truth.round(10) + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
-_PERMUTATIONS = 199  # with so many, the levels of 1, 5 and 10% are exact
+_PERMUTATIONS = 199  # With this number, tests at the levels of 1, 5 and 10% are exact.
 
 
 def _test_names(settings: Settings) -> list[str]:
@@ -78,20 +81,24 @@ def _test_names(settings: Settings) -> list[str]:
 
 
 def _p_values(fit: Fit, generator: np.random.Generator) -> list[float]:
-    """In the order of `_test_names`."""
+    """Return the p-values of a fit's tests, in the order of `_test_names`."""
     settings, seed = fit.record.settings, int(generator.integers(2**31))
     found = list(fit.anova()["p"]) if settings.design.tested else []
     for term in settings.permuted_terms:
         try:
             found.append(fit.permutation_test(term, _PERMUTATIONS, seed)["p"])
-        except FitError:  # of the model without the term. The sample's own estimates stand
+        except FitError:  # Only the model without the term failed, so keep the sample.
             found.append(np.nan)
     return found
 
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """Simulate and fit: estimates and limits, standard errors, subjects' squared errors, and p."""
+    """A task that simulates one study and fits it.
+
+    It returns one vector of the estimates with their limits, the standard errors, the mean squared
+    errors of the subjects' angles, and the p-values.
+    """
 
     source: Population
     thin: int
@@ -120,25 +127,30 @@ def _root_mean(squares: pd.DataFrame) -> dict[str, pd.Series]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarlo:
-    """The result of `monte_carlo`, in degrees. Its DataFrames have a row for each fitted sample."""
+    """The result of `monte_carlo`, in degrees.
 
-    truth: pd.Series  #: of each parameter
+    A sample is one simulated study. The fields that are DataFrames have a row for each sample that
+    could be fitted.
+    """
+
+    truth: pd.Series  #: The true value of each parameter.
     estimates: pd.DataFrame
-    lower: pd.DataFrame  #: the lower limits of `Fit.intervals`
-    upper: pd.DataFrame  #: the upper ones
-    se: pd.DataFrame  #: of the fixed effects
-    subject_mse: pd.DataFrame  #: the mean squared error of the subjects' angles, in square degrees
-    failures: dict[int, str]  #: the error of each sample that could not be fitted
-    seed: int  #: which repeats these samples
+    lower: pd.DataFrame  #: The lower confidence limits, from `Fit.intervals`.
+    upper: pd.DataFrame  #: The upper confidence limits.
+    se: pd.DataFrame  #: The standard errors of the fixed effects.
+    subject_mse: pd.DataFrame  #: The mean squared error of the subjects' angles, in square degrees.
+    failures: dict[int, str]  #: The error message of each sample that could not be fitted.
+    seed: int  #: The seed that repeats these samples.
     engine: str
-    level: float  #: of the intervals
-    p: pd.DataFrame | None = None  #: of the tests of terms
+    level: float  #: The confidence level of the intervals.
+    p: pd.DataFrame | None = None  #: The p-values of the tests of the terms.
 
     @property
     def tests(self) -> pd.DataFrame:
-        """How often each test rejects at 1 - `level`, as `rejection` and `rejection_mcse`.
+        """The fraction of samples in which each test rejects at 1 - `level`.
 
-        They are each effect's t test, each term's F test, and a robust fit's permutation tests.
+        The columns are `rejection` and its Monte Carlo standard error, `rejection_mcse`. The rows
+        are each effect's t test, each term's F test, and a robust fit's permutation tests.
         """
         effects = self.se.columns
         rejects = (self.lower[effects].gt(0) | self.upper[effects].lt(0)).add_prefix("t ")
@@ -149,23 +161,27 @@ class MonteCarlo:
 
     @property
     def table(self) -> pd.DataFrame:
-        """For each parameter `truth`, `bias`, `rmse` and `coverage` (a share), and for the fixed
-        effects `variance_bias_percent`: the mean squared standard error against the estimates'
-        variance. Each has its Monte Carlo standard error in a column that ends in `_mcse`."""
+        """The accuracy of the estimates, with a row for each parameter.
+
+        The columns are the `truth`, the `bias`, the root mean squared error `rmse`, and the
+        `coverage`, which is the fraction of intervals that contain the truth. For fixed effects,
+        `variance_bias_percent` is the percentage by which the mean squared standard error exceeds
+        the variance of the estimates. Each measure has its Monte Carlo standard error in a column
+        whose name ends in `_mcse`.
+        """
         errors = self.estimates - self.truth
         covered = (self.lower.le(self.truth) & self.upper.ge(self.truth)).astype(float)
         fixed = errors[self.se.columns]
         squares = (fixed - fixed.mean()) ** 2 * len(fixed) / (len(fixed) - 1)
         ratio = (self.se**2).mean() / squares.mean()
+        ratio_percent_mcse = 100 * (self.se**2 - ratio * squares).sem() / squares.mean()
         columns = {
             "truth": self.truth,
             "bias": errors.mean(),
             "bias_mcse": errors.sem(),
             **_root_mean(errors**2),
             "variance_bias_percent": 100 * (ratio - 1),
-            "variance_bias_percent_mcse": 100
-            * (self.se**2 - ratio * squares).sem()
-            / squares.mean(),
+            "variance_bias_percent_mcse": ratio_percent_mcse,
             "coverage": covered.mean(),
             "coverage_mcse": covered.sem(),
         }
@@ -173,11 +189,14 @@ class MonteCarlo:
 
     @property
     def subject_errors(self) -> pd.DataFrame:
-        """For each angle, the `rmse` of the subjects' estimates in degrees, and its `rmse_mcse`."""
+        """The root mean squared error of the subjects' estimated angles, in degrees.
+
+        There is a row for each angle, with `rmse` and its Monte Carlo standard error, `rmse_mcse`.
+        """
         return pd.DataFrame(_root_mean(self.subject_mse))
 
     def summary(self) -> Text:
-        """The table as text, with the failures."""
+        """Return the table as text, with the counts of any failed fits."""
         n = len(self.estimates) + len(self.failures)
         header = [
             "truth",
@@ -222,22 +241,24 @@ def monte_carlo(
     progress: bool | None = None,
     **design: Any,
 ) -> MonteCarlo:
-    """Simulate many studies, fit each, and measure the estimators against the truth.
+    """Simulate many studies, fit each one, and compare the estimates with the truth.
 
     Args:
-        subjects, frames, design: as in `simulate`.
-        samples: how many studies.
-        seed: one seed gives the same numbers on any number of workers.
+        subjects, frames, design: the design of each study, as in `simulate`.
+        samples: the number of studies to simulate.
+        seed: the seed of the random numbers. It gives the same results on any number of workers.
         fit: options of `fit`, such as {"fixed": "stinc ~ group", "method": "ML"}. By default the
-            model is the one that is simulated.
+            fitted model is the one that is simulated.
         thin: keep one frame in this many before fitting.
         algorithm, engine: as in `fit`.
-        level: of the intervals whose coverage is measured.
-        jobs: local processes; by default one for each core.
-        scheduler: the address of a Dask scheduler, whose workers have the same ankle-nlme.
-        checkpoint: a file that keeps finished samples. Run the same call again to resume; other
-            runs in the file are kept.
-        progress: whether to show a bar; by default only on a terminal or in a notebook.
+        level: the confidence level of the intervals whose coverage is measured.
+        jobs: the number of local processes. The default is one for each core.
+        scheduler: the address of a Dask scheduler, to run on a cluster. Its workers must have the
+            same version of ankle-nlme.
+        checkpoint: a file in which finished samples are saved. Make the same call again to resume
+            an interrupted run. Other runs in the file are kept.
+        progress: whether to show a progress bar. By default it is shown only on a terminal or in a
+            notebook.
 
     Example:
         >>> study = an.monte_carlo(30, 50, samples=20, seed=1, jobs=1)
@@ -296,7 +317,8 @@ def monte_carlo(
     lower, estimates, upper, se, mse, p = (
         pd.DataFrame(part, index, names) for part, names in zip(parts, labels, strict=True)
     )
-    if not settings.sandwich:  # a checkpoint of 0.1.0 has limits on lme's degrees of freedom
+    if not settings.sandwich:
+        # Recompute the limits, because those in a checkpoint of 0.1.0 use lme's degrees of freedom.
         half = se * special.stdtrit(settings.counted_df, (1 + level) / 2)
         lower[se.columns] = estimates[se.columns] - half
         upper[se.columns] = estimates[se.columns] + half

@@ -1,4 +1,4 @@
-"""Where work runs: on local cores, or on a Dask cluster."""
+"""Pools of workers, either on the local cores or on a Dask cluster."""
 
 import pickle
 import warnings
@@ -20,11 +20,14 @@ Results = Generator[Any, None, None]
 
 
 class WorkerLost(AnkleError):
-    """A process that was doing the work is gone."""
+    """The error that is raised when a worker process is killed or goes away."""
 
 
 def _stop_local_workers() -> None:
-    """R exits without Python's clean-up, and idle workers would then be reported as leaks."""
+    """Stop joblib's idle workers.
+
+    R exits without Python's clean-up, so they would otherwise be reported as leaks.
+    """
     from joblib.externals.loky import get_reusable_executor
 
     executor = get_reusable_executor(reuse=True)
@@ -86,7 +89,10 @@ def _on_cluster(work: Work, items: list[int], address: str) -> Results:
 
 
 def _gathered(client: Any, futures: list[Any]) -> Results:
-    """Results as they come. Dask would wait for ever for workers that are all gone."""
+    """Yield results as they arrive, and time out if every worker has gone.
+
+    Dask by itself would wait for ever.
+    """
     finished: SimpleQueue[Any] = SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)
@@ -100,7 +106,7 @@ def _gathered(client: Any, futures: list[Any]) -> Results:
 
 
 def results(work: Work, items: list[int], jobs: int | None, scheduler: str | None) -> Results:
-    """`work` of each item, in any order."""
+    """Yield the result of `work` for each item, in any order."""
     if scheduler is None:
         return _locally(work, items, -1 if jobs in (None, -1) else arguments.count("jobs", jobs))
     if jobs is not None:

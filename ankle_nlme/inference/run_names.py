@@ -1,7 +1,8 @@
-"""The name under which a checkpoint keeps a run: a hash of all that decides its results.
+"""The name under which a checkpoint keeps a run: a hash of all that determines its results.
 
-A task is a dataclass. A field that is marked "optional" counts only where it is used, and one that
-is marked "derived" never; so adding either leaves earlier runs their names.
+A task is a dataclass. A field that is marked "optional" enters the hash only if it is set, and one
+that is marked "derived" never does. Adding either kind of field therefore leaves the names of
+earlier runs unchanged.
 """
 
 import hashlib
@@ -15,16 +16,16 @@ import pandas as pd
 
 from ..fitting.records import PopulationRecord
 
-_RESULTS = "0.1.0"  # the release since which a replicate of the paper's method has been the same
+_RESULTS = "0.1.0"  # Replicates of the paper's method have not changed since this release.
 
 
 class Names(NamedTuple):
-    """A run's name, and the one that releases up to 0.3.0 gave it."""
+    """A run's present name, and the name that releases up to 0.3.0 gave it."""
 
     present: str
     released: str
-    #: Whether that name can only be this run's. It has the values of the options in use without
-    #: saying which they are, and some of those options now give other results.
+    #: Whether the released name can belong only to this run. That name hashes the values of the
+    #: optional fields without their names, and some of those options now give other results.
     unambiguous: bool
 
 
@@ -57,8 +58,8 @@ def names_of(*parts: object) -> Names:
         options.extend(
             f.name for f in fields(task) if "optional" in f.metadata and f.name in values
         )
-        values.pop("_of_means", None)  # a prior's, which those releases inferred
-        if isinstance(task, PopulationRecord):  # a plan's pilot, two of whose fields have changed
+        values.pop("_of_means", None)  # Those releases inferred this field of a prior.
+        if isinstance(task, PopulationRecord):  # Two fields of a plan's pilot have since changed.
             values["bad_frames"] = task.bad_frames if task.drops_outliers else None
             values["unseen"] = task.settings.has_prior_on_effects
         return [type(task).__name__, *values.values()]

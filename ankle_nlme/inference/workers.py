@@ -1,7 +1,8 @@
-"""Independent replicates on local cores or on a Dask cluster.
+"""Runs of independent replicates, on the local cores or on a Dask cluster.
 
-Each replicate has its own random stream, named by the seed and its index, so the results do not
-depend on the number of workers or on where a run was interrupted.
+A replicate is one simulated study with its fit. Each has its own random stream, which the seed and
+its index determine. The results therefore do not depend on the number of workers, or on where a run
+was interrupted.
 """
 
 import secrets
@@ -23,23 +24,23 @@ from . import pools
 from .checkpoint import Checkpoint, Result
 from .run_names import names_of
 
-_SAME = 1e-3  # a difference between two runs of one replicate that is only an optimiser's noise
+_SAME = 1e-3  # Two runs of one replicate can differ by this much from the optimiser's noise alone.
 
 
 class Task(Protocol):
-    """A dataclass that makes one replicate's numbers, or raises FitError or InputError."""
+    """A dataclass whose call returns one replicate's numbers, or raises FitError or InputError."""
 
     @property
     def engine(self) -> str:
-        """The engine's name."""
+        """The name of the engine that fits each replicate."""
 
     def __call__(self, generator: np.random.Generator) -> Array:
-        """One replicate."""
+        """Compute one replicate from these random numbers."""
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where replicates run, and what the user sees and keeps of a run."""
+    """The options that say where replicates run, and whether they are saved and shown."""
 
     jobs: int | None = None  # None or -1: every core
     scheduler: str | None = None
@@ -49,7 +50,7 @@ class Workers:
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The rows of those that worked, with their indices; and the errors of those that did not."""
+    """The results of a run: a row for each replicate that worked, and the others' errors."""
 
     values: Array
     indices: list[int]
@@ -59,13 +60,13 @@ class Replicates:
 
 
 def failure_counts(failures: dict[int, str]) -> list[str]:
-    """A line for each kind of failure, with how often it came."""
+    """Return a line for each kind of failure, with how often it occurred."""
     kinds = Counter(message.split(". ")[0] for message in failures.values())
     return [f"{n} x {kind}" for kind, n in kinds.most_common()]
 
 
 def choose_seed(seed: object) -> int:
-    """The user's seed, or a fresh one that R can hold as an integer."""
+    """Return the user's seed, or a new one that is small enough for an integer in R."""
     return secrets.randbelow(2**31) if seed is None else arguments.count("seed", seed, least=0)
 
 
@@ -77,7 +78,7 @@ def _blas() -> Any:
 
 
 def generator_for(seed: int, stream: tuple[int, ...], index: int) -> np.random.Generator:
-    """The random numbers of one replicate."""
+    """Return the random number generator of one replicate."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*stream, index)))
 
 
@@ -92,7 +93,10 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
 def _repeats(
     task: Task, stream: tuple[int, ...], length: int | None, seed: int, saved: dict[int, Result]
 ) -> bool:
-    """Say whether the first and the last saved replicate come out again, as far as `length`."""
+    """Return whether the first and last saved replicates come out the same when run again.
+
+    Only the first `length` numbers of each are compared.
+    """
     worked = sorted(index for index, result in saved.items() if not isinstance(result, str))
     for index in {*worked[:1], *worked[-1:]}:
         old, new = saved[index][:length], _one(task, seed, stream, index)[1][:length]
@@ -120,9 +124,10 @@ def replicate(
     stream: tuple[int, ...] = (),
     grown: tuple[int, int] = (0, 0),
 ) -> Replicates:
-    """Run `task` n times, or as many of those as the checkpoint lacks.
+    """Run `task` n times, skipping the replicates that the checkpoint already has.
 
-    grown: the length that an earlier release's rows have, and how many numbers they lack.
+    An earlier release saved shorter rows. `grown` gives their length and the number of values that
+    they lack, which are filled with NaN.
     """
     from tqdm.auto import tqdm
 
@@ -133,7 +138,7 @@ def replicate(
         record.resume(names, partial(_repeats, task, stream, grown[0] or None))
     waiting = [index for index in range(n) if index not in record.results]
     if task.engine == "nlme" and r_bridge.hosted():
-        workers = replace(workers, jobs=1)  # the host R is the only one that needs no rpy2
+        workers = replace(workers, jobs=1)  # Other processes would need rpy2 to reach R.
     hidden = None if workers.progress is None else not workers.progress
     if waiting:
         bar = tqdm(total=n, initial=n - len(waiting), desc=label, disable=hidden, unit="study")
@@ -154,7 +159,11 @@ def replicate(
     results = {index: record.results[index] for index in range(n)}
     failures = {index: text for index, text in results.items() if isinstance(text, str)}
     indices = [index for index in results if index not in failures]
-    rows = [[*results[k], *[np.nan] * grown[1] * (len(results[k]) == grown[0])] for k in indices]
+    old_length, n_lacking = grown
+    rows: list[list[Any]] = [list(results[index]) for index in indices]
+    for row in rows:
+        if len(row) == old_length:
+            row.extend([np.nan] * n_lacking)
     if len(set(map(len, rows))) > 1:
         raise InputError(f"{workers.checkpoint} is damaged, and is left as it is. Name another.")
     return Replicates(np.array(rows), indices, failures, record.seed, record.inherited)

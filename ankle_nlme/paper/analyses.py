@@ -1,4 +1,4 @@
-"""The analyses of sections 7 and 8, each from a study to labelled numbers."""
+"""The analyses of the paper's sections 7 and 8, each of which turns a study into named numbers."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _BOXPLOT = ("min", "q1", "median", "q3", "max")
 
 @dataclass(frozen=True)
 class Options:
-    """What an analysis may be told."""
+    """The options that an analysis takes."""
 
     engine: str
     algorithm: str
@@ -46,17 +46,17 @@ class Finding:
     stinc: tuple[float, ...] = ()
 
     def numbers(self) -> Array:
-        """All of them, in order."""
+        """Return all of the values as one vector."""
         return np.array([value for part in self.values.values() for value in part.values()], float)
 
     def index(self) -> pd.MultiIndex:
-        """The quantity and the parameter of each."""
+        """Return the quantity and the parameter of each element of `numbers`."""
         return pd.MultiIndex.from_tuples(
             [(quantity, name) for quantity, part in self.values.items() for name in part]
         )
 
 
-#: An analysis that is ready for a study, which must be thinned already.
+#: A prepared analysis. The study that it is given must already be thinned.
 Analyse = Callable[[Study], Finding]
 
 
@@ -66,18 +66,21 @@ def _named(names: Iterable[str], values: Iterable[float]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class PopulationAnalysis:
-    """Tables 3 and 4, and section 8: one mixed model, with group differences in some angles."""
+    """The mixed model of Tables 3 and 4 and section 8, with any group differences."""
 
     model: str = "full"
     differences: tuple[str, ...] = ()
     offsets: bool = False
 
     def thinning(self, options: Options) -> int:
-        """One frame in so many is kept."""
+        """Return k, where this analysis keeps one frame in every k."""
         return options.thin
 
     def for_studies_like(self, study: Study, options: Options, *, checked: bool) -> Analyse:
-        """With the same subjects and groups. Unless they are `checked`, there are no warnings."""
+        """Prepare the analysis for studies that have this one's subjects and groups.
+
+        The fits give warnings only if `checked` is true.
+        """
         settings = settings_for(
             study,
             model=self.model,
@@ -88,9 +91,10 @@ class PopulationAnalysis:
         return partial(self._finding, settings, options.engine, checked)
 
     def _finding(self, settings: Settings, engine: str, checked: bool, study: Study) -> Finding:
-        record = (fit_population if checked else estimate)(study, settings, choose_engine(engine))
+        fit = fit_population if checked else estimate
+        record = fit(study, settings, choose_engine(engine))
         solution, design = record.solution, settings.design
-        names = ["d_" * (":" in name) + name.partition(":")[0] for name in design.names]
+        names = [f"d_{name.partition(':')[0]}" if ":" in name else name for name in design.names]
         sds = [*np.sqrt(np.diag(solution.covariance)), solution.sigma]
         values = {
             "estimate": _named(names, np.degrees(solution.fixed)),
@@ -109,16 +113,23 @@ class PopulationAnalysis:
 
 @dataclass(frozen=True)
 class AnkleAnalysis:
-    """Figure 2: each ankle alone; thinned and with the prior (6.1), or whole and with none."""
+    """The analysis of Figure 2, which fits each ankle on its own.
+
+    The penalized analysis uses thinned recordings and the prior of the paper's equation (6.1). The
+    unpenalized one uses every frame and no prior.
+    """
 
     penalized: bool
 
     def thinning(self, options: Options) -> int:
-        """One frame in so many is kept."""
+        """Return k, where this analysis keeps one frame in every k."""
         return options.thin if self.penalized else 1
 
     def for_studies_like(self, study: Study, options: Options, *, checked: bool) -> Analyse:
-        """Its only warnings are the study's notes, and the ankles that were not fitted."""
+        """Prepare the analysis, which is the same for any study.
+
+        Its only warnings are the study's notes and a list of the ankles that could not be fitted.
+        """
         return partial(self._finding, Parameterisation.of("full", options.hold))
 
     def _finding(self, parameterisation: Parameterisation, study: Study) -> Finding:
@@ -141,13 +152,12 @@ class AnkleAnalysis:
 
 
 def two_groups(study: Study, column: str) -> tuple[Study, str]:
-    """The study with `column` as its `group`, and which way its differences run."""
+    """Return the study with `column` as its `group`, and the direction of the differences."""
     values = as_text(subject_values(study, column))
     if len(levels := list(values.categories)) != 2:
         raise InputError(f"Table 4 compares two groups, and {column} has {listed(levels)}.")
     if levels == ["foot", "knee"]:  # the paper's differences are foot minus knee
         levels.reverse()
     group = values.reorder_categories(levels).repeat(study.counts)
-    return replace(
-        study, columns=study.columns.assign(group=group)
-    ), f"{levels[1]} minus {levels[0]}"
+    grouped = replace(study, columns=study.columns.assign(group=group))
+    return grouped, f"{levels[1]} minus {levels[0]}"

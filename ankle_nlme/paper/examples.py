@@ -1,4 +1,4 @@
-"""Tables 3 and 4 and Figure 2: the paper's analyses, on simulated studies or a user's own."""
+"""The paper's Tables 3 and 4 and Figure 2, computed on simulated studies or on a user's own."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,7 +25,7 @@ Analysis = PopulationAnalysis | AnkleAnalysis
 class _Part:
     analysis: Analysis
     paper: Values
-    design: dict[str, Any]  # of the simulated studies
+    design: dict[str, Any]  # the options of `simulate` for its studies
     thin: int = 1
     on_recordings: bool = True  # False if it differs from another only in what is simulated
 
@@ -45,14 +45,14 @@ def _design(values: Values, angles: tuple[str, ...] = ANGLES) -> dict[str, Any]:
 
 _MODEL_1 = published.TABLE_4[0]
 _VOLUNTEERS = _design(published.TABLE_3) | {"subjects": 65}
-# The simulator's own offset is section 8's.
+# No offset is given here, because the simulator's default is already that of section 8.
 _TIED = _VOLUNTEERS | _design(published.TABLE_3, ANGLES[:4]) | {"model": "offset"}
 _RECORDINGS = _VOLUNTEERS | {"frames": 1500, "motion": "smooth", "rho": 0.85}
 _INJURED = _design(_MODEL_1) | {
     "groups": {"knee": 15, "foot": 16},
     "shift": {"foot": {name: _MODEL_1["estimate"][f"d_{name}"] for name in ("stinc", "stdev")}},
 }
-#: Ankles that are not quite two hinges, recorded as the paper's were.
+#: The options of `simulate` for ankles that are not quite two hinges, recorded as the paper's were.
 PAPER_LIKE = {
     "frames": 1500,
     "model": "offset",
@@ -130,7 +130,7 @@ class _Replicate:
 
     @classmethod
     def of(cls, part: _Part, plan: Plan) -> "_Replicate":
-        """Every draw has the same design, so the analysis is prepared once."""
+        """Build the task, preparing the analysis once since every draw has the same design."""
         source, options = population(**part.design), Options(plan.engine, plan.algorithm, part.thin)
         study = source.draw(np.random.default_rng(0), part.thin)
         if "group" in study.columns:
@@ -174,7 +174,7 @@ def _finish(
 
 
 def on_simulated(name: str, plan: Plan) -> Reproduction:
-    """Where each published value lies among studies simulated from the published estimates."""
+    """Show where each published value lies among studies simulated from the paper's estimates."""
     example = EXAMPLES[name]
     notes = [
         f"The paper's recordings are not public. These are {plan.samples} studies simulated (seed "
@@ -182,7 +182,8 @@ def on_simulated(name: str, plan: Plan) -> Reproduction:
         "points; percentile is the share of them at or below the published value. Agreement "
         "shows that the method is reproduced, not that the anatomy is right."
     ]
-    notes += [_CHOSEN] * any(part.design is _REAL for part in example.parts.values())
+    if any(part.design is _REAL for part in example.parts.values()):
+        notes.append(_CHOSEN)
     parts, boxplots, failed = [], {}, {}
     for label, part in example.parts.items():
         task, paper = _Replicate.of(part, plan), part.paper
@@ -206,7 +207,7 @@ def on_simulated(name: str, plan: Plan) -> Reproduction:
 
 
 def on_recordings(name: str, study: Study, options: Options, group: str) -> Reproduction:
-    """The same analyses of a user's study."""
+    """Run the analyses of one of the paper's results on a user's study."""
     example, notes = EXAMPLES[name], []
     if name == "table4":
         study, direction = two_groups(study, group)

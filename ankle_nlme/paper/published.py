@@ -1,7 +1,7 @@
-"""The figures of Haddou, Rivest and Pierrynowski (2010), in degrees.
+"""The values that Haddou, Rivest and Pierrynowski (2010) published, in degrees.
 
-Annals of Applied Statistics 4(4), 1892-1912, doi:10.1214/10-AOAS342. tables-1-2.csv has its
-Tables 1 and 2, a row for each cell and angle.
+The source is Annals of Applied Statistics 4(4), 1892-1912, doi:10.1214/10-AOAS342. The file
+tables-1-2.csv holds its Tables 1 and 2, with a row for each cell and angle.
 """
 
 from importlib import resources
@@ -17,7 +17,7 @@ Values = dict[str, dict[str, float]]
 
 
 def tables_1_and_2() -> pd.DataFrame:
-    """n is the number of frames, and M the number of subjects."""
+    """Return the paper's Tables 1 and 2, in which n counts frames and M counts subjects."""
     with resources.files(__package__).joinpath("tables-1-2.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)
 

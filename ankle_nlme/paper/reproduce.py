@@ -1,4 +1,4 @@
-"""`reproduce`: one entry point for the paper's tables and its figure."""
+"""The public function `reproduce`, the entry point for the paper's tables and figure."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -32,16 +32,20 @@ def reproduce(
     group: str = "group",
     hold: Mapping[str, float] | None = None,
 ) -> Reproduction | dict[str, Reproduction]:
-    """Set one of the paper's results beside ours, in degrees.
+    """Reproduce a result of the paper, and set our values beside the published ones.
+
+    The paper is Haddou, Rivest and Pierrynowski (2010). Its Tables 1 and 2 are a simulation study.
+    Its Tables 3 and 4 and Figure 2 analyse recordings that are not public, so they are run on
+    simulated studies unless you give `data`. Angles are in degrees.
 
     Args:
-        what: "table1" to "table4", or "figure2"; or "all", for a dictionary of them.
-        samples: simulated studies for each cell or analysis.
+        what: "table1" to "table4", or "figure2". "all" returns a dictionary of them.
+        samples: the number of studies to simulate for each cell of a table, or for each analysis.
         seed, engine, algorithm, jobs, scheduler, checkpoint, progress: as in `monte_carlo`.
         data: a `Study`, or anything that `read` takes. Tables 3 and 4 and Figure 2 then analyse it
             instead of simulated studies.
-        thin, hold: for those analyses.
-        group: for Table 4, the column of the two groups.
+        thin, hold: with `data`, keep one frame in `thin`, and hold these angles as `fit` does.
+        group: with `data`, the column that holds the two groups that Table 4 compares.
 
     Example:
         >>> rows = an.reproduce("table4", samples=10, jobs=1).rows
@@ -53,22 +57,17 @@ def reproduce(
     """
     what = arguments.choice("what", what, (*RESULTS, "all"))
     names: tuple[str, ...] = RESULTS if what == "all" else (what,)
-    engine, algorithm = (
-        choose_engine(engine).name,
-        arguments.choice("algorithm", algorithm, ALGORITHMS),
-    )
+    engine = choose_engine(engine).name
+    algorithm = arguments.choice("algorithm", algorithm, ALGORITHMS)
     if data is None:
         if hold or thin != 1:
             raise InputError(
                 "thin and hold are for your own recordings.", Advice("Give {} too.", Remedy("data"))
             )
-        samples, seed = (
-            arguments.count("samples", samples, least=2),
-            arguments.count("seed", seed, least=0),
-        )
-        plan = Plan(
-            samples, seed, engine, algorithm, Workers(jobs, scheduler, checkpoint, progress)
-        )
+        samples = arguments.count("samples", samples, least=2)
+        seed = arguments.count("seed", seed, least=0)
+        workers = Workers(jobs, scheduler, checkpoint, progress)
+        plan = Plan(samples, seed, engine, algorithm, workers)
         found = simulation.tables_1_and_2(plan) if names[0] not in examples.EXAMPLES else {}
         found |= {name: examples.on_simulated(name, plan) for name in names if name not in found}
     else:

@@ -1,4 +1,4 @@
-"""A published table beside ours."""
+"""The class `Reproduction`, which holds a published table beside our own values."""
 
 import textwrap
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from ..text import Text
 
 @dataclass(frozen=True)
 class Plan:
-    """How the simulations are run."""
+    """The options with which a reproduction's simulations are run."""
 
     samples: int
     seed: int
@@ -23,7 +23,7 @@ class Plan:
     workers: Workers
 
     def describe(self) -> dict[str, Any]:
-        """What decides the numbers."""
+        """Return the options that determine the results, which excludes the workers' options."""
         return {name: getattr(self, name) for name in ("samples", "seed", "engine", "algorithm")}
 
 
@@ -31,18 +31,19 @@ class Plan:
 class Reproduction:
     """The result of `reproduce`. Angles are in degrees."""
 
-    name: str  #: such as "table1"
+    name: str  #: The name of the result, such as "table1".
     title: str
-    simulated: bool  #: whether our figures come from simulated data
-    rows: pd.DataFrame  #: our figures and the published ones
-    notes: tuple[str, ...]  #: how to read them, and any fits that failed or gave warnings
-    details: Mapping[str, Any]  #: samples, seed, engine, algorithm; agreement with the paper
+    simulated: bool  #: Whether our values come from simulated data.
+    rows: pd.DataFrame  #: A table of our values and the published ones.
+    notes: tuple[str, ...]  #: Notes on how to read the table, and on fits that failed or warned.
+    #: The run's samples, seed, engine and algorithm, and measures of agreement with the paper.
+    details: Mapping[str, Any]
     _shown: str
     #: For Figure 2, the penalized and the unpenalized stinc of each ankle of one study.
     boxplots: Mapping[str, list[float]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain values, with None where the paper gives no figure."""
+        """Return the results as plain Python values, with None where the paper has none."""
         rows = self.rows.astype(object).where(self.rows.notna(), None)
         return {
             "format": FORMAT,
@@ -55,7 +56,7 @@ class Reproduction:
         }
 
     def summary(self) -> Text:
-        """The table and its notes as text."""
+        """Return the table and its notes as text."""
         notes = (textwrap.fill(note, 100, break_on_hyphens=False) for note in self.notes)
         return Text("\n".join([self.title, "", self._shown, "", *notes]))
 

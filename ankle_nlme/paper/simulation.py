@@ -1,4 +1,4 @@
-"""Tables 1 and 2: section 6's Monte Carlo study."""
+"""The paper's Tables 1 and 2, which report the Monte Carlo study of its section 6."""
 
 import warnings
 from collections.abc import Iterator
@@ -48,7 +48,7 @@ def _cells(plan: Plan, paper: pd.DataFrame, failures: list[str]) -> Iterator[dic
 
 
 def agreement(rows: pd.DataFrame) -> dict[str, float]:
-    """How the RMSEs and biases of both tables compare with the paper's."""
+    """Measure how well the RMSEs and biases of both tables agree with the paper's."""
     ratios = pd.concat(rows[name] / rows[f"published_{name}"] for name in ("rmse", "sd_rmse"))
     gaps = pd.concat(rows[name] - rows[f"published_{name}"] for name in ("bias", "sd_bias"))
     return {
@@ -72,7 +72,7 @@ def _shown(rows: pd.DataFrame, figures: dict[str, tuple[str, int]]) -> str:
 
 
 def tables_1_and_2(plan: Plan) -> dict[str, Reproduction]:
-    """Both tables, from one simulation."""
+    """Reproduce Tables 1 and 2 from one set of simulations."""
     failures: list[str] = []
     rows = pd.DataFrame(_cells(plan, published.tables_1_and_2(), failures))
     fit, failed = agreement(rows), rows.groupby(["n", "M"])["failed"].first().sum()

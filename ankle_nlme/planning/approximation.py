@@ -1,15 +1,16 @@
-"""The power of a planned study's test, from the information in a pilot's last linear model.
+"""The power of a planned study's test, approximated from a pilot's last linear mixed model.
 
-A unit is a person in each of two groups, or one person before and after; unequal groups have the
-harmonic mean of their sizes as their number of units. Each has the information
-I on the effect, and a score of variance J and slope H. With n units and a prior's precision P,
+The method and its notation are in docs/statistics.md, section "Power". A unit is one person in each
+of two groups, or one person before and after. For unequal groups, the number of units is the
+harmonic mean of their sizes. Each unit has the information I on the effect, and a score with the
+variance J and the slope S. With n units and the prior precision G,
 
-    the estimate is normal, with mean  G n H effect  and variance  G n J G,   G = (n H + P)^-1;
-    its squared standard error is  M (n J s + P) M,   M = (n I + P)^-1,
+    the estimate is normal, with mean  Q n S effect  and variance  Q n J Q,   Q = (n S + G)^-1;
+    its squared standard error is  M (n J s + G) M,   M = (n I + G)^-1,
 
-where s is chi-squared over its df. J is I if the model's variances are right. The sandwich does not
-assume that, so J is then measured. H is less than I where the linear model takes error for motion.
-Everything here is in radians.
+where s is a chi-squared variable divided by its degrees of freedom. J equals I if the model's
+variances are right. The sandwich does not assume that, so J is then estimated from the pilot. S is
+less than I where the linear model mistakes error for motion. All angles here are in radians.
 """
 
 import math
@@ -25,21 +26,24 @@ from ..fitting.penalized import Solver, penalty_for, shared_pull
 from ..fitting.records import PopulationRecord
 from ..model.linalg import symmetric_root
 
-_POINTS = 2**12  # quasi-random, for the integral over the estimate and s: exact to 0.002
-_STEP = np.radians(2.0)  # for the slope: small beside the SDs between people
-_MOST_STEPS = 10  # of Gauss-Newton, after so small a move
-_LEAST_SLOPE = 0.01  # as a share of the information
+_POINTS = 2**12  # quasi-random points, which integrate over the estimate and s to within 0.002
+_STEP = np.radians(2.0)  # the shift that measures the slope, small beside the SDs between people
+_MOST_STEPS = 10  # Gauss-Newton steps, which are enough after so small a shift
+_LEAST_SLOPE = 0.01  # as a fraction of the information
 
 
 class Truth(NamedTuple):
-    """Of a simulated pilot: each recording's departure from the mean, and their covariance."""
+    """The true random effects of a simulated pilot's recordings, and their covariance."""
 
     departures: Array
     covariance: Array
 
 
 class Expected(NamedTuple):
-    """At one size. `se` and `from_data` are those of the first tested angle."""
+    """The power, standard error and posterior contraction that a study of one size can expect.
+
+    The standard error `se` and the contraction `from_data` are those of the first tested angle.
+    """
 
     power: float
     se: float
@@ -52,14 +56,14 @@ def second_group(first: int, ratio: float) -> int:
 
 
 def _uniform(dimensions: int) -> Array:
-    """Richtmyer's points: the fractional parts of multiples of the roots of primes."""
+    """Return Richtmyer's quasi-random points, the fractional parts of k * sqrt(prime)."""
     roots = np.sqrt([2, 3, 5, 7, 11][:dimensions])
     return np.asarray(np.outer(np.arange(1, _POINTS + 1), roots) % 1, dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """I, H, J and P, for the angles on which the effect is fitted."""
+    """The matrices I, S, J and G, for the angles on which the effect is fitted."""
 
     information: Array
     slope: Array
@@ -69,10 +73,10 @@ class Forecast:
     tested: Mask
     groups: int  # 2, or 1 for before and after
     sandwich: bool
-    ratio: float = 1.0  # of the second group's size to the first's
+    ratio: float = 1.0  # the second group's size divided by the first's
 
     def _units(self, first: int) -> tuple[float, float, Array]:
-        """Return n, the degrees of freedom and P, for a first or only group of this size."""
+        """Return n, the degrees of freedom and G, for a first or only group of this size."""
         if self.groups == 1:
             return first, first - 1, self.precision
         sizes = np.array([first, second_group(first, self.ratio)])
@@ -83,13 +87,16 @@ class Forecast:
         return units, welch if self.sandwich else sizes.sum() - 2, balance * self.precision
 
     def at(self, people: int, alpha: float) -> Expected:
-        """With so many people in the first group, for the test at this level that the tested
-        effects are all zero."""
-        k, (size, df, precision) = int(self.tested.sum()), self._units(people)
+        """Return what to expect with this many people in the first group.
+
+        The power is that of the test, at the level `alpha`, that the tested effects are all zero.
+        """
+        k = int(self.tested.sum())
+        size, df, precision = self._units(people)
         m = np.linalg.inv(size * self.information + precision)[self.tested]
-        g = np.linalg.inv(size * self.slope + precision)[self.tested]
-        mean = g @ (size * self.slope) @ self.effect
-        spread = np.linalg.cholesky(g @ (size * self.variance) @ g.T)
+        q = np.linalg.inv(size * self.slope + precision)[self.tested]
+        mean = q @ (size * self.slope) @ self.effect
+        spread = np.linalg.cholesky(q @ (size * self.variance) @ q.T)
         of_data = m @ (size * self.variance) @ m.T
         of_prior = m @ precision @ m.T
 
@@ -99,21 +106,25 @@ class Forecast:
         vcov = s[:, None, None] * of_data + of_prior
         wald = np.vecdot(estimates, np.linalg.solve(vcov, estimates[..., None])[..., 0])
 
-        left = max(df - k + 1, 1) if self.sandwich else df  # Hotelling's, as in the fit's test
-        power = np.mean(wald * left / (df * k) > special.fdtri(k, left, 1 - alpha))
+        # With the sandwich, the fit's own test uses Hotelling's degrees of freedom.
+        denominator_df = max(df - k + 1, 1) if self.sandwich else df
+        critical = special.fdtri(k, denominator_df, 1 - alpha)
+        power = np.mean(wald * denominator_df / (df * k) > critical)
         first = int(self.tested.argmax())
         from_data = 1 - m[0, first] * precision[first, first]
         return Expected(float(power), float(np.sqrt(vcov[:, 0, 0]).mean()), float(from_data))
 
 
 def of_a_person(record: PopulationRecord, codes: Array, truth: Truth | None) -> tuple[Array, Array]:
-    """The information on a shift of each recording's angles by its code, and its score's variance.
+    """Return a person's information I and score variance J for a shift of the angles.
 
-    People whose codes are all zero are left out. Most of a score is its person's own angles. In a
-    simulated pilot those are known, so that part of the variance is computed and not sampled.
+    Each recording's angles are shifted in proportion to its code, and people whose codes are all
+    zero are left out. Most of a score's variance comes from the person's own angles. A simulated
+    pilot's true angles are known, so that part of the variance is then computed instead of sampled.
     """
     likelihood, layout = record.likelihood(), record.stacker.structure.layout
-    q, added = record.free.shape[1], len(layout.subject) - len(codes)  # a prior adds recordings
+    q = record.free.shape[1]
+    added = len(layout.subject) - len(codes)  # the recordings of a prior's pseudo-subjects
     design = layout.joined(np.pad(codes, (0, added))[:, None, None] * np.eye(q))
     used = design.any(axis=(1, 2))
     carried = (design.mT @ likelihood.w)[used] / likelihood.variance
@@ -130,11 +141,12 @@ def of_a_person(record: PopulationRecord, codes: Array, truth: Truth | None) -> 
 
 
 def _slope(record: PopulationRecord, codes: Array, information: Array) -> Array:
-    """H: how far that score moves when the prior mean does, with everyone's angles fitted again."""
+    """Return S, the slope of the score when the mean moves and everyone's angles are refitted."""
     at = record.model.linearize(record.point, record.noise)
     structure, solution, gradients = record.stacker.real, record.solution, []
     pull = shared_pull(solution, at)
-    for shift in _STEP * np.eye(len(information) + 1, len(information), -1):  # the first is none
+    # The first shift is zero, for a baseline. Each of the others moves one angle.
+    for shift in _STEP * np.eye(len(information) + 1, len(information), -1):
         means = record.means + np.outer(codes, shift)
         penalty = penalty_for(structure, means, solution.relative_covariance, pull)
         moved, _ = Solver(record.model).descend(
@@ -143,11 +155,11 @@ def _slope(record: PopulationRecord, codes: Array, information: Array) -> Array:
         gradients.append(codes @ moved.gram[:, -1, :-1])
     people = len(np.unique(structure.layout.subject[codes != 0]))
     slope = (gradients[1:] - gradients[0]) / (_STEP * people * solution.sigma**2)
-    # Where the motion shows nothing, the slope is noise about zero, and must not be below it.
+    # In a direction that the motion does not show, the slope is noise about zero. Keep it positive.
     root = symmetric_root(information)
     relative = np.linalg.solve(root, np.linalg.solve(root, (slope + slope.T) / 2).T)
-    shares, directions = np.linalg.eigh(relative)
-    return root @ (directions * np.maximum(shares, _LEAST_SLOPE)) @ directions.T @ root
+    fractions, directions = np.linalg.eigh(relative)
+    return root @ (directions * np.maximum(fractions, _LEAST_SLOPE)) @ directions.T @ root
 
 
 def forecast(
@@ -158,7 +170,10 @@ def forecast(
     truth: Truth | None = None,
     ratio: float = 1.0,
 ) -> Forecast:
-    """For two groups; or, with each recording's code of -1/2 or 1/2 in `visits`, for a change."""
+    """Return the forecast for a difference between two groups, or between two visits.
+
+    For two visits, `visits` codes each recording as -1/2 or 1/2. For two groups it is None.
+    """
     parameterisation, prior = record.parameterisation, record.settings.prior
     # In groups, one person has the code 1/2 and the other -1/2, whose squares add up to a half.
     codes = np.full(len(record.free), 0.5**0.5) if visits is None else visits

@@ -1,4 +1,4 @@
-"""The studies that a plan is for: simulated with a named motion, or drawn from a pilot's people."""
+"""The people of a planned study, either simulated with a named motion or drawn from a pilot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -27,38 +27,42 @@ _SEED = 0  # the seed of a simulated pilot, so that a plan is the same each time
 _PILOT = 160  # recordings: as many as can be fitted in about a second
 _PILOTS_KEPT = 12  # one for each motion and design, and a few with other errors
 
-Sizes = tuple[int, int]  # of the groups a and b. Before and after, only the first counts
+Sizes = tuple[int, int]  # the sizes of groups a and b; a paired design uses only the first
 
-# Noise as in the paper's Figure 2. None of the misfit is shared, which for a difference is the
-# cautious choice: what everyone shares would cancel.
+# The noise matches the paper's Figure 2. People share none of the misfit. That is the cautious
+# choice, because an error that everyone shares would cancel in a difference.
 _LAB = {"model": "offset", "sigma": 0.6, "rho": 0.85}
-#: Frames are at 50 Hz. The misfit of gait leaves as much to the prior as real recordings do.
+#: The options of `simulate` for each named motion, at 50 Hz. The misfit in gait was chosen so that
+#: the estimates depend on the prior as much as those of real recordings do.
 MOTIONS: dict[str, dict[str, Any]] = {
     "walking": _LAB | {"motion": "walking", "frames": 300, "misfit": 2.5, "reach": 8},
     "running": _LAB | {"motion": "running", "frames": 300, "misfit": 2.5, "reach": 8},
     "circumduction": _LAB | {"motion": "varied", "frames": 750, "misfit": 1.2},
     "wide": _LAB | {"motion": "wide", "frames": 750, "misfit": 1.2},
 }
-_THIN = 3  # a robust fit counts poses, so this saves time and loses next to nothing
+_THIN = 3  # A robust fit counts poses and not frames, so thinning saves time and loses very little.
 
 
 class Source(Protocol):
-    """Where a plan's people come from."""
+    """A source of people for a planned study."""
 
     @property
     def pilot(self) -> PopulationRecord:
-        """A fit of such people."""
+        """A fit to people from this source."""
 
     @property
     def truth(self) -> Truth | None:
-        """That fit's true angles, if they are known."""
+        """The pilot's true random effects, or None if they are unknown."""
 
     @property
     def visits(self) -> Array | None:
-        """For before and after, that fit's recordings as -1/2 and 1/2; 0 if one is lacking."""
+        """The code of each of the pilot's recordings in a paired design, or else None.
+
+        The two visits have the codes -1/2 and 1/2. A recording without a partner has the code 0.
+        """
 
     def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
-        """A study with the effect, in degrees, and the column `TERM`."""
+        """Draw a study that has the effect, given in degrees, and the column `TERM`."""
 
 
 def _visits(record: PopulationRecord) -> Array:
@@ -76,7 +80,10 @@ def _visits(record: PopulationRecord) -> Array:
 
 @dataclass(frozen=True)
 class Simulated:
-    """People like Inman's. For the paper's method, their ankles are section 6's exact hinges."""
+    """A source of simulated people, whose angles are distributed as Inman's cadavers' were.
+
+    Unless the plan is robust, their ankles are the exact hinges of the paper's section 6.
+    """
 
     motion: str
     paired: bool
@@ -85,7 +92,7 @@ class Simulated:
 
     @property
     def lab(self) -> dict[str, Any]:
-        """The motion and the errors, as options of `simulate`."""
+        """The options of `simulate` that set the motion and the errors."""
         if not self.robust:
             return {}
         return MOTIONS[self.motion] | ({"misfit": self.misfit} if self.misfit else {})
@@ -99,7 +106,7 @@ class Simulated:
 
     @lru_cache(_PILOTS_KEPT)  # noqa: B019  Equal sources share one pilot.
     def _fitted(self) -> tuple[PopulationRecord, Truth]:
-        source = self._population(subjects=_PILOT // (1 + self.paired))
+        source = self._population(subjects=_PILOT // 2 if self.paired else _PILOT)
         study = self._drawn(source, np.random.default_rng(_SEED))
         settings = settings_for(study, robust=self.robust, within=TERM if self.paired else None)
         departures = np.radians(np.asarray(study.truth)) - source.means
@@ -127,7 +134,7 @@ class Simulated:
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """A pilot's people, drawn with replacement. Their motion and their errors stay as they are."""
+    """A source that draws a pilot's people with replacement, with their motion and errors."""
 
     pilot: PopulationRecord
     paired: bool
@@ -138,7 +145,7 @@ class Resampled:
         return _visits(self.pilot) if self.paired else None
 
     def _turned(self, frames: Integers, shifts: Array) -> Array:
-        """These frames about axes that are shifted, and rid of the pilot's own effects."""
+        """Rebuild these frames about shifted axes, with the pilot's own effects removed."""
         record, parameterisation = self.pilot, self.pilot.parameterisation
         owner = record.study.owner[frames]
         centred = record.free - record.means + record.means.mean(axis=0)
@@ -149,7 +156,8 @@ class Resampled:
 
     def draw(self, sizes: Sizes, effect: dict[str, float], generator: np.random.Generator) -> Study:
         study, visits = self.pilot.study, self.visits
-        codes = (np.full(n_recordings(study), 0.5) if visits is None else visits)[study.owner]
+        of_recordings = np.full(n_recordings(study), 0.5) if visits is None else visits
+        codes = of_recordings[study.owner]
         person = self.pilot.stacker.real.layout.subject[study.owner]
         people = [
             np.flatnonzero((person == k) & (codes != 0)) for k in np.unique(person[codes != 0])
@@ -158,8 +166,8 @@ class Resampled:
         chosen = [people[k] for k in generator.integers(len(people), size=n)]
         frames, counts = np.concatenate(chosen), np.array([len(rows) for rows in chosen])
 
-        # Every other person has their two recordings exchanged; or is in group a, until one group
-        # is full.
+        # In a paired design, every other person has their two recordings exchanged. Otherwise
+        # people go to the two groups in turn, until the smaller group is full.
         signs = np.resize([1, -1], n)
         signs[2 * min(sizes) :] = np.sign(sizes[1] - sizes[0])
         codes = codes[frames] * signs.repeat(counts)
@@ -173,7 +181,10 @@ class Resampled:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Draw one study and fit it as the pilot was: its test's p, and the first standard error."""
+    """A task that draws one study and fits it with the pilot's settings.
+
+    It returns the test's p-value and the standard error of the first tested effect.
+    """
 
     source: Source
     size: int

@@ -1,4 +1,4 @@
-"""Planning a study: how many people, and whether the motion can show the angle at all."""
+"""The public function `power`, which plans a study, and the checks of its arguments."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ from .approximation import second_group
 from .pilots import Resampled, Simulated, Source, Trial
 from .result import FEWEST, MOST, Power, fitted_on, forecast_for, smallest_first_group, table_of
 
-_LARGEST_EFFECT = 45.0  # degrees: a larger one takes some people's axes to 90
+_LARGEST_EFFECT = 45.0  # degrees: a larger effect takes some people's angles to 90
 _LARGEST_RATIO = 20  # beyond it, more people in the larger group add next to nothing
 _LARGEST_MISFIT = 6.0  # degrees: twice that of any real recording that we know
 _SMALL_PILOT = 20  # people: with fewer, a standard error is uncertain by a sixth or more
@@ -38,7 +38,7 @@ def _effect(given: object) -> dict[str, float]:
 def _ratio(given: object, design: str) -> float:
     ratio = arguments.number("ratio", given, positive=True)
     if ratio != 1 and design == "paired":
-        raise InputError("ratio is for two groups. Before and after has only one, so leave it out.")
+        raise InputError("ratio is for two groups. A paired design has only one, so leave it out.")
     if not 1 / _LARGEST_RATIO <= ratio <= _LARGEST_RATIO:
         raise InputError(f"ratio must be between 1/{_LARGEST_RATIO} and {_LARGEST_RATIO}.")
     return ratio
@@ -92,7 +92,8 @@ def _described(source: Source, effect: Mapping[str, float]) -> str:
     where = f"a pilot of {source.pilot.n_people} people"
     if isinstance(source, Simulated):
         where = f"simulated {source.motion.replace('wide', 'wide circumduction')}"
-        where += f" with a misfit of {source.lab['misfit']:g} degrees" if source.robust else ""
+        if source.robust:
+            where += f" with a misfit of {source.lab['misfit']:g} degrees"
     return (
         f"From {where}, for {method} with the term on {', '.join(fitted_on(source, effect))}\n"
         f"  The {'t' if len(effect) == 1 else 'joint F'} test of {', '.join(effect)}"
@@ -104,31 +105,40 @@ def _cautions(source: Source, sizes: Sequence[int]) -> list[str]:
     used = np.ones(len(pilot.free), dtype=bool) if visits is None else visits != 0
     people = len(np.unique(pilot.stacker.real.layout.subject[used]))
     if people <= len(pilot.parameterisation.names):
-        raise InputError(f"A pilot of {people} such people shows no spread. Name a motion instead.")
+        raise InputError(
+            f"A pilot of {people} usable people is too small to show how people vary. Name a "
+            "motion instead."
+        )
     if not used.all():
         found.append(f"Left out {np.sum(~used)} of the pilot's recordings, which have no partner.")
     if people < _SMALL_PILOT:
         found.append(
             f"With a pilot of {people} people, a standard error is uncertain by about "
-            f"{(2 * (people - 1)) ** -0.5:.0%}, and a size by twice that. Plan for more people."
+            f"{(2 * (people - 1)) ** -0.5:.0%}, and the number of people needed by twice that. "
+            "Plan for more people."
         )
     if pilot.warnings:
         found.append("The pilot's own fit has warnings, and the plan is no better than that fit.")
     if sizes[-1] > MOST:
         found.append(
-            f"Beyond {MOST} people, the power is too high for what the motion hardly shows."
+            f"Beyond {MOST} people, the power is overestimated for an angle that the motion hardly "
+            "shows."
         )
     return found
 
 
 def _checked(trial: Trial, samples: int, seed: int, workers: Workers, alpha: float) -> dict:
-    """The simulated columns of one size. A study that cannot be fitted finds nothing."""
+    """Simulate studies of one size, and return the table's simulated columns.
+
+    A study that cannot be fitted counts as one that did not detect the effect.
+    """
     label = f"{trial.size} people"
     done = replicate(trial, samples, seed, workers, label=label, stream=(trial.size,))
     require_enough(done, 2)
     if done.failures:
         kinds = "; ".join(failure_counts(done.failures))
-        warn([f"With {label}, {len(done.failures)} fits failed and count as no finding: {kinds}."])
+        failed = len(done.failures)
+        warn([f"With {label}, {failed} fits failed and count as not significant: {kinds}."])
     p, se = done.values.T
     found = np.sum(p < alpha) / samples
     return {
@@ -158,23 +168,32 @@ def power(
     checkpoint: files.PathLike | None = None,
     progress: bool | None = None,
 ) -> Power:
-    """The chance that a study finds an effect, and the standard error that it can expect.
+    """Compute the power of a planned study, and the standard error that it can expect.
+
+    The power is the chance that the study's test detects a true difference in an angle. It depends
+    on the number of people, and on how well the recorded motion shows that angle. The approximation
+    is specified in docs/statistics.md, section "Power".
 
     Args:
         effect: the true difference in degrees, as in {"stinc": 7}. Several are tested jointly.
-        subjects: the people in each group, or in the first of unequal groups; one or more sizes.
+        subjects: the number of people in each group, or in the first of unequal groups. Give a
+            list to compare several sizes.
         design: "groups" for two groups, or "paired" for one group before and after.
-        ratio: the size of the second group over that of the first, such as 3 controls a patient.
-        pilot: an earlier fit, whose motion, errors, spreads and options the study will have.
-        motion: without a pilot, "walking", "running", "circumduction" (the default) or "wide".
-        misfit: without a pilot, the SD in degrees of the error that follows the pose. By default
-            it is 2.5 in gait and 1.2 in circumduction; the one real circumduction that we know has
-            about 2.5.
-        robust: False plans for the paper's method on exact hinges. By default a plan is for a
-            robust fit, or for the options of the pilot.
-        alpha: the test's level.
-        samples: also simulate so many studies of each size; from a pilot, by drawing its people.
-        seed, engine, jobs, scheduler, checkpoint, progress: for those, as in `monte_carlo`.
+        ratio: the second group's size divided by the first's, such as 3 controls for each patient.
+        pilot: an earlier fit. The planned study is taken to have its motion, errors, SDs between
+            people and options.
+        motion: without a pilot, the motion that will be recorded: "walking", "running",
+            "circumduction" (the default) or "wide", which is a wider circumduction.
+        misfit: without a pilot, the SD in degrees of the error that recurs whenever the ankle
+            returns to the same pose. The default is 2.5 in gait and 1.2 in circumduction, although
+            the one real circumduction that we know has about 2.5.
+        robust: False plans for the paper's method, on ankles that are exact hinges. By default the
+            plan is for a robust fit, or for the pilot's own options.
+        alpha: the significance level of the test.
+        samples: the number of studies of each size to simulate, as a check on the approximation.
+            With a pilot, they are made by drawing its people with replacement.
+        seed, engine, jobs, scheduler, checkpoint, progress: how those simulations are run, as in
+            `monte_carlo`.
 
     Example:
         >>> an.power({"stinc": 10}, subjects=[10, 20]).table.round(1)

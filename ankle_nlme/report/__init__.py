@@ -1,1 +1,1 @@
-"""Plots and the HTML page. matplotlib is imported only when something is drawn."""
+"""Plots and the HTML report. matplotlib is imported only when something is drawn."""

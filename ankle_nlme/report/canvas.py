@@ -1,4 +1,4 @@
-"""A matplotlib figure that does without pyplot. Importing this imports matplotlib."""
+"""A matplotlib figure that needs no pyplot. Importing this module imports matplotlib."""
 
 import io
 
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 
 class NotebookFigure(Figure):
-    """A notebook shows an ordinary figure only once pyplot has been started."""
+    """A figure that a notebook can show even if pyplot has not been started."""
 
     def _repr_png_(self, dpi: int = 100) -> bytes:
         buffer = io.BytesIO()

@@ -1,5 +1,6 @@
-"""Pictures in which a wrong vertical, side or static trial is plain at a glance."""
+"""Plots that check a conversion: a wrong vertical, side or static trial shows at a glance."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,9 +19,10 @@ _ANGLES = {"dorsiflexion": style.BLUE, "inversion": style.ORANGE, "toes in": sty
 _DROPPED = {"missing": "#BBBBBB", "not_rigid": "#56B4E9", "impossible": "#D55E00"}
 _ARROW = 70.0  # mm
 _ACROSS = 3  # trials in a row
-_MOST_POINTS = 5000  # of a curve
+_MOST_POINTS = 5000  # drawn in one curve
 
-# A right leg in mm, about the ankle, to set the markers against: a shank and a foot for each view.
+# The outline of a right shank and foot in each view, in mm from the ankle. It shows where the
+# markers should lie.
 _OUTLINES = {
     (1, 2): [(-45, 380), (-35, 0), (-65, -70), (185, -70), (180, -50), (35, 0), (50, 380)],
     (0, 2): [(-55, 380), (-32, 0), (-35, -70), (35, -70), (32, 0), (55, 380)],
@@ -40,7 +42,7 @@ def _arrows(
 
 
 def standing(stance: Stance, side: str) -> Any:
-    """The static pose in the anatomical frame, over the outline of a leg of that side."""
+    """Draw the static pose in the anatomical frame, over the outline of a leg of that side."""
     figure = style.figure(11, 4.6)
     flip = np.array([-1 if side == "left" else 1, 1, 1])
     for panel, (title, view) in zip(figure.subplots(1, 3), _VIEWS.items(), strict=True):
@@ -53,15 +55,16 @@ def standing(stance: Stance, side: str) -> Any:
                 panel.annotate(style.plain(label), place[list(view)], **offset)
         for label, pose in stance.bodies.items():
             part = label.partition(":")[0]
-            unplaced = [0, 0, 250.0 if part == "shank" else 0]  # sensors have no places
-            place = (pose[:, 3] if np.isfinite(pose).all() else np.array(unplaced))[list(view)]
+            unplaced = [0, 0, 250.0 if part == "shank" else 0]  # Sensors give no position.
+            position = pose[:, 3] if np.isfinite(pose).all() else np.array(unplaced)
+            place = position[list(view)]
             legend = style.plain(label, 30) if view == (1, 2) else None
             panel.plot(*place, "s", color=_PARTS[part], label=legend)
             _arrows(panel, place, pose[:, :3], view, _PARTS[part], "")
         corner = np.array([-190.0, 150 if view[1] == 2 else 50])
         _arrows(panel, corner, stance.lab, view, style.INK, "lab ")
-        labels = (f"{_DIRECTIONS[k]} (mm)" for k in view)
-        panel.set(title=title, xlabel=next(labels), ylabel=next(labels))
+        xlabel, ylabel = (f"{_DIRECTIONS[k]} (mm)" for k in view)
+        panel.set(title=title, xlabel=xlabel, ylabel=ylabel)
         panel.set_aspect("equal", adjustable="datalim")
         panel.autoscale_view()
         style.tidy(panel)
@@ -71,7 +74,10 @@ def standing(stance: Stance, side: str) -> Any:
 
 
 def ankle_angles(rotations: Array, side: str) -> Array:
-    """Shape (3, frames): the XYZ Cardan angles in degrees, with one meaning on both sides."""
+    """Return the XYZ Cardan angles in degrees, with the shape (3, frames).
+
+    A left ankle is mirrored, so that each angle means the same on both sides.
+    """
     r = mirrored(rotations) if side == "left" else rotations
     about_x, about_z = np.arctan2(-r[:, 1, 2], r[:, 2, 2]), np.arctan2(-r[:, 0, 1], r[:, 0, 0])
     return np.degrees([about_x, np.arcsin(np.clip(r[:, 0, 2], -1, 1)), about_z])
@@ -108,9 +114,9 @@ def _trial(panel: Any, converted: Converted) -> None:
 
 
 def trials(each: Sequence[Converted]) -> Any:
-    """One ankle's three angles over time, with a band over each frame that is dropped."""
+    """Draw one ankle's three angles over time in each trial, with a band over dropped frames."""
     across = min(len(each), _ACROSS)
-    rows = -(-len(each) // across)
+    rows = math.ceil(len(each) / across)
     figure = style.figure(11, 0.5 + 2.7 * rows)
     panels = figure.subplots(rows, across, squeeze=False).ravel()
     for panel, converted in zip(panels, each, strict=False):

@@ -1,4 +1,4 @@
-"""The two axes on the outline of a right foot, from the side, from above and from behind."""
+"""The plot of the two axes on the outline of a right foot, from the side, above and behind."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,10 +15,11 @@ from ..model.linalg import symmetric_root
 from ..results.fit import Fit
 from . import style
 
-# Centimetres in RFU. Without translations the axes' places are not known, and these are schematic.
+# A point on each axis, in centimetres to the right, forward and up. These schematic points are used
+# when the study has no translations, since the axes' positions are then unknown.
 _THROUGH = np.array([[0.0, 0, 0], [0, 0, -2.6]])
 _NAMES, _COLOURS, _DASHES = ("tibiotarsal", "subtalar"), (style.BLUE, "#D55E00"), ("-", "--")
-_REACH = 9.5
+_HALF_LENGTH = 9.5  # centimetres, of a drawn axis
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,10 @@ def _smooth(outline: str) -> Array:
 def _mark_angle(
     panel: Any, origin: Array, axis: Array, start: int, label: str, colour: str
 ) -> None:
-    """An arc from the page's horizontal or vertical to the axis."""
+    """Draw a labelled arc from the page's horizontal or vertical to the axis."""
     begin, end = start * np.pi / 2, np.arctan2(axis[1], axis[0])
     sweep = np.linspace(begin, end, 30)
-    rim = origin + (_REACH + 0.8) * np.column_stack([np.cos(sweep), np.sin(sweep)])
+    rim = origin + (_HALF_LENGTH + 0.8) * np.column_stack([np.cos(sweep), np.sin(sweep)])
     panel.plot(*np.transpose([origin, rim[0]]), color=style.INK, linewidth=0.8, linestyle=":")
     panel.plot(*rim.T, color=style.INK, linewidth=1)
     align = {"ha": "center", "va": "bottom"} if start else {"ha": "left", "va": "center"}
@@ -82,8 +83,11 @@ def _mark_angle(
 
 
 def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
-    """The mean angles of these subjects; and for each axis, five angles at each point around the
-    95% confidence region of its inclination and deviation."""
+    """Return the mean angles of these subjects, and each axis's 95% confidence region.
+
+    A region is that of the axis's inclination and deviation. It is given as the five angles at each
+    point around its edge.
+    """
     record, names = fit.record, fit.record.parameterisation.names
     rows = record.stacker.real.design[members].mean(axis=0)
     centre, turn = rows @ record.solution.fixed, np.linspace(0, 2 * np.pi, 60)
@@ -98,25 +102,19 @@ def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
 
 
 def _places(fit: Fit) -> tuple[Array, Array, str]:
-    """A point on each axis, of the population and of each subject; and what to say of them."""
+    """Return a point on each mean axis, a point on each subject's axes, and a caption."""
     if fit.study.translations is not None:
         try:
             mean, each = (
                 fit.positions(subjects=subjects)[["x", "y", "z"]].to_numpy() / 10
                 for subjects in (False, True)
             )
-            return (
-                mean,
-                each.reshape(-1, 2, 3),
-                "The axes are where they were found; the foot is schematic.",
-            )
+            caption = "The axes are at their estimated positions; the foot is schematic."
+            return mean, each.reshape(-1, 2, 3), caption
         except AnkleError as error:
             warn([str(error)])
-    return (
-        _THROUGH,
-        np.tile(_THROUGH, (len(fit.record.free), 1, 1)),
-        "The axes' places are schematic.",
-    )
+    each = np.tile(_THROUGH, (len(fit.record.free), 1, 1))
+    return _THROUGH, each, "The axes' positions are schematic."
 
 
 def _draw_group(
@@ -132,14 +130,14 @@ def _draw_group(
 
     mean, rims = _region(fit, group.members)
     opacity = float(np.clip(4 / len(fit.record.free) ** 0.75, 0.03, 0.3))
-    ends = np.array([[-_REACH], [_REACH]])
+    ends = np.array([[-_HALF_LENGTH], [_HALF_LENGTH]])
     for k, each in enumerate(geometry.axes(style.of_subjects(fit).record.angles[group.members])):
         colour = _COLOURS[k] if alone else group.colour
         lines = (places[group.members, k, None] + ends * each[:, None])[..., plane]
         panel.add_collection(
             LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
         )
-        tips = (through[k] + _REACH * geometry.axes(rims[k])[k])[:, plane]
+        tips = (through[k] + _HALF_LENGTH * geometry.axes(rims[k])[k])[:, plane]
         look: dict[str, Any] = {
             "facecolors": colour,
             "edgecolors": style.INK,
@@ -154,7 +152,7 @@ def _draw_group(
 
 
 def draw(fit: Fit, by: str | None) -> Any:
-    """The mean axes of each group, with their confidence regions, over each subject's."""
+    """Draw each subject's axes, and over them each group's mean axes with confidence regions."""
     mean = fit.record.parameterisation.angles(fit.record.means.mean(axis=0))
     degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
     figure, groups = style.figure(11, 4.9), style.groups(fit, by)
@@ -171,7 +169,9 @@ def draw(fit: Fit, by: str | None) -> Any:
         for group in groups:
             _draw_group(panel, plane, fit, group, len(groups) == 1, through, places)
         for name, k, start in view.angles:
-            text = f"{name}\n{degrees[name]:.1f}°" + " (held)" * (name in fit.hold)
+            text = f"{name}\n{degrees[name]:.1f}°"
+            if name in fit.hold:
+                text += " (held)"
             colour = _COLOURS[k] if len(groups) == 1 else style.GREY
             _mark_angle(
                 panel, through[k, plane], geometry.axes(mean)[k][plane], start, text, colour
@@ -185,8 +185,8 @@ def draw(fit: Fit, by: str | None) -> Any:
         loc="outside lower center",
         ncols=min(2 * len(groups), 4),
         frameon=False,
-        title="As right ankles. Thin lines are the subjects, and the patch at a mean's tip is "
-        f"its 95% confidence region.\nThe labels are of the mean over all. {placed}"
+        title="Drawn as right ankles. Thin lines are the subjects, and the patch at a mean's tip "
+        f"is its 95% confidence region.\nThe labels give the overall mean. {placed}"
         + style.caution(fit),
     )
     return figure

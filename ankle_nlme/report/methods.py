@@ -1,4 +1,4 @@
-"""A methods paragraph that follows from a fit's options."""
+"""A methods paragraph for a publication, written from a fit's options."""
 
 from collections.abc import Iterator
 
@@ -28,8 +28,8 @@ def _prior_sentences(fit: Fit) -> Iterator[str]:
     yield f"Its means had normal priors with SDs of {sds} degrees."
     if settings.design.tested:
         yield (
-            "Covariates' effects had Zellner's prior about zero, which gives the difference of two "
-            "equal groups twice the SD between people."
+            "Covariates' effects had Zellner's prior about zero, under which the difference of two "
+            "equal groups has a prior SD of twice the SD between people."
         )
     if settings.shares_error:
         yield (
@@ -40,7 +40,7 @@ def _prior_sentences(fit: Fit) -> Iterator[str]:
 
 def _data(fit: Fit) -> Iterator[str]:
     study = fit.study
-    simulated = "simulated " * (study.truth is not None)
+    simulated = "" if study.truth is None else "simulated "
     kind = "people" if fit.within else "ankles"
     yield (
         f"The tibiotarsal and subtalar axes of {study.n_subjects} {simulated}{kind} were estimated "
@@ -76,7 +76,7 @@ def _model(fit: Fit) -> Iterator[str]:
     if settings.design.formulas:
         yield f"Their means followed {' and '.join(map(shown, settings.design.formulas))}."
     if words := prior_words(fit):
-        yield f"The population had a prior ({words}), which entered as subjects of known angles."
+        yield f"The population had a prior ({words}), which entered as pseudo-subjects."
     if settings.has_prior_on_effects:
         yield from _prior_sentences(fit)
     yield from verdicts.sentences(fit.record)
@@ -127,5 +127,5 @@ def _fitting(fit: Fit) -> Iterator[str]:
 
 
 def paragraph(fit: Fit) -> str:
-    """What was done, in words that a paper could use."""
+    """Return a description of how the fit was made, in words that a paper could use."""
     return " ".join(filter(None, [*_data(fit), *_model(fit), *_errors(fit), *_fitting(fit)]))

@@ -1,4 +1,4 @@
-"""`write_report`: one self-contained HTML page."""
+"""The report of a fit or a conversion, as one self-contained HTML page."""
 
 import base64
 import platform
@@ -41,11 +41,12 @@ _CAPTIONS = {
     "axes": "The two axes: each subject's, and each group's mean with its 95% confidence region.",
     "subjects": "Each subject's angles.",
     "paired": "Each person's recordings, joined by a line.",
-    "poses": "The poses that each level visits. Levels that move differently can seem to have "
-    "different axes.",
-    "motion": "Each subject's motion. The wider it is in both directions, the more it tells.",
+    "poses": "The poses that each level visits. A level is a group or a condition. Levels that "
+    "move differently can seem to have different axes.",
+    "motion": "Each subject's motion. The wider it is in both directions, the better it determines "
+    "the axes.",
     "residuals": "The residuals, which should be uncorrelated and near normal.",
-    "history": "The iterations.",
+    "history": "How the estimates converged over the iterations.",
 }
 
 
@@ -66,7 +67,8 @@ def _captions(fit: Fit) -> dict[str, str]:
 
 def _image(figure: Any, caption: str) -> str:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the text has any name that the font lacks
+        # The font may lack a letter of some name, but the page's text still shows that name.
+        warnings.filterwarnings("ignore", "Glyph")
         png = base64.b64encode(figure._repr_png_()).decode()
     image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{png}">'
     return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
@@ -139,14 +141,15 @@ def write_report(
     title: str = "Ankle axes",
     bootstrap: Bootstrap | None = None,
 ) -> None:
-    """Write one self-contained page.
+    """Write the report of a fit or a conversion as one self-contained HTML page.
 
     Args:
-        fit: a population fit, whose warnings, estimates, plots, subjects and methods it shows. Or
-            the result of `convert`, whose standing poses and trials it draws.
-        path: ends in .html.
-        title: of the page.
-        bootstrap: of that fit, to add its table.
+        fit: a population fit, or the result of `convert`. A fit's page has its warnings, estimates,
+            plots, subjects and a methods paragraph. A conversion's page draws its standing poses
+            and its trials.
+        path: the file to write, whose name must end in .html.
+        title: the title of the page.
+        bootstrap: the result of `bootstrap` for the same fit, whose table is then added.
 
     Example:
         >>> fit = an.fit(an.simulate(12, 200, seed=1), engine="native")

@@ -1,4 +1,4 @@
-"""Each person's recordings, joined by a line."""
+"""The plot that joins each person's recordings by a line."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from . import style
 
 
 def draw(fit: Fit, by: str | None) -> Any:
-    """A row of panels for each level. Levels below it are averaged."""
+    """Draw a row of panels for each level of `within`, averaging over the levels below it."""
     if not fit.within:
         raise InputError(
             "A paired plot needs repeated recordings.",
@@ -25,10 +25,10 @@ def draw(fit: Fit, by: str | None) -> Any:
     for depth, (level, panels) in enumerate(zip(fit.within, rows, strict=True), start=1):
         above = labels.groupby(list(labels)[:depth], sort=False).ngroup()
         place, ticks = pd.factorize(labels[level])
-        if by is None and len(ticks) > len(style.COLOURS):  # labels that people do not share
-            place = (
-                pd.Series(place).groupby(above).transform(lambda places: pd.factorize(places)[0])
-            )
+        if by is None and len(ticks) > len(style.COLOURS):
+            # So many labels are not shared between people, so number each person's recordings.
+            by_person = pd.Series(place).groupby(above)
+            place = by_person.transform(lambda places: pd.factorize(places)[0])
             ticks = pd.Index(range(1, place.max() + 2))
         owner = np.zeros(len(angles), dtype=int)
         for k, group in enumerate(groups):

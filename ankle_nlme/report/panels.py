@@ -1,5 +1,6 @@
 """Plots of a fit's subjects, residuals, motion and iterations."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,12 @@ _MOST_POINTS = 4000
 
 
 def _some(n: int, most: int = _MOST_POINTS) -> Any:
-    """Evenly spaced positions, the first and last among them."""
+    """Return up to `most` evenly spaced indices below `n`, including the first and the last."""
     return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
 
 
 def subjects(fit: Fit, by: str | None) -> Any:
-    """Each subject's angles with 95% intervals, in order of stinc within each group."""
+    """Draw each subject's angles with 95% intervals, in order of stinc within each group."""
     pooled = style.of_subjects(fit)
     angles, limits, m = pooled.coef(), pooled.subject_intervals(), n_recordings(fit.record.study)
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
@@ -60,7 +61,7 @@ def subjects(fit: Fit, by: str | None) -> Any:
 
 
 def residuals(fit: Fit) -> Any:
-    """The series, each subject's autocorrelation function, and normal quantiles."""
+    """Draw the residuals' series, each subject's autocorrelation, and a normal quantile plot."""
     study, kind = fit.record.study, "raw" if fit.rho is None else "whitened"
     values, label = fit.residuals(kind).to_numpy(), f"{kind} residual (degrees)"
     figure = style.figure(11, 6.5)
@@ -104,13 +105,13 @@ def residuals(fit: Fit) -> Any:
 
 
 def motion(fit: Fit, by: str | None) -> Any:
-    """A small panel for each subject, all on one scale. A large study shows 120 of them."""
+    """Draw each subject's motion in a small panel, all on one scale, for up to 120 subjects."""
     angles = fit.motion()[["alpha", "phi"]].to_numpy()
     each = parted(angles, fit.record.study.counts)
     shown = [(k, group) for group in style.groups(fit, by) for k in group.members]
     shown = [shown[k] for k in _some(len(shown), 120)]
     columns = min(len(shown), 6 if len(shown) <= 36 else 10)
-    rows = -(-len(shown) // columns)
+    rows = math.ceil(len(shown) / columns)
 
     # One set of axes holds every panel: a hundred sets would take seconds to lay out.
     low, high = 10 * np.floor(angles.min(axis=0) / 10), 10 * np.ceil(angles.max(axis=0) / 10)
@@ -142,7 +143,7 @@ def motion(fit: Fit, by: str | None) -> Any:
         axis.set_ticks(
             ticks, [f"{low[j] + size[j] * share:.0f}" for share in (0.2, 0.8)] * count, fontsize=7
         )
-    some = f" ({len(shown)} of {len(each)} subjects)" * (len(shown) < len(each))
+    some = f" ({len(shown)} of {len(each)} subjects)" if len(shown) < len(each) else ""
     panel.set(aspect="equal", xlabel=f"alpha: degrees about the tibiotarsal axis{some}")
     panel.set_ylabel("phi: degrees about the subtalar axis")
     panel.margins(0.01, 0.04 / rows)
@@ -153,7 +154,7 @@ def motion(fit: Fit, by: str | None) -> Any:
 
 
 def history(fit: Fit) -> Any:
-    """The change at each iteration, and how each estimate came to its last value."""
+    """Draw the largest change at each iteration, and each estimate's path to its last value."""
     table, figure = fit.history, style.figure(11, 3.8)
     panels = figure.subplots(1, 3)
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)

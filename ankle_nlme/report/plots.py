@@ -1,4 +1,4 @@
-"""`plot`, and getting a figure out as a file or as pixels."""
+"""The public function `plot`, and functions that turn a figure into a file or into pixels."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,21 +26,22 @@ _WHOLE = {"residuals": panels.residuals, "history": panels.history}
 def plot(
     result: Fit | Reproduction | Power, kind: str = "axes", *, by: str | None = None
 ) -> "Figure":
-    """Draw a fit, a reproduction or a plan, in degrees, as a matplotlib figure.
+    """Draw a fit, a reproduction or a power analysis as a matplotlib figure, in degrees.
 
     Args:
-        result: of `fit`, `power` or `reproduce`. Tables 1 and 2 are drawn against the published
-            values, and Figure 2 as boxplots.
-        kind: for a fit, one of
+        result: the result of `fit`, `power` or `reproduce`. The paper's Tables 1 and 2 are drawn
+            against the published values, and its Figure 2 as boxplots.
+        kind: which plot of a fit to draw:
 
-            - "axes": the mean axes and each subject's, on a foot;
+            - "axes": the mean axes and each subject's axes, on the outline of a foot;
             - "subjects": each subject's angles with 95% intervals;
-            - "residuals": their series, autocorrelation and normal quantiles;
-            - "motion": each subject's alpha and phi;
-            - "history": the iterations;
+            - "residuals": the residuals' series, autocorrelation and normal quantiles;
+            - "motion": each subject's rotations about the two axes, alpha and phi;
+            - "history": how the estimates converged over the iterations;
             - "paired": each person's sides or visits, joined by a line;
-            - "poses": the poses that each level of a factor visits.
-        by: the covariate whose groups are drawn apart; by default the model's first factor.
+            - "poses": the flexion and inversion that each level of a factor visits.
+        by: the covariate whose groups are drawn separately. The default is the model's first
+            factor.
 
     Example:
         >>> fit = an.fit(an.simulate(30, 100, seed=1), engine="native")
@@ -48,7 +49,7 @@ def plot(
     """
     if isinstance(result, Power):
         if (kind, by) != ("axes", None):
-            raise InputError("A plan has one picture. Leave out kind and by.")
+            raise InputError("A power analysis has only one picture. Leave out kind and by.")
         return power.draw(result.table, result.curve, result.effect, result.design, result.ratio)
     if isinstance(result, Reproduction):
         return tables.draw(result.name, result.rows, result.boxplots, result.simulated)
@@ -65,18 +66,18 @@ def plot(
 
 
 def file_format(path: files.PathLike) -> str:
-    """The format that a picture's name asks for."""
+    """Return the image format that the file's name asks for: png, pdf or svg."""
     return arguments.choice(f"The ending of {path}", Path(path).suffix[1:], ("png", "pdf", "svg"))
 
 
 def save(figure: "Figure", path: files.PathLike) -> None:
-    """Write a figure atomically."""
+    """Write a figure to a file, either whole or not at all."""
     with files.replacing(path, binary=True) as file:
         figure.savefig(file, format=file_format(path), dpi=150)
 
 
 def pixels(figure: "Figure") -> dict[str, Any]:
-    """A figure as RGBA bytes, for R's graphics devices."""
+    """Return a figure as RGBA bytes with its width and height, for R's graphics devices."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     figure.set_dpi(150)

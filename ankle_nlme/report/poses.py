@@ -1,4 +1,4 @@
-"""The poses that each level of a factor visits."""
+"""The plot of the poses that each level of a factor visits."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,12 +11,12 @@ from ..model.poses import STANDING, about_inmans_axes
 from ..results.fit import Fit
 from . import style
 
-_MOST_POINTS = 3000  # of one level
+_MOST_POINTS = 3000  # drawn for one level
 _TAILS = [0.01, 0.99]
 
 
 def draw(fit: Fit, by: str | None) -> Any:
-    """A row for each factor: its levels' poses, and each recording's range in both directions."""
+    """Draw, for each factor, its levels' poses and each recording's range in both directions."""
     study, factors = fit.record.study, style.factors_in_model(fit)
     names: Sequence[str | None] = factors if factors and by is None else [by]
     poses = np.degrees(about_inmans_axes(study.rotations)[:2] - STANDING)

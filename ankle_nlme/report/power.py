@@ -1,4 +1,4 @@
-"""A plan's curves."""
+"""The plot of a power analysis."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _USUAL_POWER = 0.8
 def draw(
     table: pd.DataFrame, curve: pd.DataFrame, effect: dict[str, float], design: str, ratio: float
 ) -> Any:
-    """The power and the standard error against the size, with any simulated values."""
+    """Draw the power and the standard error against the study's size, with any simulated values."""
     figure = style.figure(9, 3.6)
     panels = figure.subplots(1, 2)
     sizes, people = table.index.astype(int), "people"

@@ -1,4 +1,4 @@
-"""The tables of the HTML page. Users' text is always escaped."""
+"""The sections of the HTML report. Text that came from a user is always escaped."""
 
 from collections.abc import Iterator
 from html import escape
@@ -19,30 +19,30 @@ _MOST_ROWS = 200
 
 
 def table(rows: pd.DataFrame) -> str:
-    """A table that scrolls if it must."""
+    """Return an HTML table that scrolls sideways if it is wider than the page."""
     return f'<div class="scroll">{markup.html_table(rows)}</div>'
 
 
 def note(text: str) -> str:
-    """Small print."""
+    """Return the text as an HTML paragraph in small print."""
     return f'<p class="note">{escape(text)}</p>'
 
 
 def _interval(rows: pd.DataFrame, value: str = "estimate", prefix: str = "") -> pd.Series:
-    parts = (
+    """Format each row as "estimate (lower to upper)", or as "-" if it has no estimate."""
+    estimate, lower, upper = (
         rows[name].map("{:.2f}".format) for name in (value, f"{prefix}lower", f"{prefix}upper")
     )
-    return (next(parts) + " (" + next(parts) + " to " + next(parts) + ")").mask(
-        rows[value].isna(), "-"
-    )
+    text = estimate + " (" + lower + " to " + upper + ")"
+    return text.mask(rows[value].isna(), "-")
 
 
 def estimates(fit: Fit) -> Iterator[str]:
-    """The fixed effects, and the SDs."""
+    """Yield the section on the fixed effects and the SDs."""
     design = fit.record.settings.design
     yield f"<h2>Estimates</h2>{markup.headline(fit)}"
     yield table(markup.overview(fit).rename(lambda name: words.effect(design, name)))
-    inman = pd.DataFrame([INMAN.mean, INMAN.sd]).T[:4]  # gamma0 is the paper's own
+    inman = pd.DataFrame([INMAN.mean, INMAN.sd]).T[:4]  # Inman did not measure gamma0.
     cadavers = inman.apply("{0[mean]:g} ({0[sd]:g})".format, axis=1)
     yield table(markup.spreads(fit).assign(**{"Inman's mean (SD)": cadavers}).rename(words.angle))
     yield note(
@@ -53,7 +53,7 @@ def estimates(fit: Fit) -> Iterator[str]:
 
 
 def groups(fit: Fit) -> Iterator[str]:
-    """The tests of the terms; and for each factor, its groups' sizes and means."""
+    """Yield the section with the tests of the terms, and each factor's group sizes and means."""
     if (tests := fit.anova()).empty:
         return
     yield "<h2>Groups and tests</h2>"
@@ -65,28 +65,30 @@ def groups(fit: Fit) -> Iterator[str]:
         }
     )
     yield table(shown.set_axis([f"{words.angle(a)}: {words.term(t)}" for a, t in tests.index]))
-    yield note(
+    explanation = (
         "Wald F tests of each term, after all others that do not contain it (type II). The degrees "
         "of freedom count people, or the units between which the term varies."
-        + " The standard errors are clustered by person." * fit.record.settings.sandwich
-        + f" {verdicts.NO_P}" * bool((shown["p"] == "-").any())
     )
+    if fit.record.settings.sandwich:
+        explanation += " The standard errors are clustered by person."
+    if (shown["p"] == "-").any():
+        explanation += f" {verdicts.NO_P}"
+    yield note(explanation)
     record = fit.record
     used = uses(record.settings.design)
     for name, values in record.covariates.items():
         if not isinstance(values.dtype, pd.CategoricalDtype):
             continue
         people = pd.Series(record.stacker.real.subjects).groupby(values, observed=True).nunique()
-        found = _interval(
-            means.means(record, means.Grid.of(record, name, None).with_rows(record), 0.95)
-        )
+        grid = means.Grid.of(record, name, None).with_rows(record)
+        found = _interval(means.means(record, grid, 0.95))
         by_angle = {words.angle(a): found[a].to_numpy() for a in used if name in used[a]}
         yield f"<h3>Means by {escape(name)}, with 95% intervals</h3>"
         yield table(pd.DataFrame({"people": people, **by_angle}).rename(str))
 
 
 def sensitivity(fit: Fit) -> Iterator[str]:
-    """The sensitivity analyses of each of a robust fit's significant terms."""
+    """Yield a section of sensitivity analyses for each significant term of a robust fit."""
     design = fit.record.settings.design
     for term in verdicts.significant_terms(fit.record):
         found = fit.sensitivity(term)
@@ -96,16 +98,16 @@ def sensitivity(fit: Fit) -> Iterator[str]:
         yield f"<h2>Sensitivity analyses of {escape(words.term(term))}</h2>"
         yield table(shown.rename(names | {"p": "p of the permutation test"}))
         yield note(
-            f"In degrees. {found.attrs['conclusion']} Aligning the standing postures takes any "
-            "difference in the mean pose for one in the static trials. The most influential person "
-            f"is {found.attrs['most_influential']}. An effect holds if aligning leaves 70% of "
-            "it and every other analysis half. The p-values do not decide that, since leaving out "
-            "frames costs power."
+            f"In degrees. {found.attrs['conclusion']} Aligning the standing postures treats any "
+            "difference in the mean pose as an artefact of the static trials, and removes it. The "
+            f"most influential person is {found.attrs['most_influential']}. An effect holds if at "
+            "least 70% of it remains after aligning, and at least half in every other analysis. "
+            "The p-values do not decide that, since leaving out frames costs power."
         )
 
 
 def repeatability(fit: Fit) -> Iterator[str]:
-    """For each level below the subject."""
+    """Yield the section on repeatability, with a table for each level of `within`."""
     if not fit.within:
         return
     found = repeatability_table(fit.record, 0.95)
@@ -123,7 +125,7 @@ def repeatability(fit: Fit) -> Iterator[str]:
 
 
 def positions(fit: Fit) -> Iterator[str]:
-    """If there are translations."""
+    """Yield the section on the positions of the axes, if the study has translations."""
     if fit.study.translations is None:
         return
     yield "<h2>Where the axes are</h2>"
@@ -139,14 +141,16 @@ def positions(fit: Fit) -> Iterator[str]:
 
 
 def subjects(fit: Fit) -> Iterator[str]:
-    """Each subject's angles and diagnostics, and any bad frames."""
+    """Yield the sections on each subject's angles and diagnostics, and on any bad frames."""
     shown, limits = "{:.1f}".format, fit.subject_intervals()
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(fit.coef().shape)
-    angles = fit.coef().map(shown) + " ± " + (0 * fit.coef() + half).map(shown)
+    half_widths = pd.DataFrame(half, fit.coef().index, fit.coef().columns)
+    angles = fit.coef().map(shown) + " ± " + half_widths.map(shown)
     yield "<h2>Subjects</h2>"
     yield note(
         "In degrees: the estimate ± half of its 95% interval. In brackets is the shrinkage: at "
-        "100% the estimate is only the population's mean."
+        "0% the estimate comes from the subject's own data alone, and at 100% it is only the "
+        "population's mean."
     )
     yield table(angles + fit.shrinkage().map(lambda share: f" ({100 * share:.0f}%)"))
     if fit.record.settings.design.tested:
@@ -164,12 +168,12 @@ def subjects(fit: Fit) -> Iterator[str]:
     yield table(fit.diagnostics().rename(columns=lambda name: name.replace("_", " ")))
     if len(bad := fit.outliers()):
         fate = "left out" if fit.record.drops_outliers else "kept in the fit"
-        first = f" These are the first {_MOST_ROWS}." * (len(bad) > _MOST_ROWS)
+        first = f" These are the first {_MOST_ROWS}." if len(bad) > _MOST_ROWS else ""
         yield f"<h2>Bad frames</h2><p>{len(bad)} found, and {fate}.{first}</p>"
         bad = bad.drop(columns="row") if "line" in bad else bad.assign(row=bad["row"] + 1)
         yield table(bad.set_index("subject")[:_MOST_ROWS])
 
 
 def cautions(fit: Fit) -> list[str]:
-    """The fit's warnings, and whether one person decides a result."""
+    """Return the fit's warnings, and a warning for any result that one person decides."""
     return [*verdicts.cautions(fit.record), *influence.concerns(influence.table(fit.record))]

@@ -1,4 +1,7 @@
-"""What the figures share. Groups differ in marker and lightness as well as in hue."""
+"""Colours, markers and helper functions that all of the figures share.
+
+Groups differ in marker and lightness as well as in hue.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -24,7 +27,7 @@ MARKERS = "os^Dv<"
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Some of a fit's subjects, and how they are drawn."""
+    """A group of a fit's subjects, with the label, colour and marker that it is drawn with."""
 
     label: str
     members: NDArray[np.intp]
@@ -33,40 +36,41 @@ class Group:
 
 
 def figure(width: float, height: float) -> "Figure":
-    """A figure, in inches, that needs no screen and that a notebook shows."""
+    """Return a figure of this size in inches, which needs no screen and shows in a notebook."""
     from .canvas import NotebookFigure
 
     return NotebookFigure((width, height), layout="constrained")
 
 
 def plain(text: object, most: int = 24) -> str:
-    """A user's text, shortened, and kept from being read as mathematics."""
+    """Shorten a user's text, and escape it so that matplotlib does not read it as mathematics."""
     text = str(text)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
 def tidy(axes: Any) -> None:
-    """Leave only the left and bottom edges."""
+    """Hide the top and right edges of each panel."""
     for panel in np.ravel(axes):
         panel.spines[["top", "right"]].set_visible(False)
 
 
 def factors_in_model(fit: Fit) -> list[str]:
-    """The covariates of its formulas that have few enough values to be drawn as groups."""
+    """List the model's covariates that have few enough values to be drawn as groups."""
     found = fit.record.covariates
     return [name for name, values in found.items() if values.nunique() <= len(COLOURS)]
 
 
 def of_subjects(fit: Fit) -> Fit:
-    """Return the fit whose subjects are drawn: the one without covariates.
+    """Return the fit whose subjects are drawn, which is the model without covariates.
 
-    In the fit itself each subject is drawn towards its group's mean, which parts the groups.
+    The full model shrinks each subject towards its group's mean, so a plot of its subjects would
+    exaggerate how far apart the groups are.
     """
     return Fit(refits.without_covariates(fit.record)) if fit.record.settings.design.tested else fit
 
 
 def caution(fit: Fit) -> str:
-    """Return the lines that go with a plot of those subjects; none, without covariates."""
+    """Return the caption for a plot of `of_subjects`, which is empty without covariates."""
     if not fit.record.settings.design.tested:
         return ""
     return (
@@ -76,13 +80,14 @@ def caution(fit: Fit) -> str:
 
 
 def name_of(fit: Fit, k: int, most: int = 24) -> str:
-    """Of a subject or a recording."""
+    """Return the shortened name of subject or recording number `k`."""
     return plain(recording_ids(fit.record.study)[k], most)
 
 
 def groups(fit: Fit, by: str | None) -> list[Group]:
-    """The subjects by the covariate `by`; by default the model's first factor, if it has one."""
-    by = by or min(factors_in_model(fit), key=fit.within.__contains__, default=None)
+    """Group the subjects by the covariate `by`, or else by the model's first factor, if any."""
+    if not by:  # Prefer a factor that is not one of the levels within a person.
+        by = min(factors_in_model(fit), key=lambda name: name in fit.within, default=None)
     if by is None:
         return [Group("", np.arange(n_recordings(fit.record.study)), BLUE, "o")]
     values = as_text(subject_values(fit.record.study, by))

@@ -1,4 +1,4 @@
-"""The paper's results against ours."""
+"""Plots that compare our reproductions with the paper's results."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -64,7 +64,7 @@ def _boxplots(samples: Mapping[str, Sequence[float]], simulated: bool) -> Any:
 
 
 def check_drawable(name: str) -> None:
-    """Refuse a result that has no picture."""
+    """Raise InputError if the named result has no plot."""
     if name not in (*_FIGURES, "figure2"):
         raise InputError(f"{name} has no plot. Those of table1, table2 and figure2 can be drawn.")
 
@@ -72,6 +72,6 @@ def check_drawable(name: str) -> None:
 def draw(
     name: str, rows: pd.DataFrame, boxplots: Mapping[str, Sequence[float]] | None, simulated: bool
 ) -> Any:
-    """The picture of a reproduction that has these parts."""
+    """Draw a reproduction: Figure 2 as boxplots, or a table against its published values."""
     check_drawable(name)
     return _boxplots(boxplots, simulated) if boxplots else _against_published(rows, _FIGURES[name])

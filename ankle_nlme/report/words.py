@@ -1,4 +1,4 @@
-"""Plain words for the angles and the effects."""
+"""Plain-language labels for the angles and the fixed effects."""
 
 import re
 
@@ -15,22 +15,23 @@ ANGLES = {
 
 
 def angle(name: str) -> str:
-    """Such as "Subtalar inclination (stinc)"."""
+    """Return an angle's label, such as "Subtalar inclination (stinc)"."""
     return f"{ANGLES[name]} ({name})"
 
 
 def term(text: str) -> str:
-    """A formula's term, without its coding."""
+    """Return a formula's term without its coding, so that "C(group, contr.sum)" is "group"."""
     return re.sub(r"C\((`[^`]*`|\w+)(?:,(?:[^()]|\([^()]*\))*)?\)", r"\1", text).replace("`", "")
 
 
 def effect(design: Design, name: str) -> str:
-    """Such as "Subtalar inclination (stinc): change for group knee"."""
+    """Return an effect's label, such as "Subtalar inclination (stinc): change for group knee"."""
     if name not in design.names:
         return angle(name)
     moved, text = design.angles[design.names.index(name)], term(name.partition(":")[2])
     if not text:
-        return angle(moved) + ": at the reference levels" * (design.angles.count(moved) > 1)
+        has_covariates = design.angles.count(moved) > 1
+        return f"{angle(moved)}: at the reference levels" if has_covariates else angle(moved)
     parts = re.findall(r"([^:\[]+)(?:\[(T\.)?(.*?)\](?=:|$))?", text)
     named = [
         f"{variable} {level}" if level else f"each unit of {variable}"

@@ -1,4 +1,4 @@
-"""What is loaded only when it is needed."""
+"""Tests that modules are loaded only when they are needed."""
 
 import sys
 
@@ -9,8 +9,8 @@ import ankle_nlme as an
 from ankle_nlme import choices
 from ankle_nlme.design.options import ERRORS
 from ankle_nlme.fitting.error_structures import ESTIMATORS
-from ankle_nlme.inference import planned
 from ankle_nlme.model import parameterisation
+from ankle_nlme.planning import pilots
 
 
 def test_help_and_usage_errors_load_no_numerical_library():
@@ -28,7 +28,7 @@ def test_the_words_on_offer_are_those_that_the_code_knows():
     assert tuple(parameterisation.MODELS) == choices.MODELS
     assert tuple(name or "none" for name in ERRORS) == choices.CORRELATIONS
     assert list(ESTIMATORS) == list(ERRORS)
-    assert tuple(planned.MOTIONS) == choices.PLANNED_MOTIONS
+    assert tuple(pilots.MOTIONS) == choices.PLANNED_MOTIONS
     assert set(an.__all__) <= set(dir(an))
     with pytest.raises(AttributeError, match="fitt"):
         an.fitt  # noqa: B018

@@ -1,4 +1,4 @@
-"""Model comparison, and the bootstrap."""
+"""Tests of model comparison and the bootstrap."""
 
 import numpy as np
 import pandas as pd

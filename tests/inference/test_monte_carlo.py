@@ -101,7 +101,7 @@ def test_failures_are_counted_and_shown(monkeypatch, capsys):
 
 
 def test_statistics_and_their_errors_on_a_known_estimator():
-    """N(1.5, 2^2) estimates of 1, with a standard error of 1.6: every figure is known."""
+    """Estimates of 1 are drawn from N(1.5, 2^2) and claim an SE of 1.6, so each figure is known."""
     generator, tables = np.random.default_rng(1), []
     for _ in range(150):
         x = pd.DataFrame({"a": generator.normal(1.5, 2, 400)})

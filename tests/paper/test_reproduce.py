@@ -60,7 +60,7 @@ def test_all_simulates_tables_1_and_2_once(monkeypatch):
 
 
 def test_one_cell_is_near_the_paper():
-    """Within 3.5 standard errors of the difference. `reproduce table1` runs all nine cells."""
+    """One cell must agree within 3.5 standard errors. `reproduce table1` runs all nine cells."""
     ours = an.monte_carlo(30, 50, samples=150, seed=1, jobs=1).table.iloc[:10]
     paper = published.tables_1_and_2().query("n == 50 and M == 30")
     for name in ("bias", "rmse"):

@@ -1,4 +1,4 @@
-"""Planning: the forecast against closed forms, simulations and real people; equivalence; gait."""
+"""Tests of power against formulas, simulations and real people, and of equivalence and gait."""
 
 import json
 

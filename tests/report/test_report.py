@@ -1,4 +1,4 @@
-"""What the plots draw, and what the page says."""
+"""Tests of the plots and the HTML report."""
 
 import re
 from html.parser import HTMLParser
@@ -118,7 +118,7 @@ def test_a_robust_fit_is_not_told_to_have_uncorrelated_residuals(tmp_path):
 
 
 def row(*values):
-    """Numbers that follow each other on the page, whatever stands between them."""
+    """Return a pattern for these numbers in order, with any text but digits between them."""
     return r"[^\d]+".join(re.escape(f"{value:.2f}") for value in values)
 
 
