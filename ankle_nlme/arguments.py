@@ -19,12 +19,12 @@ def _finite(value: Any) -> bool:
 
 
 def _shown(value: object) -> str:
-    """Python refuses to print a whole number of thousands of digits."""
+    """Return a value's repr, except for huge integers, which Python may refuse to print."""
     return "one so large" if isinstance(value, int) and abs(value) >= 1e300 else repr(value)
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
-    """A finite real number."""
+    """Check that `value` is a finite real number, and return it as a float."""
     if not _finite(value):
         raise InputError(f"{name} must be a finite number, not {_shown(value)}.")
     if positive and value <= 0:
@@ -33,21 +33,21 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 
 def count(name: str, value: Any, *, least: int = 1) -> int:
-    """A whole number of at least `least`."""
+    """Check that `value` is a whole number of at least `least`, and return it as an int."""
     if not (_finite(value) and value == int(value) and value >= least):
         raise InputError(f"{name} must be a whole number of at least {least}, not {_shown(value)}.")
     return int(value)
 
 
 def probability(name: str, value: object) -> float:
-    """A number strictly between 0 and 1."""
+    """Check that `value` is strictly between 0 and 1, and return it as a float."""
     if not 0 < (checked := number(name, value)) < 1:
         raise InputError(f"{name} must be between 0 and 1, such as 0.95; not {value!r}.")
     return checked
 
 
 def choice(name: str, value: object, allowed: Sequence[str]) -> str:
-    """One of `allowed`, in any letter case."""
+    """Return the element of `allowed` that `value` names, in any letter case."""
     for option in allowed:
         if isinstance(value, str) and value.strip().lower() == option.lower():
             return option
@@ -55,7 +55,7 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> str:
 
 
 def strings(name: str, value: Any) -> tuple[str, ...]:
-    """None, a string or several strings, as a tuple."""
+    """Convert None, one string or several strings to a tuple of strings."""
     if value is None:
         return ()
     several = isinstance(value, Iterable) and not isinstance(value, str)
@@ -66,7 +66,7 @@ def strings(name: str, value: Any) -> tuple[str, ...]:
 
 
 def by_name(name: str, value: Any, allowed: Sequence[str]) -> dict[str, float]:
-    """A mapping from some of the `allowed` names to numbers, in the order of `allowed`."""
+    """Check a mapping from some of the `allowed` names to numbers, and return it in their order."""
     if value is None:
         return {}
     if not (isinstance(value, Mapping) or hasattr(value, "to_dict")):

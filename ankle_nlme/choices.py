@@ -18,7 +18,9 @@ MISSING = ("error", "drop")  # for subjects that lack a covariate
 ALGORITHMS = ("plme", "lme")
 METHODS = ("REML", "ML")
 ENGINES = ("auto", "nlme", "native")
-DRAWS, SEED = 1999, 1  # of a permutation test; so a summary and the method give one p-value
+# The defaults of a permutation test. They are fixed so that a summary and a direct call of the test
+# give the same p-value.
+DRAWS, SEED = 1999, 1
 
 PAPER_SIGMA = math.degrees(0.017)
 MOTIONS_IN_TIME = ("smooth", "varied", "wide", "walking", "running")

@@ -15,7 +15,7 @@ class AnkleError(Exception):
     remedies: tuple[Remedy, ...] = ()
 
     def __init__(self, *parts: object) -> None:
-        """The message's parts are text, `Advice`, or an error that is passed on."""
+        """Join the message from `parts`, each of which is text, `Advice` or another error."""
         super().__init__(" ".join(filter(None, map(str, parts))))
         self.remedies = remedies_of(parts)
 

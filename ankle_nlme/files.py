@@ -1,4 +1,7 @@
-"""Writing files so that nothing is lost and text stays text."""
+"""Safe writing of files: atomically, and with no text that a spreadsheet would run.
+
+A file is first written as a temporary draft, which then replaces the target.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +27,8 @@ PathLike = str | os.PathLike[str]
 _DRAFT = ".ankle-nlme-{}.part"
 _FORMATS = (".csv", ".tsv", ".xlsx", ".xls", ".mat", ".npy", ".json", ".html", ".pdf", ".docx")
 
-_YOUNG = 5  # seconds, in which a draft may be unlocked although its writer is alive
-# Windows replaces no file that is open, and a virus scanner or an indexer soon lets go of one.
+_YOUNG = 5  # seconds for which a draft may be unlocked although its writer is alive
+# Windows cannot replace an open file. A virus scanner or an indexer soon closes it, so retry.
 _TRIES, _PAUSE = 10, 0.1
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
@@ -33,10 +36,11 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def _cannot_write(path: PathLike, error: OSError) -> InputError:
-    remedy = "If another program has it open, close it there; or write to another place."
-    return InputError(
-        f"Cannot write {path}: {error.strerror}.", remedy * isinstance(error, PermissionError)
-    )
+    problem = f"Cannot write {path}: {error.strerror}."
+    if isinstance(error, PermissionError):
+        remedy = "If another program has it open, close it there; or write to another place."
+        return InputError(problem, remedy)
+    return InputError(problem)
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -81,7 +85,8 @@ def _sweep(folder: Path) -> None:
     for draft in folder.glob(_DRAFT.format("*")):
         with suppress(OSError):
             with draft.open("r+b") as file:
-                # An empty one may be yet to be locked, and on Windows a whole one is let go first.
+                # A live writer may not have locked an empty draft yet. On Windows it also closes a
+                # complete draft before it renames it.
                 held_if_alive = draft.stat().st_size > 0 and sys.platform != "win32"
                 old = time.time() - draft.stat().st_mtime > _YOUNG
                 dead = (held_if_alive or old) and _lock(file)
@@ -107,7 +112,9 @@ def _draft_of(target: Path) -> Iterator[Path]:
             _lock(held)
             yield draft
             os.fsync(held.fileno())
-            if sys.platform == "win32":  # its only mode is read-only, which would make a draft stay
+            # The only file mode on Windows is read-only, which would keep a draft from being
+            # removed.
+            if sys.platform == "win32":
                 held.close()
             elif target.exists():
                 draft.chmod(target.stat().st_mode)
@@ -118,7 +125,7 @@ def _draft_of(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """Open a file that takes the place of `path` only once it is whole."""
+    """Open a file that takes the place of `path` only once it is completely written."""
     check_output(path)
     target = Path(path).expanduser()
     # A device or a pipe, such as /dev/stdout, has nothing to lose and must not be replaced.
@@ -140,7 +147,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def to_json(document: object) -> str:
-    """Strict JSON at full precision."""
+    """Return a document as strict JSON, at full precision."""
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
@@ -155,10 +162,10 @@ def unprotect(text: str) -> str:
 
 
 def to_csv(table: pd.DataFrame, file: IO[str] | None = None, digits: str | None = None) -> Any:
-    """A table as CSV that is safe to open in a spreadsheet; returned if there is no `file`."""
+    """Write a table as CSV that is safe to open in a spreadsheet. Without `file`, return it."""
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**{name: words[name].astype("category").map(protect) for name in words})
-    # Python's writer quotes only the line ending in use, and a reader takes either for one.
+    # Python's writer quotes only the line ending in use, but a reader also ends a line at "\r".
     labels = [*safe, *(label for name in words for label in safe[name].unique())]
     quoting = csv.QUOTE_NONNUMERIC if any("\r" in str(x) for x in labels) else csv.QUOTE_MINIMAL
     return safe.rename(columns=protect).to_csv(
@@ -167,7 +174,7 @@ def to_csv(table: pd.DataFrame, file: IO[str] | None = None, digits: str | None 
 
 
 def write_csv(path: PathLike, table: pd.DataFrame, digits: str | None = None) -> None:
-    """Write `to_csv` atomically."""
+    """Write a table to `path` atomically, in the format of `to_csv`."""
     check_format(path, ".csv")
     with replacing(path) as file:
         to_csv(table, file, digits)

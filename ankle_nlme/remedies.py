@@ -1,8 +1,8 @@
-"""What a message tells its reader to type, and how each front end spells it.
+"""The options and functions that messages advise, spelt for Python, the command line or R.
 
-An error carries its remedies as data, in `Advice`. In the text they stand as Python in backticks:
-an option, `hold={"stdev": 23}` or `sheet=`, or a function, `outliers()`. That is all that a saved
-fit keeps of its warnings, so it is from the text that `worded` spells them for the reader.
+An error carries these remedies as data, in `Advice`. In the text they stand as Python in backticks:
+an option, `hold={"stdev": 23}` or `sheet=`, or a function, `outliers()`. A saved fit keeps only the
+text of its warnings, so `worded` works from the text.
 """
 
 import ast
@@ -23,7 +23,7 @@ _OPTIONS = (
     "fixed|missing|model|motion|order|outliers|prior|robust|samples|se|sequence|sheet|shift|side|subject|"
     "thin|unit|variable|within"
 )
-# On the command line, and in R.
+# How each function is named on the command line, and in R.
 _FUNCTIONS = {
     "anova": ("F tests", "`anova()`"),
     "convert": ("`ankle-nlme convert`", "`ankle_convert()`"),
@@ -45,7 +45,10 @@ _CODE = re.compile(
 
 @dataclass(frozen=True)
 class Remedy:
-    """An option and its value, which is `...` if the user must choose it; or a function."""
+    """An option and its value, or a function, that a message advises.
+
+    The value is `...` if the user must choose it.
+    """
 
     name: str
     value: Any = ...
@@ -53,7 +56,7 @@ class Remedy:
 
     @classmethod
     def function(cls, name: str) -> "Remedy":
-        """To be called."""
+        """Return the remedy of calling the function `name`."""
         return cls(name, is_function=True)
 
     def __str__(self) -> str:
@@ -70,13 +73,13 @@ def _quoted(value: Any) -> str:
 
 
 def remedies_of(parts: Iterable[object]) -> tuple[Remedy, ...]:
-    """Among the parts of a message: remedies, advice, other errors, or plain text."""
+    """Collect the remedies in a message's parts: remedies, advice, other errors or plain text."""
     each = ([part] if isinstance(part, Remedy) else getattr(part, "remedies", ()) for part in parts)
     return tuple(chain.from_iterable(each))
 
 
 class Advice(str):
-    """A text that knows its `remedies`. Each {} in it stands for one of the `parts`."""
+    """A string that carries its `remedies`. Each {} in the text stands for one of the `parts`."""
 
     remedies: tuple[Remedy, ...]
 
@@ -118,7 +121,8 @@ def _spelt(found: re.Match[str]) -> str:
         return found[0]
     name, value = remedy.name, remedy.value
     if remedy.is_function:
-        return _FUNCTIONS[name][front_end == "r"]
+        on_command_line, in_r = _FUNCTIONS[name]
+        return in_r if front_end == "r" else on_command_line
     if front_end == "r":
         return f"`{name}`" if value is ... else f"`{name} = {_in_r(value)}`"
     flag = _FLAGS.get(name, f"--{name}")
@@ -128,13 +132,13 @@ def _spelt(found: re.Match[str]) -> str:
 
 
 def worded(message: str) -> str:
-    """With its remedies as the front end that is running spells them."""
+    """Return `message` with its remedies spelt for the front end that is running."""
     return _CODE.sub(_spelt, message)
 
 
 @contextmanager
 def speaking(front_end: str) -> Iterator[None]:
-    """Within this, `worded` is for the "cli" or for "r"."""
+    """Make `worded` spell remedies for `front_end`, "cli" or "r", within this context."""
     token = _front_end.set(front_end)
     try:
         yield

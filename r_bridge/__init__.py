@@ -1,4 +1,4 @@
-"""All that crosses between Python and R. Importing it does not start R."""
+"""The bridge between Python and R. Importing it does not start R."""
 
 from .installation import RUnavailable, inspect
 from .lme import LmeCall, LmeResult

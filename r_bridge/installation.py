@@ -1,4 +1,4 @@
-"""Finds R and rpy2 without loading either, since a mismatch can kill the process."""
+"""Detection of R and rpy2 without loading either, since a mismatch can kill the process."""
 
 import os
 import re
@@ -29,7 +29,10 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 
 def rpy2_command(r_version: str) -> str:
-    """The pip command that installs the rpy2 for this R. The extras hold the same versions."""
+    """Return the pip command that installs the right rpy2 for this version of R.
+
+    The package's optional dependencies name the same versions.
+    """
     if _numbers(r_version) >= (4, 5):
         wanted = '"rpy2>=3.6.6" "rpy2-rinterface>=3.6.6"'
     else:
@@ -39,7 +42,10 @@ def rpy2_command(r_version: str) -> str:
 
 
 def rpy2_problem(r_version: str, rpy2_version: str | None) -> str | None:
-    """Why this rpy2 (the version of its low-level interface) cannot drive this R, if it cannot."""
+    """Return the reason why this rpy2 cannot drive this R, or None if it can.
+
+    `rpy2_version` is the version of rpy2's low-level interface.
+    """
     r = _numbers(r_version)
     if r < (4, 2):
         return f"R {r_version} is too old. {INSTALL_R}"
@@ -56,7 +62,7 @@ def rpy2_problem(r_version: str, rpy2_version: str | None) -> str | None:
 
 @dataclass(frozen=True)
 class Installation:
-    """What was found, and the first thing that is wrong with it."""
+    """The R and rpy2 that were found, and the first problem with them, if there is one."""
 
     r_home: str | None
     r_version: str | None
@@ -95,7 +101,7 @@ def _rpy2_version() -> str | None:
             return None
     except (ImportError, ValueError):
         return None
-    for distribution in ("rpy2-rinterface", "rpy2"):  # one distribution before 3.6
+    for distribution in ("rpy2-rinterface", "rpy2"):  # rpy2 was a single distribution before 3.6
         try:
             return metadata.version(distribution)
         except metadata.PackageNotFoundError:
@@ -104,7 +110,7 @@ def _rpy2_version() -> str | None:
 
 
 def inspect() -> Installation:
-    """Look at the R that rpy2 would start: R_HOME's if that is set, else the PATH's."""
+    """Examine the R that rpy2 would start: the one at R_HOME if that is set, else on the PATH."""
     stated = os.environ.get("R_HOME")
     home = stated or _home_on_path()
     r_version, rpy2_version = _r_version(home), _rpy2_version()

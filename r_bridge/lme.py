@@ -44,7 +44,7 @@ class LmeCall:
     """The arguments of `fit_stacked` in lme.R. Column names must be plain R identifiers."""
 
     columns: Mapping[str, Array]
-    subjects: tuple[str, ...]  # of each run of `counts` rows
+    subjects: tuple[str, ...]  # the subject of each run of `counts` rows
     counts: NDArray[np.int64]
     fixed: tuple[str, ...]
     random: tuple[str, ...]
@@ -52,7 +52,7 @@ class LmeCall:
     method: str
     start: Array | None
     control: Mapping[str, float]
-    levels: Mapping[str, tuple[str, ...]]  # below the subject: the label of each of those runs
+    levels: Mapping[str, tuple[str, ...]]  # for each level below the subject, each run's label
 
     @property
     def groups(self) -> dict[str, tuple[str, ...]]:
@@ -78,7 +78,7 @@ class LmeCall:
         )
 
     def run(self) -> LmeResult:
-        """Fit, and bring back the numbers."""
+        """Fit the model in R, and return its estimates."""
         reply = self._send("lme_numbers")
         p, q, m = len(self.fixed), len(self.random) * len(self.groups), len(self.subjects)
         fixed, vcov, covariance, ranef, (sigma, loglik, seconds) = np.split(
@@ -96,13 +96,14 @@ class LmeCall:
         )
 
     def r_object(self) -> Any:
-        """Fit, and return R's lme object."""
+        """Fit the model in R, and return R's lme object."""
         return self._send("lme_object").value
 
     def script(self, data_file: str, clusters: int = 0) -> str:
-        """An R script that repeats this call on a CSV file of the columns, kept beside it.
+        """Return an R script that repeats this call on a CSV file of the columns, kept beside it.
 
-        With `clusters`, it also gives standard errors clustered by so many of the first subjects.
+        If `clusters` is not 0, the script also gives sandwich standard errors, with the first
+        `clusters` subjects as the clusters.
         """
         blocks = ", ".join(_names(self.random[index] for index in block) for block in self.blocks)
         control = ", ".join(f"{name} = {value!r}" for name, value in self.control.items())
@@ -111,7 +112,9 @@ class LmeCall:
             # Hexadecimal constants reach R exactly, on every platform.
             rows = ",\n  ".join(_vector(float(x).hex() for x in row) for row in self.start)
             start = f"rbind(\n  {rows}\n)"
-        text = session.source("export.R.in") + session.source("sandwich.R.in") * bool(clusters)
+        text = session.source("export.R.in")
+        if clusters:
+            text += session.source("sandwich.R.in")
         return Template(text).safe_substitute(
             CLUSTERS=clusters,
             FIT_STACKED=session.source("lme.R").rstrip(),

@@ -31,7 +31,7 @@ class HostOutOfReach(RUnavailable):
 
 
 class RError(Exception):
-    """R stopped with this message."""
+    """An error that R raised, with R's message."""
 
 
 @dataclass(frozen=True)
@@ -50,30 +50,33 @@ class RObject:
 
 
 def source(name: str) -> str:
-    """The text of one of this package's R files."""
+    """Return the text of one of this package's R files."""
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _program() -> str:
-    """R code whose value is bridge.R's entry point, out of reach of the user's workspace."""
+    """Return R code whose value is bridge.R's entry point, isolated from the user's workspace."""
     body = source("lme.R") + source("bridge.R")
     return f"base::local({{\n{body}\nanswer\n}}, envir = base::new.env(parent = base::baseenv()))"
 
 
 def hosted() -> bool:
-    """Whether R is running this Python through reticulate."""
+    """Return whether R is running this Python through reticulate."""
     return "rpycall" in sys.modules
 
 
 def attend(evaluate: Callable[[str], Any]) -> None:
-    """The R package gives its own function that evaluates R code in the host."""
+    """Register the R package's function for evaluating R code in the host session."""
     global _evaluate
     _evaluate = evaluate
 
 
 @contextmanager
 def starting_pythons() -> Iterator[None]:
-    """Wrap the start of child Pythons in this: under reticulate the library path is R's."""
+    """Let child Pythons that start within this context find Python's own libraries.
+
+    Under reticulate they would otherwise inherit R's library path.
+    """
     if not (hosted() and os.environ.get("LD_LIBRARY_PATH")):
         yield
         return
@@ -85,7 +88,7 @@ class _Host:
     """The R that is already running. A second one, started by rpy2, would crash it."""
 
     def __init__(self) -> None:
-        # reticulate's own way in is the variable r, which a user's script can have replaced.
+        # reticulate gives access to R through the variable r, which a user's script may replace.
         link: Any = getattr(sys.modules["__main__"], "r", None)
         if _evaluate is None and type(link).__name__ not in ("R", "RInterface"):
             raise HostOutOfReach(
@@ -107,8 +110,11 @@ class _Host:
 
 
 def _robjects() -> Any:
-    """rpy2's high-level interface. Its import sets conversion rules for the importing thread only,
-    which would leave it broken in all others; so where it is ours, they become the default."""
+    """Import and return rpy2's high-level interface.
+
+    The import sets conversion rules for the importing thread only, which would leave rpy2 broken in
+    all others. So if this is the first import, those rules are made the default.
+    """
     ours = "rpy2.robjects" not in sys.modules
     from rpy2 import robjects
 
@@ -208,7 +214,7 @@ def call(function: str, *arguments: Argument) -> Reply:
 
 
 def versions() -> tuple[str, str]:
-    """The versions of R and of nlme; or RUnavailable, with the remedy."""
+    """Return the versions of R and of nlme, or raise RUnavailable with the remedy."""
     r, nlme = call("versions").value
     if not nlme:
         raise RUnavailable(INSTALL_NLME)

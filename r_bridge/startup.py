@@ -1,4 +1,4 @@
-"""Starting R inside Python, whatever the user's profile and environment hold."""
+"""A safe start of R inside Python, whatever the user's profile and environment hold."""
 
 import io
 import os
@@ -14,7 +14,7 @@ _LONGEST_VARIABLE = 100_000  # rpy2 reads the environment as CSV, whose fields h
 
 @contextmanager
 def environment(changes: Mapping[str, str | None]) -> Iterator[None]:
-    """Set or remove variables, and afterwards give them the values that they had."""
+    """Set or remove environment variables, and restore their values afterwards."""
 
     def assign(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():
@@ -32,7 +32,7 @@ def environment(changes: Mapping[str, str | None]) -> Iterator[None]:
 
 
 def _unreadable() -> dict[str, None]:
-    """The variables that R's Sys.getenv() or rpy2 would stop at."""
+    """Return the environment variables that would make R's Sys.getenv() or rpy2 fail."""
 
     def readable(text: str) -> bool:
         return len(text) < _LONGEST_VARIABLE and text.encode(errors="ignore").decode() == text
@@ -42,7 +42,7 @@ def _unreadable() -> dict[str, None]:
 
 @contextmanager
 def _silence() -> Iterator[None]:
-    """Standard output is for results. R, and the Rscript that rpy2 runs, must not print there."""
+    """Discard standard output, which is for results and not for R or the Rscript that rpy2 runs."""
     if sys.stdout is not None:
         sys.stdout.flush()
     kept = os.dup(1)
@@ -56,7 +56,10 @@ def _silence() -> Iterator[None]:
 
 
 def _profile_libraries(r_home: str) -> list[str]:
-    """The package libraries that the user's profile sets up, as renv's does; none if it fails."""
+    """Return the package libraries that the user's R profile sets up, as renv's does.
+
+    The list is empty if the profile fails.
+    """
     named = os.environ.get("R_PROFILE_USER")
     places = [named] if named else [".Rprofile", "~/.Rprofile"]
     # On Windows, R's home folder is not Python's; and Rscript loses double quotes there.
@@ -78,8 +81,11 @@ def _profile_libraries(r_home: str) -> list[str]:
 
 @contextmanager
 def sheltered(r_home: str) -> Iterator[None]:
-    """Wrap R's start in this. The user's profile can print, fail or quit, so it runs in a process
-    of its own, and only its libraries are taken over."""
+    """Protect the start of R, within this context, from the user's profile and environment.
+
+    The profile can print, fail or quit, so it runs in a process of its own, and only its package
+    libraries are taken over.
+    """
     # R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
     # the system's libpython in place of its own. A running process takes no notice of it.
     with environment({**_unreadable(), "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH")}):

@@ -17,7 +17,7 @@ TYPE = ".type"
 
 
 def from_r(value: Any) -> Any:
-    """Rebuild what R has sent."""
+    """Rebuild a Python value from the lists, scalars and bytes that R has sent."""
     if isinstance(value, list):
         return [from_r(item) for item in value]
     if not isinstance(value, dict):
@@ -49,7 +49,7 @@ def _vector(values: Any, names: Sequence[Any] = ()) -> dict[str, Any]:
 
 
 def to_r(value: Any) -> Any:
-    """Take a value apart for R. Anything that is not data stays a Python object."""
+    """Convert a value to lists, scalars and bytes for R. What is not data stays a Python object."""
     if isinstance(value, pd.DataFrame):
         if isinstance(value.index, pd.MultiIndex):
             value = value.reset_index()
@@ -84,7 +84,7 @@ def invoke(
     reply: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", DeprecationWarning)  # among other people's libraries
+        warnings.simplefilter("ignore", DeprecationWarning)  # these come from third-party libraries
         try:
             found = getattr(target, name)
             reply["value"] = to_r(

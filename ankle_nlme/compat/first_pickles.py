@@ -1,4 +1,4 @@
-"""What the pickles of release 0.1.0 need: stand-ins for classes whose fields have changed.
+"""Stand-ins for the classes in pickles of release 0.1.0, whose fields have since changed.
 
 `moved_classes` loads this when such a pickle is opened. Later pickles hold the saved form.
 """
@@ -23,7 +23,7 @@ def _become(old: Any, new: object) -> None:
 
 
 class OldFit:
-    """Becomes a `Fit`."""
+    """A stand-in for the `Fit` of release 0.1.0, which becomes a `Fit` when it is unpickled."""
 
     def __setstate__(self, old: dict[str, Any]) -> None:
         outcome = old["_outcome"]
@@ -41,7 +41,7 @@ class OldFit:
 
 
 class OldAnkleFits:
-    """Becomes an `AnkleFits`."""
+    """A stand-in for the `AnkleFits` of 0.1.0, which becomes an `AnkleFits` when unpickled."""
 
     def __setstate__(self, old: dict[str, Any]) -> None:
         shared = (old["study"], old["_map"], old["_point"], _noise(old["_rhos"]))
@@ -51,4 +51,4 @@ class OldAnkleFits:
         _become(self, AnkleFits(AnkleRecord(*shared, *estimates)))
 
 
-vars(loop)["Outcome"] = SimpleNamespace  # an old fit names it there
+vars(loop)["Outcome"] = SimpleNamespace  # an old pickle looks for this class in `loop`

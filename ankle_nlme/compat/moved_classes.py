@@ -1,11 +1,14 @@
-"""Where the classes went that released pickles name. A module is made only when one asks for it."""
+"""The present locations of the classes that released pickles name.
+
+A module with an old name is created only when a pickle asks for it.
+"""
 
 import pkgutil
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# By old module and name.
+# For each old module, the present location of each of its classes.
 _MOVED = {
     "data.capture": {},
     "data.capture.convert": {"Conversion": "readers.capture.convert:Conversion"},
@@ -26,7 +29,7 @@ _OLD = {f"{_PACKAGE}.{module}": names for module, names in _MOVED.items()}
 
 
 class _Importer:
-    """Python asks it last, for a module that nothing else has."""
+    """An importer of the old modules. Python asks it last, when no other finds a module."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=True) if name in _OLD else None  # type: ignore[arg-type]

@@ -14,12 +14,12 @@ from ..errors import InputError, listed
 
 
 def shown(text: str) -> str:
-    """A formula, term or effect, with each such function under its name in R."""
+    """Return a formula, term or effect with each in_r(...) call replaced by its label from R."""
     return re.sub(r"""in_r\(.*?, label=(['"])(.*?)\1\)""", r"\2", text)
 
 
 def _coding(stated: Sequence[Any], names: Sequence[str], rows: Sequence[Sequence[float]]) -> Any:
-    """Contrasts with a row for each `stated` level and a column for each name."""
+    """Return formulaic contrasts with a row for each `stated` level and a column for each name."""
     from formulaic.transforms.contrasts import Contrasts
 
     class Coding(Contrasts):
@@ -51,7 +51,7 @@ def _columns(*columns: Any) -> dict[int, Any]:
 
 
 def _orthogonal(x: Any, alpha: Sequence[float], norm2: Sequence[float]) -> dict[int, Any]:
-    """poly(), by the three-term recurrence whose coefficients R keeps."""
+    """Evaluate R's poly(), by the three-term recurrence whose coefficients R keeps."""
     terms = [0 * x, 0 * x + 1]
     for k, centre in enumerate(alpha):
         terms.append((x - centre) * terms[-1] - norm2[k + 1] / norm2[k] * terms[-2])

@@ -30,10 +30,10 @@ def completed(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_its_old_means(prior: Prior, subjects_only: bool) -> Prior:
-    """Give a population's prior the uncertainty about its means that releases up to 0.3.0 inferred.
+    """Give a population's prior the uncertainty about its means that releases up to 0.3.0 used.
 
-    Only Inman's had an SD of its own for them. Any other prior knew its means as well as its
-    pseudo-subjects would tell them.
+    Only Inman's prior had an SD of its own for the means. For any other, the means were as
+    uncertain as the average of its pseudo-subjects.
     """
     if has_inmans_values(prior) and not subjects_only:
         return prior

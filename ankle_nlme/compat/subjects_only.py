@@ -17,7 +17,7 @@ SUPERSEDED = (
 
 
 def structure(real: Structure, weight: int) -> Structure:
-    """Add so many pseudo-subjects to the structure of the real ones."""
+    """Add `weight` pseudo-subjects to the structure of the real subjects."""
     return real.extended("prior", real.design.mean(axis=0), [len(real.random_names)] * weight)
 
 

@@ -1,1 +1,1 @@
-"""What is to be fitted: the options, the formulas, the prior and the degrees of freedom."""
+"""The specification of a model: its options, formulas, prior and degrees of freedom."""

@@ -1,8 +1,7 @@
-"""From formulas to the design's columns: at the study's covariates, or at new ones."""
+"""Evaluation of formulas as the design's columns, at the study's covariates or at new ones."""
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, compress, repeat
 from typing import Any
@@ -23,27 +22,28 @@ from .effects import Design, sides_of, uses
 from .formulas import CONTEXT, explained, parsed, right_sides
 from .precomputed import PrecomputedMatrix
 
-#: A formula's text, or one angle's columns.
+#: A formula's text, or one angle's precomputed model matrix.
 Formula = str | PrecomputedMatrix
 
 
 def _texts(formulas: Sequence[Formula]) -> tuple[str, ...]:
-    """Angles that were made from one formula stand together again."""
-    texts, made = list[str](), dict[str, list[str]]()
+    """Return the formulas as text, joining the precomputed ones that have the same right side."""
+    texts: list[str] = []
+    by_side: dict[str, list[str]] = {}
     for formula in formulas:
         if isinstance(formula, str):
             texts.append(formula)
         else:
-            made.setdefault(formula.right, []).append(formula.angle)
-    return (*texts, *(f"{' + '.join(angles)} ~ {right}" for right, angles in made.items()))
+            by_side.setdefault(formula.right, []).append(formula.angle)
+    return (*texts, *(f"{' + '.join(angles)} ~ {right}" for right, angles in by_side.items()))
 
 
 def incomplete(study: Study, formulas: Sequence[Formula], free: Sequence[str]) -> Mask:
-    """The subjects that lack a covariate of these formulas on any frame."""
-    lacking, made = np.zeros(n_recordings(study), dtype=bool), _precomputed(formulas)
+    """Mark the recordings that lack a covariate of these formulas on any frame."""
+    lacking, matrices = np.zeros(n_recordings(study), dtype=bool), _precomputed(formulas)
     for angle, right in right_sides(_texts(formulas), free).items():
-        if angle in made:
-            lacking[study.owner[np.isnan(made[angle].by_frame(study)).any(axis=1)]] = True
+        if angle in matrices:
+            lacking[study.owner[np.isnan(matrices[angle].by_frame(study)).any(axis=1)]] = True
             continue
         for name in parsed(angle, right)[1]:
             lacking[study.owner[absent(study.columns[column_named(study, name)])]] = True
@@ -104,7 +104,7 @@ def _check_columns(
             f"Too few subjects: {n_recordings(study)} cannot give {len(names)} fixed effects and a "
             f"variance for {angle}. Use fewer covariates, or check that a numeric one is not text."
         )
-    # By the largest value first, lest a square overflow.
+    # Scale by the largest value first, so that no square overflows.
     scaled = values / np.maximum(np.abs(values).max(axis=0), TINY)
     scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1)
     for k, name in enumerate(names):
@@ -131,30 +131,39 @@ def _from_text(study: Study, angle: str, right: str) -> _Columns:
     return list(map(shown, matrix.columns)), terms, matrix.to_numpy(dtype=float), table
 
 
-def _from_columns(study: Study, made: PrecomputedMatrix) -> _Columns:
-    """Only those covariates are kept that have one value for each recording."""
+def _from_columns(study: Study, matrix: PrecomputedMatrix) -> _Columns:
+    """Return the names, terms, values and covariates of a precomputed model matrix.
+
+    Only the covariates that have one value for each recording are kept.
+    """
     table = pd.DataFrame(index=range(n_recordings(study)))
-    gaps = np.isnan(made.by_frame(study)).any()
-    for name in made.coding.uses:
-        with suppress(*() if gaps and name in study.columns else (InputError,)):
+    has_missing = np.isnan(matrix.by_frame(study)).any()
+    for name in matrix.coding.uses:
+        try:
             table[name] = subject_values(study, name)
-    for name in (name for name in table if made.coding.uses[name] == "plain"):
-        check_not_mistyped(name, table[name])
-    return list(made.names), list(made.terms), made.by_recording(study), table
+        except InputError:
+            # This error can name the covariate behind the matrix's missing values.
+            if has_missing and name in study.columns:
+                raise
+    for name in table:
+        if matrix.coding.uses[name] == "plain":
+            check_not_mistyped(name, table[name])
+    return list(matrix.names), list(matrix.terms), matrix.by_recording(study), table
 
 
 def build_design(study: Study, formulas: Sequence[Formula], free: Sequence[str]) -> Design:
-    """The design for these formulas. An angle with no formula has only its mean."""
-    sides, made = right_sides(_texts(formulas), free), _precomputed(formulas)
-    effects, columns, codings = list[tuple[str, str, str]](), [], {}  # name, angle and term
+    """Build the design for these formulas. An angle with no formula has only its mean."""
+    sides, matrices = right_sides(_texts(formulas), free), _precomputed(formulas)
+    effects: list[tuple[str, str, str]] = []  # name, angle and term
+    columns, codings = [], {}
     for angle in free:
         if angle not in sides:
             effects.append((angle, angle, ""))
             columns.append(np.ones((n_recordings(study), 1)))
             continue
-        if angle in made:
-            labels, terms, values, table = _from_columns(study, made[angle])
-            coding = made[angle].coding
+        if angle in matrices:
+            labels, terms, values, table = _from_columns(study, matrices[angle])
+            coding = matrices[angle].coding
             codings[angle] = replace(coding, uses={name: coding.uses[name] for name in table})
         else:
             labels, terms, values, table = _from_text(study, angle, sides[angle])
@@ -186,8 +195,11 @@ def _text_at(study: Study, angle: str, right: str, new: pd.DataFrame) -> Array:
 def rows_at(
     study: Study, design: Design, wanted: pd.DataFrame, *, precomputed: bool = True
 ) -> Array:
-    """The rows of `design.values` that new subjects with these covariates would have. Without
-    `ready`, any ready-made columns are left for their maker to fill."""
+    """Return the rows of `design.values` that new recordings with these covariates would have.
+
+    If `precomputed` is false, the columns of any precomputed model matrix are left as ones, for the
+    program that made the matrix to fill in.
+    """
     given = {key(name): values for name, values in wanted.items()}
     rows, sides = np.ones((len(wanted), len(design.names))), sides_of(design)
     for angle, used in uses(design).items():

@@ -17,12 +17,12 @@ from .terms import factors_of
 
 
 def absent(column: pd.Series) -> pd.Series:
-    """Which values are missing or infinite."""
+    """Mark the values that are missing or infinite."""
     return column.isna() | column.isin([np.inf, -np.inf])
 
 
 def subject_values(study: Study, name: str) -> pd.Series:
-    """A covariate, with one value for each subject."""
+    """Return a covariate's value for each recording, or raise if it is missing or varies."""
     column, owner = study.columns[column_named(study, name)], study.owner
     ids = np.array(recording_ids(study), dtype=object)
     if (lacking := absent(column)).any():
@@ -45,7 +45,11 @@ def subject_values(study: Study, name: str) -> pd.Series:
 
 
 def check_not_mistyped(name: str, values: pd.Series) -> None:
-    """One stray word would silently make a factor of numbers, and one capital a new level."""
+    """Refuse a covariate that looks mistyped.
+
+    One stray word would silently turn numbers into a factor, and one capital letter would make a
+    new level.
+    """
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = values.cat.categories.to_series()
         if (alike := levels.str.casefold().duplicated(keep=False)).any():
@@ -62,8 +66,10 @@ def check_not_mistyped(name: str, values: pd.Series) -> None:
 
 
 def covariates(study: Study, design: Design) -> dict[str, pd.Series]:
-    """Each covariate of the formulas, with a value for each recording. Factors are categorical,
-    as is any number that has two values."""
+    """Return each covariate of the formulas, with a value for each recording.
+
+    Factors are categorical, and so is any numeric covariate that has only two values.
+    """
     found: dict[str, pd.Series] = {}
     for of_angle in uses(design).values():
         for name, use in of_angle.items():
@@ -85,14 +91,14 @@ def covariates_of_term(design: Design, term: str) -> list[str]:
 
 
 def empty_cells(table: pd.DataFrame) -> list[str]:
-    """The combinations of these columns' values that no row has, in words."""
+    """Describe in words each combination of these columns' values that no row has."""
     counts = table.astype("category").groupby(list(table), observed=False).size()
     cells = counts[counts == 0].index.to_frame(index=False).apply(as_text)
     return [" with ".join(f"{k} {v}" for k, v in row.items()) for _, row in cells.iterrows()]
 
 
 def like(values: pd.Series, name: str, new: pd.Series | None) -> Any:
-    """`new` as more of a covariate's `values`."""
+    """Convert `new` to the type and levels of a covariate's `values`, or raise InputError."""
     if new is None or new.isna().any():
         raise InputError(
             f"The fit's means depend on {name}, so this needs the new ankle's {name}. Give it as a "

@@ -1,4 +1,4 @@
-"""Section 7's fixed effects: subject-level covariates on any angle, by formula."""
+"""The fixed effects of the paper's section 7: covariates on any angle, given by formulas."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -14,25 +14,26 @@ from .precomputed import Coding
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Each subject's mean angles, as a linear function of the fixed effects."""
+    """Each recording's mean angles, as a linear function of the fixed effects."""
 
     formulas: tuple[str, ...]
     names: tuple[str, ...]  # "stinc", "stinc:group[T.knee]"
     angles: tuple[str, ...]  # for each effect, the angle that it moves
     terms: tuple[str, ...]  # for each effect, its term; "" for an intercept
-    values: Array  # (subjects, effects)
-    #: For each angle whose columns came ready made. Its formula is then only to be shown.
+    values: Array  # (recordings, effects)
+    #: The coding of each angle that has a precomputed model matrix. Such an angle's formula is only
+    #: for display.
     codings: dict[str, Coding] = field(default_factory=dict, metadata={"optional": True})
 
     @property
     def tested(self) -> list[tuple[str, str]]:
-        """Each angle with each of its terms."""
+        """The pairs (angle, term) of the design, without the intercepts."""
         pairs = dict.fromkeys(zip(self.angles, self.terms, strict=True))
         return [(angle, term) for angle, term in pairs if term]
 
     @property
     def estimable(self) -> bool:
-        """Whether these recordings can tell all of the effects apart."""
+        """Whether the recordings can tell all of the effects apart."""
         scaled = self.values / np.maximum(np.abs(self.values).max(axis=0), TINY)
         each = (scaled[:, self.on(angle)] for angle in set(self.angles))
         return all(np.linalg.matrix_rank(values, 1e-8) == values.shape[1] for values in each)
@@ -42,22 +43,25 @@ class Design:
         return [angle for angle, tested in self.tested if tested == term]
 
     def on(self, angle: str) -> Mask:
-        """Which of the effects move this angle."""
+        """Mark the effects that move this angle."""
         return np.array(self.angles) == angle
 
     def matrices(self, free: Sequence[str]) -> Array:
-        """Shape (subjects, free angles, effects)."""
+        """Return each recording's design matrix, with shape (recordings, free angles, effects).
+
+        These are the K_i of "Notation" in docs/statistics.md.
+        """
         moves = np.array([self.on(angle) for angle in free])
         return self.values[:, None, :] * moves
 
 
 def sides_of(design: Design) -> dict[str, str]:
-    """The right side of each angle that has a formula."""
+    """Return the right side of the formula of each angle that has one."""
     return right_sides(design.formulas, list(dict.fromkeys(design.angles)))
 
 
 def uses(design: Design) -> dict[str, dict[str, str]]:
-    """For each angle that has a formula, its covariates and how they are used."""
+    """Return, for each angle that has a formula, its covariates and how they are used."""
     return {
         angle: design.codings[angle].uses if angle in design.codings else parsed(angle, right)[1]
         for angle, right in sides_of(design).items()
@@ -65,7 +69,7 @@ def uses(design: Design) -> dict[str, dict[str, str]]:
 
 
 def check_known(design: Design, names: Iterable[str]) -> None:
-    """Refuse names that are no covariate of the design."""
+    """Refuse any name that is not a covariate of the design."""
     known = {key(name): name for used in uses(design).values() for name in used}
     if extra := [name for name in names if key(name) not in known]:
         have = listed(known.values()) or "none"

@@ -1,7 +1,7 @@
-"""Reading formulas.
+"""Parsing and checking of formulas.
 
-One can come from a saved fit, and formulaic would run it as Python, so anything but arithmetic on
-covariates is refused.
+A formula can come from a saved fit, and formulaic would run it as Python, so anything but
+arithmetic on covariates is refused.
 """
 
 import ast
@@ -16,7 +16,7 @@ from ..compat import r_formulas
 from ..compat.r_formulas import shown
 from ..errors import InputError, listed
 
-_LONGEST = 10_000  # characters, which keeps the parsers quick
+_LONGEST = 10_000  # the most characters in a formula, which keeps the parsers quick
 
 _PLAINLY_QUOTED = r"""(['"`])[^'"`#\\]*\1"""
 _NUMERIC = ("log", "log2", "log10", "exp", "sqrt", "abs")
@@ -30,7 +30,10 @@ _SYNTAX = (
 
 
 def _factor(values: Any, *contrasts: Any, **options: Any) -> Any:
-    """formulaic's C. Arithmetic is done in floats, yet C(dose) has the levels 1 and 2."""
+    """Call formulaic's C, with small whole numbers as integers.
+
+    Arithmetic is done in floats, but C(dose) should have the levels 1 and 2, not 1.0 and 2.0.
+    """
     from formulaic.transforms import C
 
     whole = values.dtype == float and (values % 1 == 0).all() and np.abs(values).max() < 1e3
@@ -42,7 +45,7 @@ CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "C": _factor, **r_formulas.CONTEXT}
 
 
 def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
-    """Refuse what Python would quietly read in another way than a statistician."""
+    """Refuse arithmetic that Python would silently read differently from a statistician."""
     if isinstance(node.op, ast.BitXor):
         raise InputError(f"fixed: in {expression!r}, write a power with ** instead of ^.")
     if isinstance(node.op, ast.Add) and all(
@@ -57,16 +60,20 @@ def _check_arithmetic(node: ast.BinOp, expression: str) -> None:
 
 
 def _names_in(expression: str) -> tuple[list[str], set[str]]:
-    """The covariates and the functions in one factor. A name is a function by its place alone."""
+    """Return the covariates and the functions in one factor of a formula.
+
+    Only its position in the expression makes a name a function.
+    """
     names, functions = re.findall(r"`([^`]*)`", expression), set[str]()
-    # Only where every tokenizer must agree on what is quoted.
+    # Backticks are allowed only where every tokenizer must agree on what is quoted.
     if names and re.search(r"""['"#`]""", re.sub(_PLAINLY_QUOTED, "", expression)):
         raise InputError(f"fixed: {expression!r} mixes backticks and quotes. Rename the column.")
 
     def visit(node: ast.AST) -> None:
         children = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Name):
-            names.extend([node.id] * (node.id != "_quoted_"))
+            if node.id != "_quoted_":
+                names.append(node.id)
         elif isinstance(node, ast.Call) and (function := ast.unparse(node.func)) in _FUNCTIONS:
             functions.add(function.partition(".")[0])
             children = [*node.args, *(keyword.value for keyword in node.keywords)]
@@ -90,7 +97,7 @@ def _names_in(expression: str) -> tuple[list[str], set[str]]:
 
 
 def right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
-    """By the angle on the left."""
+    """Check the formulas, and map each angle on a left side to its right side."""
     sides: dict[str, str] = {}
     for formula in formulas:
         if len(formula) > _LONGEST:
@@ -114,7 +121,7 @@ def right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
 
 @contextmanager
 def explained(angle: str, right: str) -> Iterator[None]:
-    """Turns whatever formulaic raises for this formula into an InputError."""
+    """Turn whatever formulaic raises for this formula into an InputError."""
     from formulaic.errors import FormulaicError
 
     try:
@@ -131,16 +138,19 @@ def explained(angle: str, right: str) -> Iterator[None]:
         ValueError,
     ) as error:
         cause = shown(str(error).splitlines()[0])
-        cause += " Put a name with spaces in `backticks`." * ("Missing operator" in cause)
+        if "Missing operator" in cause:
+            cause += " Put a name with spaces in `backticks`."
         raise InputError(f"fixed: cannot use '{angle} ~ {shown(right)}': {cause}") from error
 
 
 def parsed(angle: str, right: str) -> tuple[Any, dict[str, str]]:
-    """A formula, and for each of its covariates how it is used: "plain", "factor" or "other"."""
+    """Return the parsed formula, and each covariate's use: "plain", "factor" or "other"."""
     import formulaic
 
     with explained(angle, right):
-        formula, used, functions = formulaic.Formula(right), dict[str, str](), set[str]()
+        formula = formulaic.Formula(right)
+        used: dict[str, str] = {}
+        functions: set[str] = set()
         for factor in (factor for term in formula for factor in term.factors):
             if factor.eval_method.value == "lookup":
                 used[factor.expr] = "plain"

@@ -1,7 +1,9 @@
-"""Degrees of freedom: the people, or the units at the level where a term varies, less its effects.
+"""Degrees of freedom by the between-within rule.
 
-lme counts frames instead, because X varies from frame to frame. But frames only tell about the
-angles of their own recording, and a test of a mean rests on how many such recordings there are.
+They are the number of people, or of units at the level where a term varies, less the fixed effects
+there. lme counts frames instead, because X varies from frame to frame. But frames only tell about
+the angles of their own recording, and a test of a mean rests on how many such recordings there are.
+See "Degrees of freedom" in docs/statistics.md.
 """
 
 import numpy as np
@@ -22,8 +24,10 @@ def _within(values: Array, groups: Integers) -> Array:
 
 
 def by_level(design: Design, nesting: Nesting | None, angle: str) -> list[tuple[int, Array]]:
-    """For each level from the subject down: its degrees of freedom, and a basis of the contrasts
-    of this angle's (scaled) effects that vary at that level or below."""
+    """Return the degrees of freedom and a basis of contrasts for each level, from the subject down.
+
+    The basis spans the contrasts of this angle's scaled effects that vary at that level or below.
+    """
     values, scale = _columns(design, angle)
     groups = nesting.groups if nesting else np.arange(len(values))[None]
     bases = [np.eye(len(scale))]
@@ -31,12 +35,16 @@ def by_level(design: Design, nesting: Nesting | None, angle: str) -> list[tuple[
         _, sizes, directions = np.linalg.svd(_within(values / scale, above), full_matrices=False)
         bases.append(directions[sizes > 1e-9])
     effects = -np.diff([len(basis) for basis in bases], append=0)
-    return list(zip((np.diff(groups[:, -1] + 1, prepend=0) - effects).tolist(), bases, strict=True))
+    added_units = np.diff(groups[:, -1] + 1, prepend=0)
+    return list(zip((added_units - effects).tolist(), bases, strict=True))
 
 
 def degrees_of_freedom(design: Design, nesting: Nesting | None, contrasts: Array) -> Array:
-    """Of each row of `contrasts`: those of the lowest level that can estimate it alone. Where it
-    involves several angles, the least of theirs."""
+    """Return the degrees of freedom of each row of `contrasts`.
+
+    They are those of the lowest level that can estimate the contrast alone. A contrast that
+    involves several angles gets the least of their degrees of freedom.
+    """
     least = np.full(len(contrasts), np.inf)
     for angle in dict.fromkeys(design.angles):
         scaled = contrasts[:, design.on(angle)] / _columns(design, angle)[1]
@@ -48,8 +56,10 @@ def degrees_of_freedom(design: Design, nesting: Nesting | None, contrasts: Array
 
 
 def term_df(design: Design, nesting: Nesting | None, angle: str, term: Array, others: Array) -> int:
-    """Of a test that the columns `term` add nothing to `others`: those of the lowest level at which
-    all that they add can be seen."""
+    """Return the degrees of freedom for testing that the columns `term` add nothing to `others`.
+
+    They are those of the lowest level at which all that the columns add can be estimated.
+    """
 
     def added(first: Array, second: Array) -> int:
         return int(

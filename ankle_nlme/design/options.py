@@ -1,4 +1,4 @@
-"""The options that `fit` and `fit_ankle` share, and what `robust` makes of them."""
+"""The options that `fit` and `fit_ankle` share, and the values that `robust` gives them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -36,7 +36,7 @@ WARN: Any = Default("warn")
 
 
 def resolved(robust: object, **options: Any) -> list[Any]:
-    """The options in their order: as given, else as `robust` sets them, else their defaults."""
+    """Return the options' values in order: as given, else as `robust` sets them, else default."""
     if not isinstance(robust, bool | np.bool_):
         raise InputError(f"robust must be true or false, not {robust!r}.")
     return [
@@ -46,7 +46,7 @@ def resolved(robust: object, **options: Any) -> list[Any]:
 
 
 def as_prior(prior: Any) -> Prior | None:
-    """A `Prior` from itself, from "inman" or "none", or from a fit."""
+    """Convert a `Prior`, "inman", "none", None or an earlier fit to a `Prior` or None."""
     if isinstance(prior, str):
         return INMAN if arguments.choice("prior", prior, ("inman", "none")) == "inman" else None
     if callable(getattr(prior, "prior", None)):
@@ -58,10 +58,11 @@ def as_prior(prior: Any) -> Prior | None:
 
 @dataclass(frozen=True)
 class Errors:
-    """A choice of `correlation`."""
+    """The properties of one choice of `correlation`."""
 
     name: str | None = None
-    coefficient_names: tuple[str, ...] = ()  # of what is estimated with the variances
+    #: The coefficients that are estimated with the variances.
+    coefficient_names: tuple[str, ...] = ()
     follows_pose: bool = False
     largest_sigma: float = 5.0  # degrees: a larger residual SD is implausible
 
@@ -69,17 +70,17 @@ class Errors:
 ERRORS = {
     None: Errors(),
     "ar1": Errors("ar1", ("rho",)),
-    # The axes no longer absorb the broad error, so the residuals keep it.
+    # The axes do not absorb the long-range error in this fit, so the residuals are larger.
     "pose": Errors("pose", follows_pose=True, largest_sigma=10.0),
 }
 
 
 def check_correlation(correlation: object) -> str | None:
-    """A key of `ERRORS`."""
+    """Check the option `correlation`, and return it as a key of `ERRORS`."""
     name = arguments.choice("correlation", correlation or "none", CORRELATIONS)
     return None if name == "none" else name
 
 
 def drops(outliers: object) -> bool:
-    """Whether the option `outliers` says to leave bad frames out."""
+    """Return whether the option `outliers` says to leave bad frames out."""
     return arguments.choice("outliers", outliers, POLICIES) == "drop"

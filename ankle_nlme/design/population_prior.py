@@ -1,10 +1,12 @@
-"""A prior on the population, as more data for the linear mixed model. In radians.
+"""A prior on the population, expressed as more data for the linear mixed model. In radians.
 
-It keeps three things apart:
+The prior has three separate parts:
 
-- how much people, and their sides and visits, vary: subjects whose random effects are known;
-- where the means lie, and how large an effect may be: rows without random effects;
-- the error that all of a lab's recordings share: more fixed effects, with such rows of their own.
+- the variances between people, sides and visits: pseudo-subjects, whose random effects are known;
+- the means and the effects of covariates: pseudo-observations, which have no random effects;
+- the bias that a laboratory's recordings share: more fixed effects, with their pseudo-observations.
+
+See "Priors" and "The shared bias" in docs/statistics.md.
 """
 
 from collections.abc import Sequence
@@ -29,16 +31,18 @@ from ..model.priors import (
 from .effects import Design
 from .terms import orthonormal
 
-#: The subjects that a prior counts for by default: enough to keep a variance off zero.
+#: The default number of pseudo-subjects, which is enough to keep a variance away from zero.
 PRIOR_WEIGHT = 4
 
-#: All of a lab's recordings together say no more about a mean than this many would, were their
-#: errors independent. That makes a fifth of the error shared: copies of real runners then move no
-#: mean, and simulated labs in which half is shared are still covered.
+#: Any number of one laboratory's recordings determine a mean no better than this many would if
+#: their errors were independent. A fifth of the error is then shared. With this value, copies of
+#: real runners move no mean, and intervals keep their coverage in simulated laboratories where half
+#: of the error is shared.
 RECORDINGS_FOR_A_MEAN = 4
 
-_LARGEST_SHIFT = 1.0  # radians: the SD of the shared error in a direction that no motion shows
-_LEAST_SD = np.radians(0.05)  # of a mean. A prior may state that its means are exact
+_LARGEST_SHIFT = 1.0  # radians: the SD of the shared bias in a direction that no motion shows
+# This keeps the SD of a mean above zero, even if a prior states that its means are exact.
+_LEAST_SD = np.radians(0.05)
 
 
 def least_weight(blocks: Sequence[Sequence[int]]) -> int:
@@ -48,17 +52,22 @@ def least_weight(blocks: Sequence[Sequence[int]]) -> int:
 
 @dataclass(frozen=True, eq=False)
 class PopulationPrior:
-    """A prior, and the number of subjects that it counts for."""
+    """A prior on the population, with its weight: the number of its pseudo-subjects."""
 
     prior: Prior
     weight: int
-    #: In fits saved by 0.2.0, the subjects stood at the mean covariates and were the whole prior.
+    #: True in fits saved by 0.2.0, whose pseudo-subjects stood at the mean covariates and were the
+    #: whole prior.
     subjects_only: bool = False
     #: A factor on the precision of the effects' prior, which only a sensitivity analysis changes.
     on_effects: float = field(default=1.0, metadata={"derived": True})
 
     def scaled(self, factor: float, blocks: Sequence[Sequence[int]]) -> "PopulationPrior":
-        """Give every part of the prior so many times its weight, as far as whole subjects allow."""
+        """Multiply the weight of every part of the prior by `factor`.
+
+        The number of pseudo-subjects is rounded, and stays at least `least_weight`. See
+        "Sensitivity analyses" in docs/statistics.md.
+        """
         weight = max(round(self.weight * factor), least_weight(blocks))
         return replace(self, weight=weight, on_effects=self.on_effects * factor)
 
@@ -74,12 +83,13 @@ class PopulationPrior:
         return mean, covariance
 
     def spreads(self, parameterisation: Parameterisation) -> Array:
-        """By angle, the scale of an effect: the SD between people, and at least Inman's."""
-        given, usual = (
-            prior_moments(self.prior, parameterisation),
-            typical_moments(parameterisation),
-        )
-        return np.sqrt(np.maximum(np.diag(given[1]), np.diag(usual[1])) / self.on_effects)
+        """Return each angle's scale for effects: its SD between people, and at least Inman's.
+
+        This is g_a in "Priors" in docs/statistics.md.
+        """
+        _, given = prior_moments(self.prior, parameterisation)
+        _, usual = typical_moments(parameterisation)
+        return np.sqrt(np.maximum(np.diag(given), np.diag(usual)) / self.on_effects)
 
     def sds_of_a_difference(self, parameterisation: Parameterisation) -> Array:
         """Return the prior SD of the difference of two equal groups, by angle."""
@@ -88,12 +98,15 @@ class PopulationPrior:
     def pseudo_angles(
         self, parameterisation: Parameterisation, blocks: tuple[tuple[int, ...], ...], levels: int
     ) -> Array:
-        """The angles of the subjects that stand for the prior, with two units at each of the
-        `levels` below the subject. Their mean squares are those that the prior expects."""
+        """Return the pseudo-subjects' angles, whose mean squares are those that the prior expects.
+
+        Each pseudo-subject has two units at each of the `levels` below the subject. See "Priors"
+        and "Several recordings of a person" in docs/statistics.md.
+        """
         mean, covariance = prior_moments(self.prior, parameterisation)
         if self.subjects_only:
             return pseudo_subjects(mean, covariance, blocks, self.weight)
-        # They have no fixed effects, so none of their degrees of freedom goes to a mean.
+        # Pseudo-subjects have no fixed effects, so they lose no degree of freedom to a mean.
         about_zero = covariance * self.weight / (self.weight - 1)
         subjects = pseudo_subjects(0 * mean, about_zero, blocks, self.weight)
         steps, below = list[float](), 0.0
@@ -105,11 +118,12 @@ class PopulationPrior:
         return (subjects[:, None] * sizes[:, None]).reshape(-1, len(mean))
 
     def pseudo_observations(self, parameterisation: Parameterisation, design: Design) -> Array:
-        """[A, y] for the design's effects, with errors of variance 1.
+        """Return the pseudo-observations [A, y] of the fixed effects, with errors of variance 1.
 
-        The means' prior is at the average recording. The effects' prior is Zellner's: it weighs
-        the variance that they give the recordings' means against that between people, so no coding
-        or unit matters. The difference of two equal groups gets twice the SD between people.
+        The prior on the means applies at the average recording. The prior on the effects is
+        Zellner's: it compares the variance that the effects give the recordings' means with the
+        variance between people, so no coding or unit matters. The difference between two equal
+        groups gets a prior SD of twice the SD between people. See "Priors" in docs/statistics.md.
         """
         names = parameterisation.names
         mean, covariance = self.of_means(parameterisation)
@@ -123,16 +137,18 @@ class PopulationPrior:
 
 
 def _varying(values: Array) -> Array:
-    """An orthonormal basis of the ways in which these columns vary about their means."""
+    """Return an orthonormal basis for the span of these columns, once they are centred."""
     scaled = values / np.maximum(np.abs(values).max(axis=0), TINY)
     return orthonormal(scaled - scaled.mean(axis=0))
 
 
 def with_shared_error(rows: Array, typical: Array) -> Array:
-    """`rows` with the columns and rows of a shift that everyone's angles seem to have.
+    """Extend the pseudo-observations `rows` with the columns and rows of the shared bias.
 
-    `typical` is a typical recording's information on its angles. An error of a given size shifts
-    an angle the more, the less the motion says of it; so the shift's precision is a multiple.
+    Recordings from one laboratory share a bias s ~ N(0, (4 `typical` + I)^-1), where `typical` is
+    the information on the angles in a typical recording. The precision grows with that information
+    because an error of a given size shifts an angle further if the motion says little about it. See
+    "The shared bias" in docs/statistics.md.
     """
     precision = RECORDINGS_FOR_A_MEAN * typical + np.eye(len(typical)) / _LARGEST_SHIFT**2
     columns = block_diag(rows[:, :-1], symmetric_root(precision))

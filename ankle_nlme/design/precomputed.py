@@ -1,7 +1,8 @@
-"""Columns of the design that arrive ready made, as R's model matrices do.
+"""Precomputed model matrices, such as those that the R package passes in.
 
-Nothing here knows how they were computed. At new covariates they are looked up, or follow from a
-covariate that enters as a straight line. Anything else only their maker can give.
+Nothing here knows how their columns were computed. At new covariates a column is looked up, or
+follows from a covariate that enters linearly. Any other value can come only from the program that
+made the matrix.
 """
 
 from dataclasses import dataclass, field
@@ -25,34 +26,35 @@ IF_IT_VARIES = Advice(
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """What a fit keeps of one angle's ready-made columns. All of it is plain data."""
+    """The description that a fit keeps of one angle's precomputed model matrix, as plain data."""
 
     uses: dict[str, str]  # for each covariate: "plain", "factor" or "other"
     variables: dict[str, list[str]]  # for each term, its covariates
-    recipe: str  # for the maker to compute them again. It is never read here
-    #: More covariates, and last the columns at those: the default grid of the means.
+    recipe: str  # lets the program that made the columns compute them again; never read here
+    #: Further values of the covariates, and the model matrix at them. They are the default grid for
+    #: the estimated means.
     known: dict[str, list[Any]] = field(default_factory=dict)
     known_rows: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class PrecomputedMatrix:
-    """One angle's formula, as its columns."""
+    """The precomputed model matrix of one angle's formula."""
 
     angle: str
-    right: str  # the formula's right side, to be shown
+    right: str  # the formula's right side, for display
     names: tuple[str, ...]  # of the columns
-    terms: tuple[str, ...]  # of each; "" for an intercept
+    terms: tuple[str, ...]  # each column's term; "" for an intercept
     values: Array  # a row for each of `rows`
-    rows: Integers  # of the input, rising
+    rows: Integers  # row numbers in the input table, in increasing order
     coding: Coding
 
     def by_frame(self, study: Study) -> Array:
-        """A row for each frame of the study."""
+        """Return the model matrix with a row for each frame of the study."""
         return self.values[np.searchsorted(self.rows, study.rows)]
 
     def by_recording(self, study: Study) -> Array:
-        """A row for each recording, or an error if its frames do not agree."""
+        """Return the model matrix with a row for each recording, or raise if its frames differ."""
         values, ids = self.by_frame(study), np.array(recording_ids(study))
         first = values[starts(study.counts)]
         # An orthogonal polynomial can differ in its last digits between equal rows.
@@ -63,7 +65,8 @@ class PrecomputedMatrix:
             frames, columns = np.nonzero(varies)
             named = listed(ids[np.unique(study.owner[frames])])
             raise InputError(f"{self.terms[columns[0]]} varies within {named}.", IF_IT_VARIES)
-        return np.where(np.isnan(np.add.reduceat(values, starts(study.counts))), np.nan, first)
+        missing = np.isnan(np.add.reduceat(values, starts(study.counts)))
+        return np.where(missing, np.nan, first)
 
 
 def _multilinear(table: pd.DataFrame) -> Array:
@@ -74,7 +77,10 @@ def _multilinear(table: pd.DataFrame) -> Array:
 
 
 def _term_at(known: pd.DataFrame, values: Array, row: pd.Series, lines: list[str]) -> Array | None:
-    """A term's columns at one row of covariates; `lines` are those that enter as straight lines."""
+    """Return a term's columns at one row of covariates, or None if they are not determined.
+
+    `lines` names the covariates that enter linearly.
+    """
     same = np.ones(len(known), dtype=bool)
     for name in known.columns.difference(lines):
         numeric = pd.api.types.is_float_dtype(known[name])
@@ -84,10 +90,8 @@ def _term_at(known: pd.DataFrame, values: Array, row: pd.Series, lines: list[str
             else np.asarray(known[name] == row[name])
         )
     centre = known[lines].mean()
-    x, wanted = (
-        _multilinear(known[lines][same] - centre),
-        _multilinear(row[lines].to_frame().T - centre),
-    )
+    x = _multilinear(known[lines][same] - centre)
+    wanted = _multilinear(row[lines].to_frame().T - centre)
     if not same.any() or np.linalg.matrix_rank(np.r_[x, wanted]) > np.linalg.matrix_rank(x):
         return None
     return wanted[0] @ np.linalg.lstsq(x, values[same])[0]
@@ -96,7 +100,7 @@ def _term_at(known: pd.DataFrame, values: Array, row: pd.Series, lines: list[str
 def rows_at(
     coding: Coding, terms: list[str], seen: pd.DataFrame, values: Array, new: pd.DataFrame
 ) -> Array:
-    """The columns at `new` covariates, from those `seen` and their `values`."""
+    """Return the model matrix at `new` covariates, from its `values` at the covariates `seen`."""
     if coding.known_rows:
         more = pd.DataFrame(coding.known)[list(seen)].astype(seen.dtypes.to_dict())
         seen, values = pd.concat([seen, more], ignore_index=True), np.r_[values, coding.known_rows]

@@ -37,12 +37,12 @@ from .options import (
 from .population_prior import PRIOR_WEIGHT, PopulationPrior, least_weight
 from .precomputed import PrecomputedMatrix
 
-_HEAVIEST = 1000  # subjects that a prior can count for
+_HEAVIEST = 1000  # the most pseudo-subjects that a prior can have
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Everything but the engine that decides a population fit."""
+    """All of the choices that determine a population fit, except the engine."""
 
     parameterisation: Parameterisation
     design: Design
@@ -68,7 +68,7 @@ class Settings:
         method: object,
         **rest: Any,
     ) -> "Settings":
-        """With the three options that are words checked."""
+        """Build the settings, after checking `correlation`, `algorithm` and `method`."""
         return cls(
             parameterisation,
             design,
@@ -80,7 +80,7 @@ class Settings:
         )
 
     def recordings(self, study: Study) -> Study:
-        """What these settings fit of a study, with a subject for each recording."""
+        """Divide a study into its recordings, and leave out those that lack a covariate."""
         return _without(nest(study, self.levels[1:])[0], self.incomplete)
 
     def of_recordings(self, before: Study, after: Study) -> "Settings":
@@ -93,7 +93,7 @@ class Settings:
 
     @property
     def levels(self) -> tuple[str, ...]:
-        """Those that have random effects, from "subject" down."""
+        """The levels that have random effects, from "subject" down."""
         return self.nesting.levels if self.nesting else ("subject",)
 
     @property
@@ -106,23 +106,22 @@ class Settings:
 
     @property
     def random_names(self) -> list[str]:
-        """Of those effects: "stinc" between subjects, and "stinc|side" between sides."""
+        """The random effects' names: "stinc" between subjects, "stinc|side" between sides."""
         ends = ["", *(f"|{name}" for name in self.levels[1:])]
         return [name + end for end in ends for name in self.parameterisation.names]
 
     def span(self, level: str) -> slice:
-        """Where a level's effects are among them."""
+        """Return the slice of `random_names` that holds one level's random effects."""
         k = self.levels.index(arguments.choice("level", level, self.levels))
-        return slice(
-            k * len(self.parameterisation.names), (k + 1) * len(self.parameterisation.names)
-        )
+        q = len(self.parameterisation.names)
+        return slice(k * q, (k + 1) * q)
 
     def total(self, effects: Array) -> Array:
-        """The sum over the levels of effects on the last axis."""
+        """Sum random effects over the levels. The last axis is ordered as `random_names`."""
         return effects.reshape(*effects.shape[:-1], len(self.levels), -1).sum(axis=-2)
 
     def total_covariance(self, covariance: Array) -> Array:
-        """That of one recording's angles, from the levels' blocks."""
+        """Return the covariance of one recording's angles, by summing the levels' blocks."""
         return self.total(self.total(covariance).T)
 
     @cached_property
@@ -133,7 +132,7 @@ class Settings:
 
     @property
     def errors(self) -> Errors:
-        """What kind they are."""
+        """The description of the error structure that `correlation` selects."""
         return ERRORS[self.correlation]
 
     @property
@@ -143,13 +142,18 @@ class Settings:
 
     @property
     def shares_error(self) -> bool:
-        """Whether part of the error is taken to be the same in every recording."""
+        """Whether the model has a bias that all recordings share.
+
+        See "The shared bias" in docs/statistics.md.
+        """
         return self.has_prior_on_effects and self.errors.follows_pose
 
     @property
     def permuted_terms(self) -> list[str]:
-        """Those whose permutation test a summary leads with: all of a robust fit's."""
-        return list(dict.fromkeys(term for _, term in self.design.tested if self.shares_error))
+        """The terms whose permutation test leads a summary: every term, if the fit is robust."""
+        if not self.shares_error:
+            return []
+        return list(dict.fromkeys(term for _, term in self.design.tested))
 
     @property
     def correlated(self) -> list[list[str]]:
@@ -164,7 +168,7 @@ class Settings:
 
     @property
     def parameter_names(self) -> list[str]:
-        """Fixed effects, SDs, correlations, the residual SD and any AR(1) coefficient."""
+        """The names of the fixed effects, SDs, correlations, sigma and any AR(1) coefficient."""
         free = self.random_names
         return [
             *self.design.names,
@@ -175,7 +179,7 @@ class Settings:
         ]
 
     def spreads(self, covariance: Array, sigma: float, noise: Noise) -> Array:
-        """The parameters that follow the fixed effects in `parameter_names`; SDs in degrees."""
+        """Return the values of `parameter_names` after the fixed effects, with SDs in degrees."""
         matrix, sds = correlations(covariance), np.degrees(np.sqrt(np.diag(covariance)))
         pairs = [matrix[pair] for pair in self.pairs]
         return np.array([*sds, *pairs, np.degrees(sigma), *noise.coefficients])
@@ -217,7 +221,10 @@ def _without(study: Study, subjects: Sequence[str]) -> Study:
 
 
 def _check_levels(design: Design, nesting: Nesting) -> None:
-    """Each level needs more groups than the level above, and its own effects, account for."""
+    """Refuse a level that leaves under 2 degrees of freedom for an angle's variance.
+
+    A level needs more groups than the level above and its own fixed effects account for.
+    """
     for angle in dict.fromkeys(design.angles):
         for level, (df, _) in zip(nesting.levels, by_level(design, nesting, angle), strict=True):
             if df < 2:
@@ -235,7 +242,7 @@ def _prior(
             raise InputError("prior_weight goes with a prior. Give one, or leave the weight out.")
         return None
     prior, least = for_model(prior, parameterisation), least_weight(blocks)
-    prior_moments(prior, parameterisation)
+    prior_moments(prior, parameterisation)  # raises if the prior lacks a free angle
     weight = max(PRIOR_WEIGHT, least) if weight is None else weight
     if arguments.count("prior_weight", weight, least=least) > _HEAVIEST:
         raise InputError(f"prior_weight counts subjects, and can be {_HEAVIEST} at most.")
@@ -267,7 +274,8 @@ def settings_for(
     parameterisation = Parameterisation.of(model, hold)
     free = parameterisation.names
     blocks = _blocks(covariance, free)
-    formulas, (study, nesting) = _formulas(fixed), nest(study, check_levels(within))
+    formulas = _formulas(fixed)
+    study, nesting = nest(study, check_levels(within))
     lacking: tuple[str, ...] = ()
     if arguments.choice("missing", missing, MISSING) == "drop":
         lacking = tuple(compress(recording_ids(study), incomplete(study, formulas, free)))

@@ -1,4 +1,4 @@
-"""What a term adds to a design, as spaces of means in which no coding is left."""
+"""The column spaces that a design's terms span, which do not depend on the factors' coding."""
 
 import re
 
@@ -13,7 +13,7 @@ _ON_ALL_ANGLES = Remedy("fixed", "ttinc + ttdev + stinc + stdev ~ group")
 
 
 def factors_of(term: str) -> frozenset[str]:
-    """Of a term such as a:C(b). A colon inside brackets or quotes does not part them."""
+    """Split a term such as a:C(b) at its colons, except those inside brackets or quotes."""
     tokens = re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", term)
     depths = np.cumsum([(token == "(") - (token == ")") for token in tokens])
     parted = (
@@ -43,14 +43,17 @@ def spelt(design: Design, term: object) -> str:
 
 
 def orthonormal(columns: Array) -> Array:
-    """A basis of columns whose lengths are 1 at most."""
+    """Return an orthonormal basis for the span of `columns`, whose lengths must be at most 1."""
     basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return basis[:, sizes > 1e-8]
 
 
 def spaces(design: Design, angle: str, term: str) -> tuple[Array, Array]:
-    """Orthonormal bases, with a row for each recording: of what `term` adds to the angle's terms
-    that do not contain it (type II), and of those terms."""
+    """Return orthonormal bases for a type II test of `term`, with a row for each recording.
+
+    The second basis spans the angle's terms that do not contain `term`. The first spans what `term`
+    adds to them.
+    """
     on_angle = design.on(angle)
     values, terms = design.values[:, on_angle], np.array(design.terms)[on_angle]
     values = values / np.linalg.norm(values, axis=0)

@@ -9,13 +9,14 @@ from .native import NativeEngine
 from .nlme import NlmeEngine
 from .protocol import Engine
 
-_first_fallback = threading.Lock()  # taken once, and never given back
+_first_fallback = threading.Lock()  # acquired once and never released, to warn only once
 
 
 def choose_engine(name: object) -> Engine:
-    """The engine called `name`.
+    """Return the engine called `name`.
 
-    "auto" is nlme, started at the native engine's solution, wherever R works; and native elsewhere.
+    Where R works, "auto" is nlme, warm-started at the native engine's solution. Elsewhere it is the
+    native engine.
     """
     name = arguments.choice("engine", name, ENGINES)
     if name == "native":

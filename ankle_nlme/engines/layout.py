@@ -1,4 +1,4 @@
-"""Nested recordings as one padded block a subject, so that time is linear in the subjects."""
+"""Nested recordings as one padded block per subject, so that time is linear in the subjects."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,10 @@ from ..arrays import Array
 
 
 class Layout:
-    """From each recording's label at each level. A group's recordings must stand together."""
+    """The grouping of recordings into subjects, and into the levels nested within subjects.
+
+    `labels` gives, for each level, every recording's label. A group's recordings must be adjacent.
+    """
 
     def __init__(self, labels: Sequence[Sequence[str]]) -> None:
         texts = np.array(labels, dtype=object)
@@ -20,22 +23,23 @@ class Layout:
         self._place = (self.subject, local[-1])
         widths = local.max(axis=1) + 1
         self._shape = (self.subject[-1] + 1, widths[-1])
-        #: The groups of all levels are numbered on within a subject. These are each level's.
+        #: Within a subject, the groups of all levels are numbered consecutively. These slices give
+        #: each level's numbers.
         self.spans = [slice(end - n, end) for n, end in zip(widths, np.cumsum(widths), strict=True)]
-        #: Shape (levels, recordings): those numbers.
+        #: The number of each recording's group at each level, with shape (levels, recordings).
         self.groups = local + np.array([span.start for span in self.spans])[:, None]
         #: Shape (subjects, recordings, groups): 1 where a recording is in a group.
         self.members = self.gather(np.eye(widths.sum())[self.groups].sum(axis=0))
         self._shared = [self.members[..., span] @ self.members[..., span].mT for span in self.spans]
 
     def gather(self, values: Array) -> Array:
-        """From (recordings, ...) to (subjects, recordings, ...)."""
+        """Rearrange (recordings, ...) as (subjects, recordings, ...), padded with zeros."""
         padded = np.zeros((*self._shape, *values.shape[1:]))
         padded[self._place] = values
         return padded
 
     def joined(self, values: Array) -> Array:
-        """From (recordings, q, ...) to (subjects, recordings x q, ...)."""
+        """Rearrange (recordings, q, ...) as (subjects, recordings x q, ...), padded with zeros."""
         return self.gather(values).reshape(self._shape[0], -1, *values.shape[2:])
 
     def parted(self, values: Array) -> Array:
@@ -43,18 +47,21 @@ class Layout:
         return values.reshape(*self._shape, -1, *values.shape[2:])[self._place]
 
     def diagonal(self, blocks: Array) -> Array:
-        """Each subject's block-diagonal matrix, from its recordings' (q, q) blocks."""
+        """Build each subject's block-diagonal matrix from its recordings' (q, q) blocks."""
         size = self._shape[1] * blocks.shape[1]
         spread = self.gather(blocks)[:, :, :, None] * np.eye(self._shape[1])[:, None, :, None]
         return spread.reshape(-1, size, size)
 
     def blocks(self, matrices: Array) -> Array:
-        """Each recording's block on the diagonal of its subject's matrix."""
+        """Extract each recording's block from the diagonal of its subject's matrix."""
         (subject, place), q = self._place, matrices.shape[1] // self._shape[1]
         return matrices.reshape(*self._shape, q, -1, q)[subject, place, :, place]
 
     def covariance(self, levels: Array) -> Array:
-        """Of each subject's joined effects, from a covariance with a block for each level."""
+        """Return the covariance of each subject's joined random effects.
+
+        `levels` is the covariance matrix that has one block for each level.
+        """
         q = len(levels) // len(self.spans)
         total = sum(
             shared[:, :, None, :, None] * levels[k * q : (k + 1) * q, None, k * q : (k + 1) * q]
@@ -63,5 +70,5 @@ class Layout:
         return np.reshape(total, (self._shape[0], self._shape[1] * q, -1))
 
     def pooled(self, values: Array) -> Array:
-        """For each recording, the sum of `values` over its subject's."""
+        """Return, for each recording, the sum of `values` over all recordings of its subject."""
         return np.bincount(self.subject, values)[self.subject]

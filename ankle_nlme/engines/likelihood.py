@@ -9,7 +9,9 @@ The fixed effects and the residual variance are profiled out, which leaves
 
     deviance = sum log|V| + dof log(rss) + [REML] log|A| + constant,    A = sum K'W K.
 
-The rows of a prior on the fixed effects add their cross products to A and to rss.
+Here rss is the penalized residual sum of squares, and the relative covariance is that of the random
+effects divided by the residual variance. The pseudo-observations of a prior on the fixed effects
+add their cross products to A and to rss. See "The estimates" in docs/statistics.md.
 """
 
 import copy
@@ -23,7 +25,7 @@ from .protocol import LinearModel
 
 
 def _solve(matrices: Array, right: Array) -> tuple[Array, float]:
-    """(I + matrix)^-1 right for each subject, and the sum of the log-determinants.
+    """Return (I + matrix)^-1 right for each subject, and the sum of the log-determinants.
 
     Gauss-Jordan elimination with the subjects on the last axis is up to four times as fast as
     LAPACK on so many small systems. It does not pivot: the matrices must be products of a positive
@@ -36,15 +38,15 @@ def _solve(matrices: Array, right: Array) -> tuple[Array, float]:
     pivots = np.einsum("jji->ji", columns[:q])
     pivots += 1
     for k in range(q):
-        rest = columns[k + 1 :]
-        row = rest[:, k] / pivots[k]
-        rest -= row[:, None] * columns[k]
-        rest[:, k] = row
+        remaining = columns[k + 1 :]
+        row = remaining[:, k] / pivots[k]
+        remaining -= row[:, None] * columns[k]
+        remaining[:, k] = row
     return columns[q:].T.copy(), float(np.log(np.abs(pivots)).sum())
 
 
 def _solve_in_general(c: Array, relative: Array, right: Array) -> tuple[Array, float]:
-    """(I + C D)^-1 right and sum log|I + C D|, in coordinates that make D diagonal."""
+    """Return (I + C D)^-1 right and sum log|I + C D|, using coordinates in which D is diagonal."""
     if np.count_nonzero(relative) == np.count_nonzero(relative.diagonal()):
         return _solve(c * relative.diagonal(), right)
     variances, vectors = eigen(relative)
@@ -53,7 +55,7 @@ def _solve_in_general(c: Array, relative: Array, right: Array) -> tuple[Array, f
 
 
 class Likelihood:
-    """The model at one relative covariance."""
+    """The profiled likelihood of a linear mixed model, evaluated at one relative covariance."""
 
     def __init__(self, model: LinearModel, relative: Array) -> None:
         structure = model.structure
@@ -62,7 +64,7 @@ class Likelihood:
         self.design, point, c, g = self._by_subject()
         m, q, p = self.design.shape
         design = self.design.reshape(-1, p)
-        self.dof = structure.n_rows - p * self.reml
+        self.dof = structure.n_rows - p if self.reml else structure.n_rows
 
         solved, log_determinant = self._solved(c, g)
         self.w = solved[..., :q]
@@ -86,64 +88,65 @@ class Likelihood:
             self.rss += float(np.square(prior[:, -1] - prior[:, :-1] @ self.fixed).sum())
         self.variance = self.rss / self.dof
         #: Minus twice the log-likelihood, with lme's constants.
-        self.deviance = log_determinant + self.reml * log_information
+        self.deviance = log_determinant + log_information if self.reml else log_determinant
         self.deviance += (
             self.dof * (1 + math.log(2 * math.pi * self.variance)) if self.rss > 0 else math.inf
         )
 
     @property
     def prior_precision(self) -> Array:
-        """What the prior's rows add to A."""
+        """The term that the prior's pseudo-observations add to A."""
         prior, p = self.model.prior, self.design.shape[2]
         return np.zeros((p, p)) if prior is None else prior[:, :-1].T @ prior[:, :-1]
 
     @property
     def d(self) -> Array:
-        """D, or a stack of each subject's."""
+        """The relative covariance D; with nested levels, a stack of each subject's D."""
         return self.relative
 
     def marginal(self) -> tuple[Array, Array]:
-        """Each subject's C, and X'(y - X K fixed)."""
+        """Return each subject's C and X'(y - X K fixed)."""
         design, point, c, g = self._by_subject()
         return c, np.vecdot(c, (point - design @ self.fixed)[:, None]) - g
 
     def _by_subject(self) -> tuple[Array, Array, Array, Array]:
-        """Each subject's K, its point, C, and X' times the residual."""
+        """Return each subject's K, its point of linearization, C, and g = X' residual."""
         model = self.model
         return model.structure.design, model.point, model.gram[:, :-1, :-1], model.gram[:, -1, :-1]
 
     def _solved(self, c: Array, g: Array) -> tuple[Array, float]:
-        """(I + C D)^-1 [C, g], and the sum of the log-determinants."""
+        """Return (I + C D)^-1 [C, g], and the sum of the log-determinants."""
         return _solve_in_general(c, self.relative, self.model.gram[:, :-1])
 
     def _effects(self) -> Array:
-        """Each subject's D t."""
+        """Return each subject's BLUP of its random effects, D t."""
         return self.t @ self.relative
 
     @property
     def ranef(self) -> Array:
-        """See `Solution.ranef`."""
+        """The BLUPs of the random effects, arranged as in `Solution.ranef`."""
         return self._effects()
 
     def nudged(self, relative: Array, gain: float) -> "Likelihood":
-        """The model at a nearby covariance whose deviance is lower by `gain`, to first order."""
-        near, change = copy.copy(self), self.t @ (relative - self.relative)
+        """Update the model to first order, for a nearby covariance with `gain` less deviance."""
+        updated = copy.copy(self)
+        change = self.t @ (relative - self.relative)
         flat_wk = self.wk.reshape(-1, len(self.fixed))
         moved = -self.unscaled_vcov @ (change.ravel() @ flat_wk)
-        near.t = (
+        updated.t = (
             self.t - np.vecdot(self.w, change[:, None]) - (flat_wk @ moved).reshape(change.shape)
         )
-        near.relative, near.fixed = relative, self.fixed + moved
-        near.rss = self.rss - float(np.vdot(change, near.t))
-        near.variance, near.deviance = near.rss / self.dof, self.deviance - gain
-        return near
+        updated.relative, updated.fixed = relative, self.fixed + moved
+        updated.rss = self.rss - float(np.vdot(change, updated.t))
+        updated.variance, updated.deviance = updated.rss / self.dof, self.deviance - gain
+        return updated
 
     def derivatives(self) -> tuple[Array, Array]:
-        """The deviance's gradient (q, q) and Hessian (q*q, q*q), for symmetric changes in D.
+        """Return the deviance's gradient (q, q) and Hessian (q*q, q*q) for symmetric changes in D.
 
         They follow from dW = -W dD W and, at given fixed effects, dt = -W dD t.
         """
-        gradient, hessian, t, wk = self._derivatives_given_the_rest()
+        gradient, hessian, t, wk = self._partial_derivatives()
         (m, q, p), vcov = wk.shape, self.unscaled_vcov
         flat_wk = wk.reshape(m, q * p)
         moves_fixed = (t.T @ flat_wk).reshape(q * q, p)
@@ -161,35 +164,42 @@ class Likelihood:
             pull += wk @ self.unscaled_vcov @ wk.mT
         return pull
 
-    def _derivatives_given_the_rest(self) -> tuple[Array, Array, Array, Array]:
-        """Before what is profiled out has moved; and the t and W K of each group."""
-        w, pull, (m, q) = self.w, self._pull(self.t, self.wk), self.t.shape
+    def _partial_derivatives(self) -> tuple[Array, Array, Array, Array]:
+        """Return the gradient and Hessian with the profiled parameters held fixed.
+
+        Each group's t and W K follow, from which `derivatives` corrects for the profiling.
+        """
+        m, q = self.t.shape
+        w, pull = self.w, self._pull(self.t, self.wk)
         # Each sum over subjects of a product of two small matrices is one matrix product.
         traces = (2 * pull - w).reshape(m, -1).T @ w.reshape(m, -1)
         hessian = traces.reshape(q, q, q, q).transpose(1, 2, 3, 0).reshape(q * q, q * q)
         return (w - pull).sum(axis=0), hessian, self.t, self.wk
 
     def of_subjects(self) -> tuple[Array, Array, Array]:
-        """W, t and W K for each subject's own random effects."""
+        """Return W, t and W K for the random effects at the level of the subject."""
         return self.w, self.t, self.wk
 
     def standardised_ranef(self) -> Array:
-        """Each subject's predicted effects over their SDs under the model; finite at D = 0 too."""
+        """Return each subject's BLUPs over their SDs under the model; finite even at D = 0."""
         w, t, wk = self.of_subjects()
         variances = np.einsum("ijj->ij", w) - np.vecdot(wk @ self.unscaled_vcov, wk)
         return t / np.sqrt(self.variance * np.maximum(variances, 1e-12))
 
     def contributions(self) -> tuple[Array, Array]:
-        """Each subject's shares K'W K and K't of the equations for the fixed effects."""
+        """Return each subject's terms K'W K and K't in the equations for the fixed effects."""
         return self.design.mT @ self.wk, np.vecdot(self.design.mT, self.t[:, None])
 
     def level_information(self) -> Array:
-        """Each subject's expected information on the variances of all levels, up to a factor."""
+        """Return each subject's expected information on all levels' variances, up to a factor."""
         return self.w**2
 
     def predictions(self, along: Array | None = None) -> tuple[Array, Array]:
-        """Each recording's design times fixed effects plus random effects, and the variance of
-        its error, which allows for that of the fixed effects. Or those of `along` times them."""
+        """Return each recording's BLUP, K fixed + random effects, and the variance of its error.
+
+        The variance allows for the uncertainty of the fixed effects. With `along`, both results are
+        for that matrix times the BLUP.
+        """
         d, p = self.d, len(self.fixed)
         design = self.design * (np.arange(p) < p - self.model.structure.n_nuisance)
         values = design @ self.fixed + self._effects()

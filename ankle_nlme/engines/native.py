@@ -18,15 +18,17 @@ from .nested import likelihood_of
 from .protocol import LinearModel, Solution, Start
 
 _MAX_STEPS = 200  # a sound fit takes under 20
-_MAX_HALVINGS = 40  # which bring a step down to rounding
-_ROUNDING = 1e-13  # in the deviance, for each frame
-_WELL_CURVED = 1e-3  # the least curvature over the greatest, for a step to be quadratic
-_MARGIN = 10  # on the error that such a step is expected to leave
+_MAX_HALVINGS = 40  # enough to reduce a step to rounding error
+_ROUNDING = 1e-13  # the rounding error of the deviance, per frame
+# Convergence is taken to be quadratic if the Hessian's least eigenvalue is over this fraction of
+# its greatest.
+_WELL_CURVED = 1e-3
+_MARGIN = 10  # a safety factor on the error that is expected after a quadratic step
 
 
 @cache
 def free_directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
-    """One symmetric matrix for each free entry of S."""
+    """Return one symmetric indicator matrix for each free entry of S."""
     q = sum(map(len, blocks))
     pairs = [(i, j) for block in blocks for i in block for j in block if i <= j]
     directions = np.zeros((len(pairs), q, q))
@@ -38,7 +40,7 @@ def free_directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
 def slope_and_curvature(
     likelihood: Likelihood, root: Array, directions: Array
 ) -> tuple[Array, Array]:
-    """The deviance's gradient and Hessian in the free entries of S."""
+    """Return the deviance's gradient and Hessian in the free entries of S."""
     k = len(directions)
     gradient, hessian = likelihood.derivatives()
     half = directions @ root
@@ -48,24 +50,31 @@ def slope_and_curvature(
 
 
 def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tuple[Array, float]:
-    """A change in S that lowers the deviance, and that is zero only at a local minimum. Also what
-    it should gain, if the deviance is so well curved that convergence is quadratic; else 0."""
+    """Return a change in S that lowers the deviance, and the decrease that is expected.
+
+    The change is zero only at a local minimum. The decrease is given as 0 unless the Hessian is so
+    well conditioned that convergence is quadratic.
+    """
     gradient, hessian = slope_and_curvature(likelihood, root, directions)
     curvature, vectors = eigen(hessian)
     flat = 1e-10 * np.abs(curvature).max()
     lengths = -(gradient @ vectors) / np.maximum(np.abs(curvature), flat)
     if curvature[0] < -flat:
-        # A variance of zero has no slope in S even where it should grow: leave along the bend.
+        # At a variance of zero the gradient in S vanishes, even if the variance should grow. So
+        # step along the direction of negative curvature.
         least = 1 / np.sqrt(-curvature[0])
         lengths[0] = np.copysign(max(abs(lengths[0]), least), lengths[0])
     step = ((vectors @ lengths) @ directions.reshape(len(lengths), -1)).reshape(root.shape)
-    reach = max(1.0, np.abs(root).max())
+    longest = max(1.0, np.abs(root).max())
     gain = lengths**2 @ curvature / 2 if curvature[0] > _WELL_CURVED * curvature[-1] else 0.0
-    return step * (reach / max(reach, np.abs(step).max())), gain
+    return step * (longest / max(longest, np.abs(step).max())), gain
 
 
 def maximise(model: LinearModel, start: Array, directions: Array, tolerance: float) -> Likelihood:
-    """Maximise over these directions of S. Any other variance stays as it is in `start`."""
+    """Maximise the likelihood over these `directions` of S.
+
+    Any other variance stays as it is in `start`.
+    """
     free = directions.any(axis=0) | np.eye(len(start), dtype=bool)
     diagonal = np.count_nonzero(free) == len(start)
 
@@ -81,7 +90,7 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
         size, resolution = np.abs(step).max(), tolerance / np.sqrt(here.variance)
         if size < resolution:
             return here
-        # What a quadratic step leaves is of the order of its square over the least SD.
+        # The error after a quadratic step is of the order of its square over the least SD.
         if gain and diagonal and _MARGIN * size**2 < resolution * root.diagonal().min():
             return here.nudged((root + step) ** 2, gain)
         for _ in range(_MAX_HALVINGS):
@@ -92,13 +101,13 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
                 break
             step /= 2
         else:
-            return here  # nothing that rounding lets us see is better
+            return here  # no step improves the deviance by more than rounding error
         here = there
     raise FitError("the variances did not settle")
 
 
 class NativeEngine:
-    """Fits the linear mixed model in NumPy, at a cost that does not depend on the frame count."""
+    """An engine in NumPy, whose cost does not depend on the number of frames."""
 
     name = "native"
     version = f"ankle-nlme {__version__}"
@@ -107,7 +116,7 @@ class NativeEngine:
     warm_starter = None
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
-        """See `Engine.fit`."""
+        """Fit the model by Newton's method, as `Engine.fit` specifies."""
         try:
             best = maximise(model, start, free_directions(model.structure.blocks), tolerance)
         except np.linalg.LinAlgError as error:

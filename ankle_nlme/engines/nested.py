@@ -1,7 +1,8 @@
-"""The likelihood with levels below the subject.
+"""The likelihood with random effects at levels below the subject.
 
-A subject's recordings are joined into one, whose D is the sum of what each level shares. The
-formulas of `Likelihood` then hold as they are.
+A subject's recordings are stacked into one block, whose D is the sum of a term for each level. The
+formulas of `Likelihood` then hold unchanged. See "Several recordings of a person" in
+docs/statistics.md.
 """
 
 from functools import cached_property
@@ -14,7 +15,7 @@ from .protocol import LinearModel
 
 
 class NestedLikelihood(Likelihood):
-    """`relative` has a block for each level."""
+    """The likelihood of a nested model, whose `relative` covariance has a block for each level."""
 
     def __init__(self, model: LinearModel, relative: Array) -> None:
         self.layout = model.structure.layout
@@ -39,7 +40,7 @@ class NestedLikelihood(Likelihood):
         return np.vecdot(self._d, self.t[:, None])
 
     def _summed(self, values: Array) -> Array:
-        """From (subjects, recordings x q, ...) to (subjects, groups x q, ...)."""
+        """Sum (subjects, recordings x q, ...) within groups, to (subjects, groups x q, ...)."""
         members = self.layout.members
         sums = members.mT @ values.reshape(*members.shape[:2], -1)
         return sums.reshape(len(values), -1, *values.shape[2:])
@@ -56,11 +57,11 @@ class NestedLikelihood(Likelihood):
     def nudged(self, relative: Array, gain: float) -> Likelihood:
         return NestedLikelihood(self.model, relative)
 
-    def _derivatives_given_the_rest(self) -> tuple[Array, Array, Array, Array]:
+    def _partial_derivatives(self) -> tuple[Array, Array, Array, Array]:
         w, t, wk = self._of_groups
         spans, q, m, p = self.layout.spans, self.model.point.shape[1], len(t), len(self.fixed)
         n, size = len(spans), len(spans) * q
-        # As (subjects, groups, groups, q, q).
+        # Reshape both to (subjects, groups, groups, q, q).
         w, pull = (
             x.reshape(m, -1, q, x.shape[1] // q, q).swapaxes(2, 3) for x in (w, self._pull(t, wk))
         )
@@ -71,7 +72,7 @@ class NestedLikelihood(Likelihood):
                 left, right = (x[:, first, second].reshape(-1, q * q) for x in (2 * pull - w, w))
                 traces = (left.T @ right).reshape(q, q, q, q)
                 hessian[j, :, j, :, k, :, k] = traces.transpose(0, 2, 3, 1)
-        # Each group's t and W K, in the place of its level's effects.
+        # Put each group's t and W K in the positions of its level's effects.
         level = np.eye(n).repeat([span.stop - span.start for span in spans], axis=0)[..., None]
         t = (t.reshape(m, -1, 1, q) * level).reshape(-1, size)
         wk = (wk.reshape(m, -1, 1, q * p) * level).reshape(-1, size, p)
@@ -93,5 +94,5 @@ class NestedLikelihood(Likelihood):
 
 
 def likelihood_of(model: LinearModel, relative: Array) -> Likelihood:
-    """The model at one relative covariance, with or without levels."""
+    """Evaluate a model, with or without nested levels, at one relative covariance."""
     return (NestedLikelihood if model.structure.levels else Likelihood)(model, relative)

@@ -18,12 +18,14 @@ from ..remedies import Advice, Remedy
 from .native import NativeEngine
 from .protocol import LinearModel, Solution, Start, Structure
 
-_LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent zero
-_NEARLY_SINGULAR = 0.5**2  # relative variances below it are too flat for lme's differences
+_LEAST_EIGENVALUE = 1e-4**2  # lme cannot represent a variance of zero
+# Below this relative variance, the likelihood is too flat for lme's finite differences.
+_NEARLY_SINGULAR = 0.5**2
 _SAME_LOGLIK = 1e-4  # within nlminb's own tolerance
 _PLAIN = r"(?!(if|in|for|else|next|break|while|repeat|function)$)[a-z][a-z0-9_]*"
-_EXTREME = 7  # the power of ten beyond which a column is, to lme's rank tolerance
-_STALLED = 0.3  # the share of the way to the maximum that a call of lme may leave
+# A column whose size is beyond this power of ten, up or down, fails lme's check of the rank.
+_EXTREME = 7
+_STALLED = 0.3  # a call of lme has stalled if it leaves this fraction of the way to the maximum
 
 
 @contextmanager
@@ -39,19 +41,19 @@ def _translated() -> Iterator[None]:
 
 
 def _positive(relative: Array) -> Array:
-    """The nearest relative covariance that lme can start from."""
+    """Return the nearest relative covariance that lme can start from."""
     values, vectors = eigen(relative)
     lifted = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
     return (lifted + lifted.T) / 2
 
 
 def _apart(a: Array, b: Array) -> float:
-    """How far two relative covariances are from each other, in residual SDs."""
+    """Return the distance between two relative covariances, in residual SDs."""
     return float(np.abs(symmetric_root(a) - symmetric_root(b)).max())
 
 
 def column_names(fixed_names: tuple[str, ...]) -> tuple[str, ...]:
-    """Distinct R identifiers for the fixed effects, so that no user's text becomes R code."""
+    """Return distinct R identifiers for the fixed effects, so that no user's text runs as code."""
     names: list[str] = []
     for name in fixed_names:
         plain = re.sub(r"[^A-Za-z0-9]+", "_", name.replace("[T.", "[")).strip("_")[:60]
@@ -63,14 +65,16 @@ def column_names(fixed_names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _exponents(structure: Structure) -> Array:
-    """The power of ten that each fixed effect's column is divided by. It is 0 but for columns of
-    such extreme size that lme would take them for singular."""
+    """Return the power of ten by which each fixed effect's column is divided.
+
+    It is 0 except for columns of such extreme size that lme would take them for singular.
+    """
     sizes = np.rint(np.log10(np.abs(structure.design).max(axis=(0, 1))))
     return np.where(np.abs(sizes) > _EXTREME, sizes, 0)
 
 
 def _level_names(structure: Structure, taken: Collection[str]) -> list[str]:
-    """R identifiers for the levels below the subject: their own names, where those will do."""
+    """Return R identifiers for the levels below the subject, using their own names if possible."""
     return [
         name if re.fullmatch(_PLAIN, name) and name not in taken else f"level.{k + 1}"
         for k, name in enumerate(structure.levels)
@@ -78,30 +82,30 @@ def _level_names(structure: Structure, taken: Collection[str]) -> list[str]:
 
 
 def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
-    """The call that fits `model`; from lme's own starting values if there is no `start`."""
+    """Build the call of lme that fits `model`. Without `start`, lme chooses its own."""
     structure = model.structure
     y, fixed, random = model.stacked()
     random_names = structure.random_names
     if model.prior is not None:
-        # lme wants every row in a group. In these rows an angle's fixed and random columns differ.
+        # lme needs every row to be in a group. In the pseudo-observations an angle's fixed and
+        # random columns differ, so the random columns need names of their own.
         structure = structure.extended("prior on effects", structure.design[0], [len(model.prior)])
         random_names = tuple(f"random_{name}" for name in random_names)
     exponents = _exponents(structure)
     fixed /= 10**exponents
-    names = column_names(
-        tuple(
-            name + f" {'over' if k > 0 else 'times'} 1e{abs(k):.0f}" * bool(k)
-            for name, k in zip(structure.fixed_names, exponents, strict=True)
-        )
-    )
+    labels = []
+    for name, k in zip(structure.fixed_names, exponents, strict=True):
+        operation = "over" if k > 0 else "times"
+        labels.append(f"{name} {operation} 1e{abs(k):.0f}" if k else name)
+    names = column_names(tuple(labels))
     columns = {
         "y": y,
         **dict(zip(random_names, random.T, strict=True)),
         **dict(zip(names, fixed.T, strict=True)),
     }
-    # Tolerances are lme's defaults. With returnObject, its doubts about convergence are warnings.
-    # The likelihood's curvature in a log SD is about the number of subjects; told so, nlminb does
-    # not overshoot from a warm start.
+    # The tolerances are lme's defaults. returnObject makes a failure to converge a warning and not
+    # an error. The likelihood's curvature in a log SD is about the number of subjects, and
+    # scale.init tells nlminb so, which keeps it from overshooting after a warm start.
     control = {"returnObject": 1, "scale.init": math.isqrt(len(structure.subjects))}
     if len(y) >= 100 * len(structure.subjects):
         control["niterEM"] = 5  # unlike nlminb's, each EM step works through every row
@@ -123,14 +127,14 @@ def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
 
 
 def lme_object(model: LinearModel, start: Start) -> Any:
-    """R's lme object for `model`."""
+    """Fit `model`, and return R's lme object."""
     with _translated():
         r_bridge.versions()
         return lme_call(model, start).r_object()
 
 
 class NlmeEngine:
-    """Calls lme once for each linear mixed model. Making one starts R."""
+    """An engine that calls lme once for each linear mixed model. Creating one starts R."""
 
     name = "nlme"
     tolerance = 1e-6
@@ -149,24 +153,27 @@ class NlmeEngine:
             result = replace(call, control={**call.control, "apVar": 0}).run()
         self.seconds += result.seconds
         units = 10 ** _exponents(model.structure)
+        loglik = result.loglik
+        if model.structure.method == "REML":  # only REML depends on the scale of the columns
+            loglik -= float(np.log(units).sum())
         return Solution(
             result.fixed / units,
             result.vcov / np.outer(units, units),
             result.covariance,
             result.sigma,
-            result.loglik - float(np.log(units).sum()) * (model.structure.method == "REML"),
+            loglik,
             result.ranef[: len(model.point)],
             start,
             result.warnings,
         )
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
-        """See `Engine.fit`. Every number returned is lme's.
+        """Fit the model with lme, as `Engine.fit` specifies. Every number returned is lme's.
 
-        lme works with log SDs and finite differences. Where the likelihood is flat it stops
-        short without a word, and warm-started it neither reaches a zero variance nor leaves one.
-        So the native engine checks each call, and in those cases gives lme its maximum as a start.
-        With a scout it always does.
+        lme works with log SDs and finite differences. Where the likelihood is flat it stops short
+        without a warning, and from a warm start it neither reaches a zero variance nor leaves one.
+        So the native engine checks each call, and in those cases lme starts at the native maximum.
+        With a `warm_starter`, lme always starts there.
         """
         native = NativeEngine()
         best = native.fit(model, start, native.tolerance)
@@ -181,6 +188,6 @@ class NlmeEngine:
         solution = solution or self._lme(model, Start(maximum, at_maximum=True))
         if solution.loglik < best.loglik - _SAME_LOGLIK:
             return solution
-        # At the maximum, rounding swamps nlminb's differences and it doubts that it converged.
+        # At the maximum, rounding swamps nlminb's finite differences, so its warnings are spurious.
         others = tuple(text for text in solution.warnings if "nlminb" not in text)
         return replace(solution, warnings=others)

@@ -1,10 +1,12 @@
-"""How uncertain the variances are: their posterior under the restricted likelihood.
+"""The posterior distribution of the variances under the restricted likelihood.
 
 The prior is flat in each variance, which gives predictions their nominal coverage (a prior flat in
 the SD favours zero too much), times a wide normal in the SD that keeps very small studies proper.
 Angles that the motion confounds can trade their variances, so the posterior is sampled jointly, by
 importance sampling from a t distribution that is first adapted to it. The points are a fixed
 quasi-random sequence, so the same fit always gives the same answer.
+
+See "Intervals for a person's angles" in docs/statistics.md.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -21,14 +23,18 @@ from .likelihood import Likelihood
 from .nested import likelihood_of
 from .protocol import LinearModel
 
-_DF = 6  # of the proposal
-_LEAST_EFFECTIVE = 0.1  # the share of the points that the weights must leave
-_POINTS = 2**14  # of the sequence, among which enough have no negative SD
+_DF = 6  # the degrees of freedom of the t proposal
+_LEAST_EFFECTIVE = 0.1  # the least effective sample size, as a fraction of the points
+_POINTS = 2**14  # the length of the sequence, so that enough points have no negative SD
 _TEMPERING = 0.9  # the weights' power falls by this factor until they are even enough
-_FIRST_WIDTH = 0.25  # of the prior's SD: the widest that the first proposal is
-_PER_VARIANCE, _MOST_POINTS = 24, 300  # that are weighed; each costs a likelihood
-_ADAPTED = 0.7  # the second proposal's share from the first's points, which are few and noisy
-_NEGLIGIBLE = 0.01  # of an even weight
+_FIRST_WIDTH = 0.25  # the largest SD of the first proposal, as a fraction of the prior's
+# The number of points for each free entry of the covariance, and the most in all. Each point costs
+# one evaluation of the likelihood.
+_PER_VARIANCE, _MOST_POINTS = 24, 300
+# The weight of the first sample's covariance in the second proposal. It is under 1 because that
+# sample is small and noisy.
+_ADAPTED = 0.7
+_NEGLIGIBLE = 0.01  # a point with under this fraction of the average weight is dropped
 
 
 @cache
@@ -41,8 +47,11 @@ def _standard_points(dimensions: int) -> Array:
 
 
 def _weights(logarithms: Array) -> Array:
-    """With many variances a few points can take all the weight; it is then spread, which leaves
-    the result nearer to the proposal."""
+    """Return normalised importance weights from their logarithms, tempered if necessary.
+
+    With many variances, a few points can take all of the weight. Tempering spreads it, which leaves
+    the result nearer to the proposal.
+    """
     for power in _TEMPERING ** np.arange(100):
         weights = np.exp(power * (logarithms - logarithms.max()))
         weights /= weights.sum()
@@ -54,10 +63,11 @@ def _weights(logarithms: Array) -> Array:
 def sample(
     model: LinearModel, relative: Array, widest: float, n: int, flat_in_sd: bool
 ) -> Iterator[tuple[float, Likelihood]]:
-    """The model at `n` or more relative covariances, each with its posterior weight.
+    """Draw an importance sample of relative covariances, as pairs of weight and `Likelihood`.
 
-    `relative` is the estimate, and `widest` the SD of the prior on each entry of its root.
-    For intervals of the variances themselves, which may well be near zero, make it `flat_in_sd`.
+    At least `n` points are drawn, and those of negligible weight are dropped. `relative` is the
+    estimate, and `widest` is the prior SD of each entry of its square root. Set `flat_in_sd` for
+    intervals of the variances themselves, which may well be near zero.
     """
     model = replace(model, structure=replace(model.structure, method="REML"))
     directions, root = native.free_directions(model.structure.blocks), symmetric_root(relative)
@@ -79,7 +89,8 @@ def sample(
         points = centre + standard @ symmetric_root(spread)
         allowed = np.argsort((points[:, is_sd] < 0).sum(axis=1), kind="stable")[:size]
         standard, points = standard[allowed], points[allowed]
-        target = -(np.square(points / widest).sum(axis=1) + [at(x).deviance for x in points]) / 2
+        deviances = [at(x).deviance for x in points]
+        target = -(np.square(points / widest).sum(axis=1) + deviances) / 2
         if not flat_in_sd:
             target += np.log(np.abs(points[:, is_sd])).sum(axis=1)
         proposal = -(_DF + len(directions)) / 2 * np.log1p(np.vecdot(standard, standard) / _DF)
@@ -94,8 +105,11 @@ def mean_squared_errors(
     estimates: Array,
     predict: Callable[[Likelihood], tuple[Array, Array]],
 ) -> Array:
-    """Of `estimates`, over a `sample`. Other variances would have given other predictions, and
-    that counts as error beside each one's own variance."""
+    """Return the posterior mean squared errors of `estimates`, over the result of `sample`.
+
+    Other variances would have given other predictions. The error is the squared difference from
+    each such prediction, plus that prediction's own variance.
+    """
     squares, total = np.zeros_like(estimates), 0.0
     for weight, likelihood in weighted:
         predicted, variances = predict(likelihood)

@@ -1,4 +1,4 @@
-"""What an engine is given, and what it returns."""
+"""The interface of an engine: the model that it is given, and the solution that it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,15 +14,16 @@ from .layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """The shape of equation (5.2), which stays the same from one iteration to the next.
+    """The parts of the paper's linear mixed model (5.2) that no iteration changes.
 
-    Recording i has y_i = X_i (design_i fixed + b_i) + errors. Without `levels` it is a subject, and
-    b_i ~ N(0, covariance). With them, b_i is a sum of such effects, one for its group at each
-    level. Effects are then counted level by level, so the covariance has a block for each.
+    Recording i has y_i = X_i (design_i fixed + b_i) + errors. Without `levels`, each recording is
+    one subject, and b_i ~ N(0, covariance). With them, b_i is a sum of such effects, one for the
+    recording's group at each level. The effects are then numbered level by level, so the covariance
+    has a block for each level.
     """
 
-    subjects: tuple[str, ...]  # of each recording
-    counts: Integers
+    subjects: tuple[str, ...]  # each recording's subject
+    counts: Integers  # each recording's number of rows
     random_names: tuple[str, ...]  # the q effects of one level
     fixed_names: tuple[str, ...]
     design: Array  # (recordings, q, p)
@@ -30,26 +31,28 @@ class Structure:
     method: str  # "REML" or "ML"
     #: For each level below the subject, outermost first: each recording's label.
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    #: How many of the last fixed effects move the data, but are no part of a recording's values.
+    #: The number of nuisance effects. They are the last fixed effects, and enter the model for y
+    #: but not a recording's predicted values.
     n_nuisance: int = 0
     n_pseudo_observations: int = 0  # see `LinearModel.prior`
 
     @cached_property
     def layout(self) -> Layout:
-        """The recordings, subject by subject."""
+        """The arrangement of the recordings into one block for each subject."""
         return Layout([self.subjects, *self.levels.values()])
 
     @cached_property
     def n_rows(self) -> int:
-        """The number of observations."""
+        """The number of observations, including pseudo-observations."""
         return int(self.counts.sum()) + self.n_pseudo_observations
 
     def extended(
         self, name: str, design: Array, counts: Sequence[int], units: int = 1
     ) -> "Structure":
-        """With more subjects at the end, of `counts` rows in each of their recordings.
+        """Return this structure with one more subject at the end for each element of `counts`.
 
-        Each subject has this `design`, and is parted into so many `units` at each level.
+        That element is the number of rows in each of the subject's recordings. Every new subject
+        has this `design`, and is divided into `units` units at each level.
         """
         while any(subject.startswith(name) for subject in self.subjects):
             name += "_"
@@ -67,20 +70,21 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """One set of working data, y_i = X_i point_i - residual_i.
+    """A linear mixed model with its working data, y_i = X_i point_i - residual_i.
 
     Keeping y in these two parts lets an engine work with small numbers that do not cancel.
     """
 
     structure: Structure
-    point: Array  # (subjects, q)
-    gram: Array  # (subjects, q + 1, q + 1): cross products of [X, residual]
+    point: Array  # (recordings, q)
+    gram: Array  # (recordings, q + 1, q + 1): cross products of [X, residual]
     rows: Callable[[], Array]  # makes [X, residual] itself, for an engine that needs it
-    #: Shape (rows, p + 1): further rows [A, y] with y = A fixed + error, and no random effects.
+    #: The pseudo-observations [A, y] of a prior, with shape (rows, p + 1). They follow
+    #: y = A fixed + error, with no random effects.
     prior: Array | None = None
 
     def only(self, kept: Mask) -> "LinearModel":
-        """The model of these recordings alone."""
+        """Return the model for the `kept` recordings alone."""
         structure = self.structure
         return LinearModel(
             replace(
@@ -97,7 +101,7 @@ class LinearModel:
         )
 
     def stacked(self) -> tuple[Array, Array, Array]:
-        """The response, the fixed effects' matrix and the random effects' matrix."""
+        """Return the response, and the model matrices of the fixed and of the random effects."""
         rows, counts, design = self.rows(), self.structure.counts, self.structure.design
         x = rows[:, :-1]
         y = np.einsum("ij,ij->i", x, self.point.repeat(counts, axis=0)) - rows[:, -1]
@@ -111,7 +115,7 @@ class LinearModel:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where to start lme so that it gives a solution again."""
+    """The starting values from which lme reproduces a solution."""
 
     relative_covariance: Array
     at_maximum: bool
@@ -126,29 +130,31 @@ class Solution:
     covariance: Array
     sigma: float
     loglik: float
-    ranef: Array  # (recordings, levels x q): the effects of each one's groups
+    ranef: Array  # (recordings, levels x q): the BLUPs of each recording's groups
     start: Start
     warnings: tuple[str, ...] = ()
-    nuisance: Array | None = None  # those fixed effects, once they are parted from `fixed`
+    nuisance: Array | None = None  # the nuisance effects, once they are split from `fixed`
 
     @property
     def relative_covariance(self) -> Array:
-        """The covariance of the random effects over the residual variance."""
+        """The covariance of the random effects, divided by the residual variance."""
         return self.covariance / self.sigma**2
 
 
 class Engine(Protocol):
-    """Maximises the ML or REML likelihood of a `LinearModel`."""
+    """A maximiser of the ML or REML likelihood of a `LinearModel`."""
 
     name: str
     version: str
     tolerance: float  # the smallest change in an estimate that the engine can resolve
-    slack: float  # how inexact a step may be, as a share of the last change; 0 if fits are dear
+    #: How inexactly an iteration may be solved, as a fraction of the last change in the estimates.
+    #: It is 0 for an engine whose fits are expensive.
+    slack: float
 
     @property
     def warm_starter(self) -> "Engine | None":
-        """A quicker engine, at whose solution this one starts."""
+        """A faster engine whose solution is this one's warm start, if there is one."""
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
-        """Fit from the relative covariance `start`, to `tolerance` or better; or raise FitError."""
+        """Fit from the relative covariance `start` to within `tolerance`, or raise FitError."""
         ...

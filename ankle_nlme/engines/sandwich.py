@@ -3,12 +3,15 @@
 This is Bell and McCaffrey's (2002) bias-reduced sandwich, CR2, with the degrees of freedom of
 Pustejovsky and Tipton (2018): Satterthwaite's for one contrast, and Hotelling's for several.
 
-A subject's covariance V = I + X D X' is the identity outside the span of its X. So with
-R = (X'X)^(1/2), everything is worked out in that span, where the fixed effects' columns are
-F = R K, V = I + R D R, and the residual is e. M is the fixed effects' covariance under the model.
+A subject's covariance V = I + X D X' is the identity outside the span of its X. So with R =
+(X'X)^(1/2), everything is worked out in that span, where the fixed effects' columns are F = R K, V
+= I + R D R, and the residual is e. M is the fixed effects' covariance under the model.
 
-A prior counts as data whose variance is known. Without it in the middle of the sandwich, an effect
-that the prior has shrunk to nothing would look exact.
+A prior counts as data whose variance is known. Without its term in the middle of the sandwich, an
+effect that the prior has shrunk to nothing would look exact.
+
+See "The sandwich with a prior" and "Degrees of freedom" in docs/statistics.md, where V, M and the
+adjustment A are called Omega_i, H and D_i.
 """
 
 import numpy as np
@@ -16,12 +19,12 @@ import numpy as np
 from ..arrays import Array
 from .likelihood import Likelihood
 
-_ZERO = 1e-12  # an eigenvalue under this share of the largest is rounding
-_ALONE = 1e-6  # the share of its variance that a residual keeps, under which it is fitted exactly
+_ZERO = 1e-12  # an eigenvalue under this fraction of the largest is rounding error
+_ALONE = 1e-6  # a residual that keeps under this fraction of its variance is fitted exactly
 
 
 def _power(matrices: Array, exponent: float) -> Array:
-    """Of symmetric matrices, whose null spaces stay null."""
+    """Raise symmetric matrices to a power, keeping their zero eigenvalues at zero."""
     values, vectors = np.linalg.eigh(matrices)
     live = values > _ZERO * values[..., -1:]
     powers = np.where(live, values, 1) ** exponent * live
@@ -29,7 +32,10 @@ def _power(matrices: Array, exponent: float) -> Array:
 
 
 class Sandwich:
-    """Of a fitted model whose first `subjects` are the clusters."""
+    """The CR2 covariance of a fitted model's fixed effects.
+
+    The clusters are the model's first `subjects` subjects, so that pseudo-subjects are left out.
+    """
 
     def __init__(self, likelihood: Likelihood, subjects: int) -> None:
         c, moment = likelihood.marginal()
@@ -50,30 +56,35 @@ class Sandwich:
         # A subject's adjusted residual moves the fixed effects by U'e.
         u = a @ inverse_half @ white @ m
         moves = (u.mT @ e)[..., 0]
-        self._m, self._known = m, m @ likelihood.prior_precision @ m
+        self._m, self._prior_term = m, m @ likelihood.prior_precision @ m
         self._alone, self._shared = u.mT @ v @ u, f.mT @ u
         #: The fixed effects' covariance.
-        self.vcov = moves.T @ moves + likelihood.variance * self._known
+        self.vcov = moves.T @ moves + likelihood.variance * self._prior_term
 
     def hotelling_df(self, contrasts: Array) -> float:
-        """Those of the Wishart distribution that has the mean and total variance of these
-        contrasts' estimated covariance. For one contrast they are Satterthwaite's."""
+        """Return the degrees of freedom of these contrasts' estimated covariance.
+
+        They are those of the Wishart distribution with the same mean and total variance. For one
+        contrast they are Satterthwaite's.
+        """
         k, p = contrasts.shape
         contrasts = np.pad(contrasts, ((0, 0), (0, len(self._m) - p)))
         contrasts /= np.sqrt(np.vecdot(contrasts @ self._m, contrasts))[:, None]
 
         def moments(rows: Array) -> tuple[Array, Array]:
-            """The moves of subjects i and j have the covariance [i = j] alone_i - g_i'g_j."""
-            return rows @ self._alone @ rows.T, np.linalg.cholesky(
-                self._m
-            ).T @ self._shared @ rows.T
+            """Return `alone` and `g`, which give the covariances of the subjects' terms U'e.
+
+            For subjects i and j, that covariance is P = [i = j] alone_i - g_i'g_j.
+            """
+            factor = np.linalg.cholesky(self._m)
+            return rows @ self._alone @ rows.T, factor.T @ self._shared @ rows.T
 
         alone, g = moments(contrasts)
-        expected = (alone - g.mT @ g).sum(axis=0) + contrasts @ self._known @ contrasts.T
+        expected = (alone - g.mT @ g).sum(axis=0) + contrasts @ self._prior_term @ contrasts.T
         alone, g = moments(_power(expected, -0.5) @ contrasts)
 
-        # The total variance is the sum over i and j of tr(P P) + tr(P)^2, for that covariance P.
-        # It is summed as if no i were j, which takes linear time, and then those terms are mended.
+        # The total variance is the sum of tr(P P) + tr(P)^2 over all i and j. It is first summed
+        # without `alone`, which takes linear time, and the terms with i = j are then corrected.
         def total(blocks: Array) -> float:
             traces = np.trace(blocks, axis1=1, axis2=2)
             return float(np.vdot(blocks, blocks.mT) + traces @ traces)
@@ -81,6 +92,7 @@ class Sandwich:
         products = np.einsum("ias,ibt->asbt", g, g)
         variance = np.einsum("asbt,atbs", products, products) + np.square(products).sum()
         variance += total(alone - g.mT @ g) - total(g.mT @ g)
-        # What is mostly the prior has a variance that is all but known. Still, people are counted.
+        # A contrast that rests mostly on the prior has an almost known variance, and so huge
+        # degrees of freedom. They are capped by the number of people.
         most = max(len(alone) - 1, k)
         return most if variance * most < k * (k + 1) else k * (k + 1) / variance

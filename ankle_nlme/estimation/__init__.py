@@ -1,1 +1,1 @@
-"""The main job: screen the frames, fit the model and diagnose the fit."""
+"""Complete fits, which screen the frames, fit the model and diagnose the result."""

@@ -27,7 +27,10 @@ def fit_ankles(
     drop_outliers: bool = False,
     within: Sequence[str] = (),
 ) -> AnkleRecord:
-    """Fit with options that are already checked. Warnings are recorded, not issued."""
+    """Fit each ankle alone, with options that are already checked.
+
+    Warnings are stored in the record, and are not issued.
+    """
     study, nesting = nest(study, within)
     errors, screened = ERRORS[correlation], screening.screen(study, drop_outliers, nesting)
     if errors.follows_pose and sigma is not None:

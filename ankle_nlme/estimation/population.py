@@ -29,9 +29,10 @@ def _warm_start(
 
 
 def converged(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
-    """Fit frames that are screened, and have a subject for each recording; or raise NoConvergence.
+    """Iterate to convergence, or raise NoConvergence.
 
-    Where the engine's scout fails, the engine still gets its own try, and the record says so.
+    `study` must be screened already, and divided into its recordings. If the warm start fails, the
+    engine still tries from a cold start, and the record gets a warning that says so.
     """
     noise = ESTIMATORS[settings.correlation].start(study, settings.parameterisation, together=True)
     if settings.nesting is not None:
@@ -68,7 +69,7 @@ def _culprit(study: Study, settings: Settings, point: Array) -> str | None:
 
 
 def estimate(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
-    """The estimates alone, for one of many simulated studies, whose warnings nobody reads."""
+    """Fit a population without diagnostics, for simulations whose warnings nobody reads."""
     study = settings.recordings(study)
     if settings.drop_outliers:
         study = screening.screen(study, True, settings.nesting).study
@@ -80,7 +81,10 @@ def estimate(study: Study, settings: Settings, engine: Engine) -> PopulationReco
 
 
 def fit_population(study: Study, settings: Settings, engine: Engine) -> PopulationRecord:
-    """Fit with options that are already checked. Warnings are recorded, not issued."""
+    """Fit a population, with options that are already checked.
+
+    Warnings are stored in the record, and are not issued.
+    """
     drop = settings.drop_outliers
     screened = screening.screen(settings.recordings(study), drop, settings.nesting)
     study, bad = screened.study, list(screening.concerns(screened.bad, drop))

@@ -1,1 +1,1 @@
-"""Settings in, one frozen record of estimates out."""
+"""The fitting algorithms, which turn a study and its settings into a record of estimates."""

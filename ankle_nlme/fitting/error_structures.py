@@ -1,4 +1,4 @@
-"""How each choice of `correlation` is estimated. The whitenings are in model/noise."""
+"""An estimator for each choice of `correlation`. The whitenings are in model/noise.py."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,71 +14,84 @@ from ..model.noise import AR1, INDEPENDENT, Noise, carry, decorrelate
 from ..model.parameterisation import Parameterisation
 from . import misfit
 
-_ATANH_BOUND = 4.6  # a coefficient is sought up to 0.9998
+_ATANH_BOUND = 4.6  # the search for a coefficient goes up to tanh(4.6) = 0.9998
 
 Stack = Callable[[Linearization, Noise], LinearModel]
-_WIDTH = 1e-3  # in atanh, of a parabola at the likelihood's top: well clear of rounding
-_NEAR = 0.02  # from so far, that parabola's vertex can be trusted
+# The spacing, on the atanh scale, of the three points through which a parabola is fitted to the
+# log-likelihood. It is wide enough to be well clear of rounding error.
+_WIDTH = 1e-3
+_NEAR = 0.02  # the parabola's vertex is trusted if it is within this distance
 _SAME_RATE = 1.1  # a ratio of sampling rates that moves the coefficient little
 
 
 class Estimator:
-    """Independent errors, of which nothing but the variance is estimated."""
+    """The estimator for independent errors, and the base class of the other estimators.
+
+    Independent errors have nothing to estimate but their variance.
+    """
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
-        """The errors to begin with; or InputError, if this study cannot have such errors."""
+        """Return the initial error structure, or raise InputError if the study cannot have it."""
         return INDEPENDENT
 
     def of_population(
         self, noise: Noise, model: AnkleModel, point: Array, stack: Stack, relative: Array
     ) -> Noise:
-        """A better estimate, from a linear mixed model; `noise` itself if there is none."""
+        """Update the error structure from a linear mixed model.
+
+        `noise` itself is returned if there is nothing to update.
+        """
         return noise
 
     def of_ankles(
         self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None
     ) -> Noise:
-        """The same for the `chosen` ankles, each from its own residuals."""
+        """Update the error structure of the `chosen` ankles, each from its own residuals.
+
+        `noise` itself is returned if there is nothing to update.
+        """
         return noise
 
     def concerns(self, study: Study) -> Iterator[str]:
-        """What in the study does not suit a population with these errors."""
+        """Yield a warning for each way in which the study does not suit these errors."""
         yield from ()
 
 
-def _most_likely(loglik: Callable[[float], float], near: float) -> float:
-    """The coefficient at the top of `loglik`; quickly, if `near` is near it."""
+def _most_likely(loglik: Callable[[float], float], guess: float) -> float:
+    """Return the coefficient that maximises `loglik`. A good `guess` makes this fast."""
     from scipy.optimize import minimize_scalar
 
     def to_vertex(z: float) -> float:
-        # Comparing values cannot place a flat top to more than half the digits. A parabola
-        # through points well apart can, and it moves smoothly from one iteration to the next.
+        # Comparing values locates a flat maximum to only half the digits. A parabola through points
+        # that are well apart does better, and moves smoothly from one iteration to the next.
         below, middle, above = (loglik(np.tanh(z + h)) for h in (-_WIDTH, 0, _WIDTH))
         bend = 2 * middle - below - above
         return _WIDTH * (above - below) / (2 * bend) if bend > 0 else np.inf
 
-    z, bound = np.arctanh(near), _ATANH_BOUND
-    if abs(step := to_vertex(z)) > _NEAR or abs(z + step) > bound:
+    z, bound = np.arctanh(guess), _ATANH_BOUND
+    step = to_vertex(z)
+    if abs(step) > _NEAR or abs(z + step) > bound:
         z = minimize_scalar(
             lambda z: -loglik(np.tanh(z)), bounds=(-bound, bound), options={"xatol": _WIDTH / 10}
         ).x
-        step = step if abs(step := to_vertex(z)) < _WIDTH else 0.0
+        last_step = to_vertex(z)
+        step = last_step if abs(last_step) < _WIDTH else 0.0
     return float(np.tanh(z + step))
 
 
-def _ankle_rho(residuals: Array, gaps: Integers, sigma: float | None, near: float) -> float:
-    """The most likely coefficient of one ankle's residuals, whose SD may be known."""
+def _ankle_rho(residuals: Array, gaps: Integers, sigma: float | None, guess: float) -> float:
+    """Return the ML estimate of one ankle's AR(1) coefficient. `sigma` is the SD, if known."""
 
     def loglik(rho: float) -> float:
         squares = np.square(decorrelate(residuals, carry(rho, gaps))).sum() + TINY
         misfit = len(gaps) * np.log(squares) if sigma is None else squares / sigma**2
         return AR1(rho).log_jacobian(gaps) - misfit / 2
 
-    return _most_likely(loglik, near)
+    return _most_likely(loglik, guess)
 
 
 class _Autoregressive(Estimator):
-    """AR(1) errors by maximum likelihood. They are whitened, so no n x n matrix is built."""
+    """The ML estimator for AR(1) errors. It whitens them, so it builds no n x n matrix."""
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         if np.count_nonzero(study.gaps) < 3:
@@ -124,7 +137,10 @@ class _Autoregressive(Estimator):
 
 
 class _FollowingThePose(Estimator):
-    """Sized once, from rough fits, and then taken as known."""
+    """The estimator for errors that follow the pose.
+
+    Their variances are estimated once, from rough fits, and are then taken as known.
+    """
 
     def start(self, study: Study, parameterisation: Parameterisation, *, together: bool) -> Noise:
         return misfit.estimate(study, parameterisation, together=together)

@@ -1,4 +1,4 @@
-"""Section 5: the PLME and LME algorithms."""
+"""The PLME and LME algorithms of the paper's section 5."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -24,17 +24,18 @@ from .stacking import Stacker
 from .step_control import State, StepControl
 
 MAX_ITERATIONS = 300  # ten times what 99 small studies in 100 need
-_LAST_FEW = 20  # iterations, which see both sides of a cycle
-_MAX_AT_EDGE = 5  # iterations in a row with a subject pressed against the edge of the domain
-_FINER = 30  # how much more exactly the mixed model is solved than the subjects' angles
+_LAST_FEW = 20  # the iterations that are kept, enough to cover both sides of a cycle
+_MAX_AT_EDGE = 5  # iterations in a row with a recording at the edge of the domain
+_FINER = 30  # how much more exactly the mixed model is solved than the recordings' angles
 _FINEST = 1e-8  # radians: a tenth of the finer engine's tolerance
-_MAX_STEPS = 20  # of Gauss-Newton, in one iteration of PLME
-_PATIENCE = 60  # Gauss-Newton steps, which are more than a sound study needs
-_WITHIN = 0.1  # of the variances between people: where those within a person start
+_MAX_STEPS = 20  # the most Gauss-Newton steps in one iteration of PLME
+# The number of Gauss-Newton steps before damping begins. A sound study needs fewer.
+_PATIENCE = 60
+_WITHIN = 0.1  # the starting variances within a person, as a fraction of those between people
 
 
 class NoConvergence(FitError):
-    """The algorithm gave up. `point` is where the subjects' angles had got to."""
+    """The algorithm's failure to converge. `point` holds the recordings' last angles."""
 
     def __init__(self, cause: str, point: Array) -> None:
         super().__init__(cause)
@@ -43,7 +44,7 @@ class NoConvergence(FitError):
 
 def _state(settings: Settings, stacker: Stacker, solution: Solution, at: Linearization) -> State:
     means, sds = stacker.real.design @ solution.fixed, np.sqrt(solution.covariance.diagonal())
-    # Nothing is linearized at the shared error, which is no part of anyone's angles.
+    # The shared bias is no part of anyone's angles, so the BLUPs leave it out.
     blups = means + settings.total(solution.ranef)
     return State(means, solution.relative_covariance, sds, blups, shared_pull(solution, at))
 
@@ -55,7 +56,7 @@ def _left_to_the_prior(study: Study, settings: Settings) -> Mask | None:
 
 
 def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Linearization, State]:
-    """Section 6's population, whose residual SD is one degree."""
+    """Start from the population of the paper's section 6, whose residual SD is one degree."""
     mean, covariance = typical_moments(settings.parameterisation)
     covariance = block_diag(covariance, *[covariance * _WITHIN] * (len(settings.levels) - 1))
     means = np.tile(mean, (len(stacker.real.counts), 1))
@@ -66,15 +67,21 @@ def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Lin
 
 
 def _best_of(records: Sequence[PopulationRecord], history: Array) -> PopulationRecord:
-    """Where there is no fixed point. The likelihood then has two maxima, and the linearization
-    around either favours the other. Ever shorter moves have closed in on where they change over."""
+    """Return the most likely of the last `records`, for an iteration that has no fixed point.
+
+    The likelihood then has two maxima, and the linearization around either favours the other.
+    Damping has closed in on the point where they change over.
+    """
     best = max(records, key=lambda record: record.solution.loglik)
     spread = np.ptp(history[-len(records) :, 3:], axis=0).max()
     return replace(best, history=history, unsettled=float(spread))
 
 
 def _repeated(begin: PopulationRecord, engine: Engine) -> PopulationRecord:
-    """The last model of a fit that did not settle, by an engine that would not settle either."""
+    """Refit the last linear mixed model of a fit that did not settle, with another engine.
+
+    That engine would not settle either, so it does not iterate.
+    """
     start = begin.solution.relative_covariance
     solution = engine.fit(begin.linear_model(), start, engine.tolerance)
     return population_record(
@@ -101,7 +108,7 @@ def _step_two(
     relative: Array,
     tolerance: float,
 ) -> tuple[Linearization, Noise, Solution]:
-    """The errors and then the linear mixed model, from the `relative` covariance."""
+    """Update the error structure, then fit the linear mixed model from the start `relative`."""
     estimator, model = ESTIMATORS[settings.correlation], stacker.model
     try:
         better = estimator.of_population(noise, model, at.point, stacker.stack, relative)
@@ -119,9 +126,9 @@ def iterate(
     engine: Engine,
     begin: PopulationRecord | None = None,
 ) -> PopulationRecord:
-    """Alternate between the subjects' angles and the population's until neither moves.
+    """Alternate between the recordings' angles and the population's until neither moves.
 
-    It starts cold, or from where another engine ended.
+    `begin` is another engine's result, to use as a warm start. Without it the start is cold.
     """
     if begin is None:
         model = model_of(study, settings.parameterisation, _left_to_the_prior(study, settings))
@@ -130,12 +137,8 @@ def iterate(
     elif begin.unsettled:
         return _repeated(begin, engine)
     else:
-        model, stacker, noise, history = (
-            begin.model,
-            begin.stacker,
-            begin.noise,
-            begin.history.tolist(),
-        )
+        model, stacker, noise = begin.model, begin.stacker, begin.noise
+        history = begin.history.tolist()
         at = model.linearize(begin.point, noise)
         start = _state(settings, stacker, begin.solution, at)
     solver, control = Solver(model, _PATIENCE, _FINEST), StepControl(extrapolate=engine.slack > 0)
@@ -144,24 +147,25 @@ def iterate(
     recent = deque[PopulationRecord](maxlen=_LAST_FEW)
     for _ in range(MAX_ITERATIONS):
         # Early steps may be solved roughly. The last ones are always solved to tolerance.
-        accuracy = max(engine.slack * change * (not control.damped), engine.tolerance / 2)
+        slack = 0.0 if control.damped else engine.slack
+        accuracy = max(slack * change, engine.tolerance / 2)
 
-        # Step 1. LME linearizes at each subject's predicted angles. PLME goes on from there to
-        # the penalized estimates, with the current population as the prior. That can throw a
-        # subject from one mode to another and back, so a fit that struggles goes on as LME.
+        # Step 1. LME linearizes at each recording's BLUPs. PLME goes on from there to the penalized
+        # estimates, with the current population as the prior. That can throw a recording from one
+        # mode to another and back, so a fit that struggles goes on as LME.
         pull = start.pull if settings.shares_error else None
         penalty = penalty_for(stacker.real, start.means, start.relative, pull)
         at = solver.step(at, start.blups, penalty, noise, accuracy)
         if settings.algorithm == "plme" and not control.slow:
             at, _ = solver.descend(at, penalty, noise, steps=_MAX_STEPS, tolerance=accuracy)
 
-        # Step 2. The linear mixed model gives a new population, and new predictions.
+        # Step 2. The linear mixed model gives a new population, and new BLUPs.
         at, noise, solution = _step_two(
             stacker, settings, engine, at, noise, start.relative, accuracy / _FINER
         )
         end = _state(settings, stacker, solution, at)
 
-        # At the fixed point the model predicts the very angles that it was linearized at.
+        # At the fixed point, the BLUPs are the angles at which the model was linearized.
         moves = (end.blups - at.point, end.means - start.means, end.sds - start.sds)
         change = max(np.abs(move).max() for move in moves)
         history.append([solution.loglik, change, solution.sigma, *solution.fixed, *end.sds])

@@ -1,4 +1,7 @@
-"""Recordings that move about one axis only. With a prior, the other axis is assumed."""
+"""Recordings that move about one axis only. With a prior, the other axis is assumed.
+
+See "Motion about one axis" in docs/statistics.md.
+"""
 
 from itertools import compress
 
@@ -10,7 +13,9 @@ from ..data.study import Study, n_recordings, recording_ids
 from ..model.parameterisation import Parameterisation
 from ..model.poses import about_inmans_axes
 
-_LEAST_MOTION = np.radians(1.5)  # an SD: standing sways less, and so do radians read as degrees
+# The least SD that counts as motion. Standing sways less, and so do data in radians that were read
+# as degrees.
+_LEAST_MOTION = np.radians(1.5)
 
 NO_SECOND_AXIS = (
     "the motion is about one axis only, or there is none, so the other axis cannot be estimated. "
@@ -24,7 +29,7 @@ NO_MOTION = (
 
 
 def _flat(study: Study, parameterisation: Parameterisation, beyond_doubt: bool = False) -> Mask:
-    """The subjects whose motion cannot show both of the axes that are to be estimated."""
+    """Mark the recordings whose motion cannot show both of the axes that are to be estimated."""
     free = set(parameterisation.names)
     if not (free & {"ttinc", "ttdev"} and free & {"stinc", "stdev"}):
         return np.zeros(n_recordings(study), dtype=bool)
@@ -36,7 +41,7 @@ def _still(study: Study) -> Mask:
 
 
 def unusable(study: Study, parameterisation: Parameterisation, has_prior: bool) -> dict[str, str]:
-    """For each subject whose motion cannot give the angles, why not."""
+    """Return the reason for each recording whose motion cannot determine its angles."""
     flat = _flat(study, parameterisation)
     if has_prior and flat.any():
         return dict.fromkeys(compress(recording_ids(study), flat & _still(study)), NO_MOTION)
@@ -46,10 +51,11 @@ def unusable(study: Study, parameterisation: Parameterisation, has_prior: bool) 
 def unseen_angles(
     study: Study, parameterisation: Parameterisation, follows_pose: bool
 ) -> Mask | None:
-    """Mark the angles of each axis that a subject does not turn about; shape (subjects, 4).
+    """Mark the angles of each axis that a recording does not turn about; shape (recordings, 4).
 
     Where errors follow the pose, a little noise that is taken for motion does no harm, so an axis
-    is given up only if it is beyond doubt that the subject does not turn about it.
+    is given up only if it is beyond doubt that the recording does not turn about it. The result is
+    None if no recording lacks an axis.
     """
     if not (flat := _flat(study, parameterisation, follows_pose)).any():
         return None

@@ -1,4 +1,4 @@
-"""Sections 3 and 4: penalized Gauss-Newton steps, for all subjects at once."""
+"""The penalized Gauss-Newton steps of the paper's sections 3 and 4, for all recordings at once."""
 
 import numpy as np
 
@@ -9,20 +9,23 @@ from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 
-_HALVES = np.r_[0.5 ** np.arange(20), 0]  # of a step. If a millionth will not do, none is taken
-_LEAST_SHARE = _HALVES[-2]
-_ROUNDING = 1 + 1e-11  # in a sum of squares
-_MOSTLY, _MOST_UNDONE = 0.5, 9  # of the last step; so a step is cut to a tenth of it at most
-_LEAST_SD = 1e-9  # which stands for zero, and can be divided by
-_RIDGE = 1e-14  # as a share of the diagonal
-_ROUGH_STEPS = 8  # by which an ankle with a prior is far nearer its mode than its SD
+# The fractions of a step that are tried. If a millionth fails too, no step is taken.
+_HALVES = np.r_[0.5 ** np.arange(20), 0]
+_LEAST_FRACTION = _HALVES[-2]
+_ROUNDING = 1 + 1e-11  # a sum of squares can grow by this factor through rounding alone
+# A step is damped if it undoes over half of the last one, but never by more than a factor of 10.
+_MOSTLY, _MOST_UNDONE = 0.5, 9
+_LEAST_SD = 1e-9  # stands in for an SD of zero, so that it can be a divisor
+_RIDGE = 1e-14  # as a fraction of the diagonal
+_ROUGH_STEPS = 8  # enough to bring an ankle with a prior far nearer to its mode than one SD
 
 
 class Penalty:
-    """Section 4's |Delta (beta - mean)|^2, with Delta'Delta = weight / covariance.
+    """The penalty |Delta (beta - mean)|^2 of the paper's section 4.
 
-    A weight of 0 is no penalty at all (section 3). The weight can be one for each subject.
-    The covariance is never inverted, so it can be singular.
+    Here Delta'Delta = weight / covariance. A weight of 0 is no penalty at all, as in section 3. The
+    weight is one number, or one for each recording. The covariance is never inverted, so it can be
+    singular.
     """
 
     def __init__(self, mean: Array, covariance: Array, weight: float | Array = 1.0) -> None:
@@ -32,18 +35,18 @@ class Penalty:
         self.weight = weight
         self._root = directions * sds
         self._standardise = directions / sds
-        # root' X'X root for all subjects as one product, with the flattened cross products.
+        # This gives root' X'X root for all recordings in one product with the flattened `gram`.
         padded = np.concatenate([self._root, np.zeros((1, len(sds)))])
         self._congruence = (padded[:, None, :, None] * padded[:, None]).reshape(
             len(padded) ** 2, -1
         )
 
     def pooled(self, values: Array | Mask) -> Array | Mask:
-        """For each subject, the sum of `values` over those that must move together with it."""
+        """Sum `values`, for each recording, over the recordings that must move together with it."""
         return values
 
     def objective(self, at: Linearization) -> Array:
-        """Each subject's SSE of section 4."""
+        """Return each recording's penalized sum of squares, the SSE of the paper's section 4."""
         standard = (at.point - self.mean) @ self._standardise
         return at.gram[:, -1, -1] + self.weight * np.vecdot(standard, standard)
 
@@ -51,7 +54,8 @@ class Penalty:
         m, q = at.point.shape
         precision = (at.gram.reshape(m, -1) @ self._congruence).reshape(m, q, q)
         diagonal = np.einsum("ijj->ji", precision)
-        # With no penalty X'X may be singular. A trace of ridge keeps that from stopping the others.
+        # With no penalty X'X may be singular. A tiny ridge keeps one such recording from stopping
+        # the solution for all.
         diagonal += self.weight + _RIDGE * diagonal
         return precision
 
@@ -60,17 +64,17 @@ class Penalty:
         return np.vecdot(c, (at.point - self.mean)[:, None]) - g
 
     def mode(self, at: Linearization) -> Array:
-        """Section 4's update: where the linearized objective is least."""
+        """Return the minimum of the linearized objective: the update of the paper's section 4."""
         standard = np.linalg.solve(self._precision(at), (self._score(at) @ self._root)[..., None])
         return self.mean + standard[..., 0] @ self._root.T
 
     def unscaled_covariance(self, at: Linearization) -> Array:
-        """Proposition 1's (X'X + Delta'Delta)^-1 for each subject."""
+        """Return each recording's (X'X + Delta'Delta)^-1, as in the paper's Proposition 1."""
         return self._root @ np.linalg.inv(self._precision(at)) @ self._root.T
 
 
 class NestedPenalty(Penalty):
-    """The same for recordings that share random effects, which therefore move together."""
+    """The penalty for recordings that share random effects, and so must move together."""
 
     def __init__(self, mean: Array, covariance: Array, layout: Layout) -> None:
         variances, directions = np.linalg.eigh(layout.covariance(covariance))
@@ -100,17 +104,20 @@ class NestedPenalty(Penalty):
 
 
 def shared_pull(solution: Solution, at: Linearization) -> Array:
-    """X'X s for each subject, where s is the error that all recordings share; zero without one."""
+    """Return X'X s for each recording, where s is the shared bias; or zeros if there is none.
+
+    See "The shared bias" in docs/statistics.md.
+    """
     return 0 * at.point if solution.nuisance is None else at.gram[:, :-1, :-1] @ solution.nuisance
 
 
 def penalty_for(
     structure: Structure, means: Array, relative: Array, pull: Array | None = None
 ) -> Penalty:
-    """With a population as the prior.
+    """Return the penalty whose prior is a population with these means and relative covariance.
 
-    An error X s that is known adds the `pull` X'X s to each subject's gradient. To first order that
-    is the same as a prior whose mean is moved by the covariance times the pull.
+    A known bias X s adds the `pull` X'X s to each recording's gradient. To first order, that is the
+    same as moving the prior's mean by minus the relative covariance times the pull.
     """
     if not structure.levels:
         return Penalty(means if pull is None else means - pull @ relative, relative)
@@ -122,21 +129,21 @@ def penalty_for(
 
 
 class Solver:
-    """Safeguarded steps for the subjects of one model.
+    """Safeguarded Gauss-Newton steps for the recordings of one model.
 
     Where residuals are large, a Gauss-Newton step overshoots, and so does the step back. Close to
-    the optimum the objective is too flat to show it, so the steps themselves are watched: one that
-    undoes most of the last is cut to where the two say the optimum lies.
+    the optimum the objective is too flat to show this, so successive steps are compared. One that
+    undoes most of the last is damped, to end where the two together place the optimum.
     """
 
     def __init__(self, model: AnkleModel, patience: int = 0, finest: float = 0.0) -> None:
         self.model = model
         self._finest = finest  # radians: a shorter step is not worth a linearization
-        self._patience = patience  # steps before the watch begins; a sound fit needs no more
-        self._last: tuple[Array, Array] | None = None  # the step proposed, and the share taken
+        self._patience = patience  # steps before damping begins; a sound fit needs no more
+        self._last: tuple[Array, Array] | None = None  # the last step, and the fraction taken
 
     def _damping(self, step: Array, penalty: Penalty) -> Array:
-        """The share of its step that each subject takes."""
+        """Return the fraction of its step that each recording takes."""
         self._patience -= 1
         if self._patience > 0 or self._last is None:
             return np.ones(len(step))
@@ -146,7 +153,7 @@ class Solver:
         return np.where(undone > _MOSTLY, taken / (1 + np.clip(undone, 0, _MOST_UNDONE)), 1)
 
     def _within_domain(self, point: Array, step: Array, penalty: Penalty) -> Array | float:
-        """The first of `_HALVES` of each step that stays there."""
+        """Return the largest fraction in `_HALVES` of each step that stays within the domain."""
         inside = self.model.parameterisation.inside
         if inside(point + step).all():
             return 1.0
@@ -161,7 +168,7 @@ class Solver:
         noise: Noise,
         tolerance: float | Array,
     ) -> Linearization:
-        """Go to `target`, halving a subject's step while it leaves the domain or goes uphill.
+        """Step to `target`, halving a recording's step while it leaves the domain or goes uphill.
 
         A full step shorter than `tolerance` is within the target's own error, and may go uphill.
         """
@@ -170,17 +177,16 @@ class Solver:
         step = damping[:, None] * full
         sizes = np.abs(step).max(axis=1)
         short = penalty.pooled(sizes >= tolerance) == 0
-        shares = (penalty.pooled(sizes >= self._finest) > 0) * self._within_domain(
-            at.point, step, penalty
-        )
-        trial = self.model.moved(at, at.point + shares[:, None] * step, noise)
+        worth_taking = penalty.pooled(sizes >= self._finest) > 0
+        fractions = np.where(worth_taking, self._within_domain(at.point, step, penalty), 0.0)
+        trial = self.model.moved(at, at.point + fractions[:, None] * step, noise)
         if not short.all():
             ceiling = np.where(short, np.inf, penalty.objective(at) * _ROUNDING)
-            while (uphill := ~(penalty.objective(trial) <= ceiling) & (shares > 0)).any():
-                shares[uphill] /= 2
-                shares[shares < _LEAST_SHARE] = 0
-                trial = self.model.moved(trial, at.point + shares[:, None] * step, noise)
-        self._last = (full, damping * shares) if self._patience <= 0 else None
+            while (uphill := ~(penalty.objective(trial) <= ceiling) & (fractions > 0)).any():
+                fractions[uphill] /= 2
+                fractions[fractions < _LEAST_FRACTION] = 0
+                trial = self.model.moved(trial, at.point + fractions[:, None] * step, noise)
+        self._last = (full, damping * fractions) if self._patience <= 0 else None
         return trial
 
     def descend(
@@ -193,17 +199,18 @@ class Solver:
         tolerance: float | Array,
         resting: Mask | None = None,
     ) -> tuple[Linearization, Mask]:
-        """Move to each subject's posterior mode in at most `steps` steps.
+        """Move to each recording's posterior mode in at most `steps` steps.
 
-        Also says who has arrived: whose last full step was shorter than `tolerance`. With
-        `resting`, those subjects take no step, and nor does any other once it has arrived:
-        where steps overshoot, that last one would lead away again.
+        The second result marks the recordings that have converged, whose last full step was shorter
+        than `tolerance`. If `resting` is given, the recordings that it marks take no step, and nor
+        does any other once it has converged: where steps overshoot, one more would lead away again.
         """
         stuck = np.zeros(len(at.point), dtype=bool) if resting is None else resting.copy()
         for _ in range(steps):
             target = penalty.mode(at)
             arrived = np.abs(target - at.point).max(axis=1) < tolerance
-            stuck |= arrived & (resting is not None)
+            if resting is not None:
+                stuck |= arrived
             target[stuck] = at.point[stuck]
             before, at = at, self.step(at, target, penalty, noise, tolerance)
             stuck |= penalty.pooled((at.point != before.point).any(axis=1)) == 0
@@ -215,13 +222,18 @@ class Solver:
 def rough_fits(
     model: AnkleModel, penalty: Penalty, noise: Noise, within_sds: float = 0.0
 ) -> Linearization:
-    """Each subject near its posterior mode: until a step is `within_sds` of the least SD that its
-    data give any direction. With 0 the number of steps is fixed, so that the result moves smoothly
-    with the data."""
+    """Bring each recording near to its posterior mode, and return the linearization there.
+
+    A recording stops once its step is under `within_sds` times the least SD that its data give any
+    direction. With 0 the number of steps is fixed, so that the result is a smooth function of the
+    data. See "Estimating the three variances" in docs/statistics.md.
+    """
     m = len(model.counts)
-    at = model.linearize(np.broadcast_to(penalty.mean, (m, penalty.mean.shape[-1])).copy(), noise)
+    start = np.broadcast_to(penalty.mean, (m, penalty.mean.shape[-1])).copy()
+    at = model.linearize(start, noise)
     information = np.trace(at.gram[:, :-1, :-1], axis1=1, axis2=2) / penalty.weight
     tolerance, resting = within_sds / np.sqrt(information), np.zeros(m, dtype=bool)
-    return Solver(model).descend(
+    at, _ = Solver(model).descend(
         at, penalty, noise, steps=_ROUGH_STEPS, tolerance=tolerance, resting=resting
-    )[0]
+    )
+    return at

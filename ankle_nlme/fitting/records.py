@@ -1,4 +1,4 @@
-"""The frozen records that fitting hands over. Results only present them. In radians."""
+"""The frozen records of a fit's estimates, in radians. The result classes only present them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -31,33 +31,34 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Each subject's angles, whether they were fitted together or one by one."""
+    """The estimated angles of each recording, whether fitted together or one by one."""
 
     study: Study
     parameterisation: Parameterisation
-    free: Array  # each subject's free angles
+    free: Array  # each recording's free angles
     noise: Noise
     #: The table of the bad frames, if any were found. With `drops_outliers` they were left out.
     bad_frames: pd.DataFrame | None = field(default=None, kw_only=True)
     drops_outliers: bool = field(default=False, kw_only=True)
-    #: With it, the subjects of `study` are recordings.
+    #: The levels below the subject, if any. Each "subject" of `study` is then one recording.
     nesting: Nesting | None = field(default=None, kw_only=True)
-    #: Shape (subjects, 4): the angles that were left to the prior, of axes not turned about.
+    #: The angles that were left to the prior, because the recording does not turn about their axis.
+    #: The shape is (recordings, 4).
     unseen: Mask | None = field(default=None, kw_only=True)
 
     @cached_property
     def model(self) -> AnkleModel:
-        """The frames, ready to be linearized."""
+        """The study's frames, ready to be linearized."""
         return model_of(self.study, self.parameterisation, self.unseen)
 
     @cached_property
     def angles(self) -> Array:
-        """Each subject's five angles."""
+        """Each recording's five angles."""
         return self.parameterisation.angles(self.free)
 
     @property
     def index(self) -> pd.Index:
-        """The rows of a table of subjects or, with levels below them, of recordings."""
+        """The index of a table of subjects or, with levels below them, of recordings."""
         return (
             self.nesting.index
             if self.nesting
@@ -65,18 +66,19 @@ class Record:
         )
 
     def cardan(self) -> tuple[Array, Array, Array]:
-        """Each frame's alpha, theta_z and phi."""
-        (a, b), owner = geometry.frames(self.angles), self.study.owner
+        """Return each frame's alpha, theta_z and phi about its recording's fitted axes."""
+        a, b = geometry.frames(self.angles)
+        owner = self.study.owner
         rotations = np.ascontiguousarray(self.study.rotations)  # so that a saved fit rounds alike
         return geometry.to_cardan(a[owner].mT @ rotations @ b[owner])
 
 
 @dataclass(frozen=True, eq=False)
 class AnkleRecord(Record):
-    """Ankles that were fitted one by one."""
+    """The estimates for ankles that were fitted one by one."""
 
     prior: Prior | None
-    covariance: Array  # (subjects, q, q)
+    covariance: Array  # (recordings, q, q)
     sigma: Array
     failed: dict[str, str]
     warnings: tuple[tuple[str, ...], ...]  # of each ankle
@@ -84,41 +86,43 @@ class AnkleRecord(Record):
 
 @dataclass(frozen=True, eq=False)
 class PopulationRecord(Record):
-    """Where PLME or LME ended."""
+    """The estimates at the end of the PLME or LME algorithm."""
 
     settings: Settings
-    solution: Solution  # of the last linear mixed model; its log-likelihood is that of the data
+    #: The solution of the last linear mixed model. Its log-likelihood is that of the unwhitened
+    #: data.
+    solution: Solution
     point: Array  # where that model was linearized
-    history: Array  # a row an iteration: log-likelihood, change, sigma, fixed effects, SDs
+    history: Array  # one row per iteration: log-likelihood, change, sigma, fixed effects, SDs
     engine: str
     engine_version: str
     warnings: tuple[str, ...] = ()
-    warm_start: int = 0  # how many of the iterations the native engine ran for another engine
+    warm_start: int = 0  # the number of iterations that the native engine ran as a warm start
     unsettled: float = 0.0  # if there is no fixed point, how far apart the two answers are
 
     @cached_property
     def means(self) -> Array:
-        """Each subject's population mean."""
+        """The population's mean angles at each recording's covariates."""
         return self.settings.design.matrices(self.parameterisation.names) @ self.solution.fixed
 
     @property
     def covariates(self) -> dict[str, pd.Series]:
-        """Those of the formulas, with a value for each recording."""
+        """The covariates of the formulas, with a value for each recording."""
         return covariates(self.study, self.settings.design)
 
     @cached_property
     def stacker(self) -> Stacker:
-        """What makes the linear mixed models."""
+        """The `Stacker` that builds this fit's linear mixed models."""
         return Stacker(self.study, self.settings, self.model)
 
     @property
     def n_people(self) -> int:
-        """The real subjects, however many recordings each has."""
+        """The number of people, however many recordings each has. Pseudo-subjects do not count."""
         return int(self.stacker.real.layout.subject[-1]) + 1
 
     @cached_property
     def sandwich(self) -> Sandwich | None:
-        """The errors clustered by person, if the fit has them."""
+        """The sandwich covariance clustered by person, if the fit uses it."""
         return Sandwich(self.likelihood(), self.n_people) if self.settings.sandwich else None
 
     @property
@@ -128,13 +132,14 @@ class PopulationRecord(Record):
         return self.solution.vcov if self.sandwich is None else self.sandwich.vcov[:p, :p]
 
     def prior_vcov(self, contrasts: Array) -> Array:
-        """The covariance that these combinations of the fixed effects have before any data, as the
-        last linear mixed model has it."""
+        """Return the prior covariance of these contrasts of the fixed effects.
+
+        It is the one that the pseudo-observations of the last linear mixed model imply.
+        """
         rows = self.linear_model().prior
         assert rows is not None
-        spread = np.linalg.lstsq(
-            rows[:, : contrasts.shape[1]].T / self._sizes[:, None], (contrasts / self._sizes).T
-        )[0]
+        scaled = rows[:, : contrasts.shape[1]].T / self._sizes[:, None]
+        spread = np.linalg.lstsq(scaled, (contrasts / self._sizes).T)[0]
         return self.solution.sigma**2 * spread.T @ spread
 
     @property
@@ -142,21 +147,21 @@ class PopulationRecord(Record):
         return np.abs(self.settings.design.values).max(axis=0)
 
     def free_down_to(self, level: str) -> Array:
-        """Each recording's angles, without the random effects below a level."""
+        """Return the BLUPs of each recording's angles, without the random effects below `level`."""
         effects = self.solution.ranef.copy()
         effects[:, self.settings.span(level).stop :] = 0
         return self.means + self.settings.total(effects)
 
     def penalty(self) -> Penalty:
-        """The fitted population, as the subjects' prior."""
+        """Return the penalty that makes the fitted population each recording's prior."""
         return penalty_for(self.stacker.real, self.means, self.solution.relative_covariance)
 
     def likelihood(self) -> Likelihood:
-        """The last linear mixed model, at the fitted variances."""
+        """Return the likelihood of the last linear mixed model, at the fitted variances."""
         return likelihood_of(self.linear_model(), self.solution.relative_covariance)
 
     def linear_model(self, noise: Noise | None = None) -> LinearModel:
-        """The last linear mixed model; with `noise`, under other errors."""
+        """Return the last linear mixed model; with `noise`, under that error structure instead."""
         if noise is None:
             return self._last_model
         return self.stacker.stack(self.model.linearize(self.point, noise), noise)
@@ -170,7 +175,8 @@ class PopulationRecord(Record):
         """The log-likelihood, in which the prior on the effects counts by its penalty alone.
 
         lme takes that prior's pseudo-observations for data, and adds a normal density's constant
-        for each. That would reward a model for every effect that it has.
+        for each. That would reward a model for every effect that it has. See "Priors" in
+        docs/statistics.md.
         """
         if not self.settings.has_prior_on_effects:
             return self.solution.loglik
@@ -179,7 +185,7 @@ class PopulationRecord(Record):
         return float(self.solution.loglik - effects * constant)
 
     def parameters(self) -> Array:
-        """Those of `Settings.parameter_names`, with angles and SDs in degrees."""
+        """Return the estimates for `Settings.parameter_names`, with angles and SDs in degrees."""
         solution = self.solution
         spreads = self.settings.spreads(solution.covariance, solution.sigma, self.noise)
         return np.concatenate([np.degrees(solution.fixed), spreads])
@@ -188,12 +194,16 @@ class PopulationRecord(Record):
 def remembered(
     function: Callable[Concatenate[PopulationRecord, Given], Found],
 ) -> Callable[Concatenate[PopulationRecord, Given], Found]:
-    """Keep a function's results with the record, for those that take a fit to compute and that a
-    summary, its JSON and its report all want."""
+    """Cache a function's results on the record that it is called with.
+
+    This is for results that cost as much as a fit, and that a summary, its JSON and its report all
+    need.
+    """
 
     @wraps(function)
     def recalling(record: PopulationRecord, /, *given: Given.args, **named: Given.kwargs) -> Found:
-        kept, call = vars(record).setdefault("_remembered", {}), (function, given, *named.items())
+        kept = vars(record).setdefault("_remembered", {})
+        call = (function, given, *named.items())
         if call not in kept:
             kept[call] = function(record, *given, **named)
         return kept[call]
@@ -204,7 +214,7 @@ def remembered(
 def model_of(
     study: Study, parameterisation: Parameterisation, unseen: Mask | None = None
 ) -> AnkleModel:
-    """A study's frames under a parameterisation; see `Record.unseen`."""
+    """Return the `AnkleModel` of a study. `Record.unseen` describes `unseen`."""
     return AnkleModel(parameterisation, study.rotations, study.counts, study.gaps, unseen)
 
 
@@ -215,9 +225,9 @@ def population_record(
     model: AnkleModel | None = None,
     **rest: Any,
 ) -> PopulationRecord:
-    """The record whose subjects' angles are those that `solution` predicts.
+    """Build the record in which each recording's angles are the BLUPs of `solution`.
 
-    Whoever has its `model` already can hand it over, since that is a copy of all the frames.
+    A caller that already has the `model` can pass it, which saves a copy of all the frames.
     """
     parameterisation = settings.parameterisation
     free = settings.design.matrices(parameterisation.names) @ solution.fixed

@@ -1,4 +1,4 @@
-"""Each ankle alone, by maximum likelihood (section 3) or with a prior (section 4)."""
+"""Fits of single ankles, by maximum likelihood (the paper's section 3) or with a prior (4)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +20,9 @@ from .penalized import Penalty, Solver
 from .records import AnkleRecord, model_of
 
 _TOLERANCE = 1e-8  # radians
-_ON_THE_HILL = 1e-4  # radians. A rougher start can lead a flat likelihood to another maximum
+# The tolerance of the first round, in radians. From a rougher start, a flat likelihood can lead to
+# another maximum.
+_START_TOLERANCE = 1e-4
 _ROUNDS, _STEPS = 100, 10  # the errors are estimated again after each round of so many steps
 
 
@@ -41,7 +43,7 @@ def _solve(
     errors: Errors,
     unseen: Mask | None,
 ) -> _Solved:
-    """Alternate between the angles and whatever is estimated of the errors."""
+    """Alternate between estimating the angles and estimating the error structure."""
     m = n_recordings(study)
     mean, spread = (
         prior_moments(prior, parameterisation) if prior else typical_moments(parameterisation)
@@ -54,14 +56,15 @@ def _solve(
     at = model.linearize(np.tile(mean, (m, 1)), noise)
     done, converged = np.zeros(m, dtype=bool), np.zeros(m, dtype=bool)
     for rounds in range(_ROUNDS):
-        # Without a prior the first round still uses one, to start on the right hill.
+        # Without a prior the first round still uses one, to start near the right maximum.
         guided = prior is None and rounds == 0
-        penalty = Penalty(mean, spread, sd**2 * (prior is not None or guided))
-        before, tolerance = at.point, _ON_THE_HILL if guided else _TOLERANCE
+        weight = sd**2 if prior is not None or guided else np.zeros(m)
+        penalty = Penalty(mean, spread, weight)
+        before, tolerance = at.point, _START_TOLERANCE if guided else _TOLERANCE
         at, arrived = Solver(model).descend(
             at, penalty, noise, steps=_STEPS, tolerance=tolerance, resting=done
         )
-        if sigma is None:  # section 3's estimate, which divides by n
+        if sigma is None:  # the estimate of the paper's section 3, which divides by n
             sd = np.sqrt(at.gram[:, -1, -1] / study.counts)
         if rounds > 0:
             still = np.abs(at.point - before).max(axis=1) < _TOLERANCE
@@ -114,7 +117,10 @@ def estimate_ankles(
     errors: Errors,
     advice: str,
 ) -> AnkleRecord:
-    """The estimates alone, with no warnings. `advice` is for an ankle whose angles run off."""
+    """Fit each ankle alone, without diagnostics or warnings.
+
+    `advice` is added to the message for an ankle whose angles diverge.
+    """
     extra = len(errors.coefficient_names)
     known = prior is not None and sigma is not None and not extra
     needed = 1 if known else len(parameterisation.names) + 2 + extra

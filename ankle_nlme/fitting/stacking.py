@@ -1,4 +1,4 @@
-"""Equation (5.2): the linear mixed model that an engine is given, from a linearization."""
+"""Construction of the paper's linear mixed model (5.2) from a linearization, for an engine."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,26 +15,29 @@ from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 from ..model.poses import PoseNoise
 
-#: A prior's subject has each angle measured once, with an error of the residual SD over this.
+#: Each angle of a pseudo-subject is measured once, with an error whose SD is the residual SD
+#: divided by this. See "Priors" in docs/statistics.md.
 PSEUDO_PRECISION = 10.0
 
 
 def _least_squares(gram: Array) -> tuple[Array, Array]:
-    """Each recording's regression of its residual on X: the slopes, and the squares left."""
+    """Regress each recording's residual on X, and return the slopes and the residual squares."""
     q = gram.shape[1] - 1
     slopes = np.vecdot(np.linalg.pinv(gram[:, :q, :q], 1e-13, hermitian=True), gram[:, None, q, :q])
     return slopes, gram[:, q, q] - np.vecdot(slopes, gram[:, q, :q])
 
 
 def with_sd(linear: LinearModel, sd: float) -> LinearModel:
-    """The same information on the angles, in data whose residual SD is `sd`.
+    """Rescale a model's data to the residual SD `sd`, keeping their information on the angles.
 
-    lme estimates the residual SD, which would undo any weights. So the part of each subject's
-    residual that X cannot explain, and that says nothing of the angles, is scaled to that SD.
+    lme estimates the residual SD, which would undo any weights. So the part of each recording's
+    residual that is orthogonal to X, which says nothing about the angles, is scaled to that SD. See
+    "How lme fits it" in docs/statistics.md.
     """
     gram, counts, q = linear.gram.copy(), linear.structure.counts, linear.point.shape[1]
     slopes, left = _least_squares(gram)
-    wanted = np.where((counts > q) & (left > 1e-9 * gram[:, q, q]), (counts - q) * sd**2, left)
+    scalable = (counts > q) & (left > 1e-9 * gram[:, q, q])
+    wanted = np.where(scalable, (counts - q) * sd**2, left)
     gram[:, q, q] += wanted - left
 
     def rows() -> Array:
@@ -48,7 +51,10 @@ def with_sd(linear: LinearModel, sd: float) -> LinearModel:
 
 
 class Stacker:
-    """Stacks one study's linearizations, and after them the data that stand for a prior."""
+    """The builder of one study's linear mixed models.
+
+    It stacks the recordings, and then any prior's pseudo-subjects and pseudo-observations.
+    """
 
     def __init__(self, study: Study, settings: Settings, model: AnkleModel) -> None:
         self.model = model
@@ -58,7 +64,7 @@ class Stacker:
             if settings.nesting
             else [recording_ids(study)]
         )
-        #: Without the subjects that stand for a prior.
+        #: `real` is the structure of the data alone. `structure` also gets the prior's terms.
         self.real = self.structure = Structure(
             subjects,
             study.counts,
@@ -69,7 +75,7 @@ class Stacker:
             settings.method,
             dict(zip(settings.levels[1:], below, strict=True)),
         )
-        #: The angles of those subjects; and the prior's rows, but for any shared error's.
+        #: The pseudo-subjects' angles, and the pseudo-observations except those of the shared bias.
         self.pseudo_angles, self.pseudo_observations = None, None
         if (prior := settings.prior) is None:
             return
@@ -93,18 +99,20 @@ class Stacker:
         ).extended("prior", np.zeros((q, p + len(shared))), counts, units=2)
 
     def _prior(self, at: Linearization, noise: Noise) -> Array | None:
-        """The prior's rows, whose errors must have the SD of the data's."""
+        """Return the pseudo-observations, scaled so that their errors have the data's SD."""
         if self.pseudo_observations is None:
             return None
         if (sd := noise.known_sd) is None:
             dof = np.maximum(self.real.counts - at.point.shape[1], 0).sum()
-            return self.pseudo_observations * np.sqrt(_least_squares(at.gram)[1].sum() / dof)
+            pooled_sd = np.sqrt(_least_squares(at.gram)[1].sum() / dof)
+            return self.pseudo_observations * pooled_sd
         assert isinstance(noise, PoseNoise)
         each = at.gram[:, :-1, :-1] * noise.repeats[:, None, None]
-        return with_shared_error(self.pseudo_observations, each.mean(axis=0) / sd**2) * sd
+        typical_information = each.mean(axis=0) / sd**2
+        return with_shared_error(self.pseudo_observations, typical_information) * sd
 
     def stack(self, at: Linearization, noise: Noise) -> LinearModel:
-        """The model around `at`, whose cross products are whitened for `noise`."""
+        """Build the linear mixed model from `at`, whose cross products are whitened for `noise`."""
         linear = LinearModel(
             self.real, at.point, at.gram, partial(self.model.rows, at.point, noise)
         )
@@ -123,8 +131,10 @@ class Stacker:
         )
 
     def of_data(self, solution: Solution, noise: Noise) -> Solution:
-        """An engine's solution: for the real subjects and the design's effects, with the
-        likelihood of unwhitened data."""
+        """Restrict an engine's solution to the real recordings and the design's fixed effects.
+
+        The log-likelihood becomes that of the unwhitened data.
+        """
         p = len(self.real.fixed_names)
         return replace(
             solution,

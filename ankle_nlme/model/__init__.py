@@ -1,1 +1,1 @@
-"""Geometry, parameterisations, linearization, error structures and priors. In radians."""
+"""The model's geometry, parameterisations, linearization, errors and priors, in radians."""

@@ -1,4 +1,4 @@
-"""A study's frames in blocks of several subjects, so that NumPy works on many at once."""
+"""A study's frames in batches of several recordings, so that NumPy works on many at once."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,40 +7,41 @@ import numpy as np
 
 from ..arrays import FRAMES_AT_ONCE, Array, Integers, Mask, starts
 
-_COPY_COST = 0.4  # of copying a frame, as a share of that of linearizing it
-_WORTH_A_COPY = 2_000  # frames: to leave out fewer costs more than it saves
-_LEAST_FILL = 0.5  # subjects share a batch only if padding at most doubles the work
+_COPY_COST = 0.4  # the cost of copying a frame, relative to that of linearizing it
+_WORTH_A_COPY = 2_000  # a copy that leaves out fewer frames costs more than it saves
+_LEAST_FILL = 0.5  # recordings share a batch only if padding at most doubles the work
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Subjects with about as many frames as each other, padded to one length."""
+    """Recordings with similar numbers of frames, padded to one length."""
 
-    subjects: Integers | slice
-    rows: Integers | slice  # where the real frames stand in the study
-    entries: Array  # (subjects, 9, frames)
-    gaps: Integers  # (subjects, frames)
+    subjects: Integers | slice  # the recordings' indices in the study
+    rows: Integers | slice  # the indices in the study of the frames that are not padding
+    entries: Array  # (recordings, 9, frames): the entries of each rotation
+    gaps: Integers  # (recordings, frames)
     real: Mask | None  # False on padding; None if there is none
 
     def only(self, chosen: Mask) -> Iterator["Batch"]:
-        """With those of the study's subjects that are `chosen`; nothing, if it has none of them.
+        """Yield a batch that has this one's `chosen` recordings, or nothing if it has none.
 
-        Such a batch serves for cross products, and does not know its rows.
+        `chosen` is a mask over the whole study. The whole batch is yielded if a copy would save too
+        little. A reduced batch has no valid `rows`, so it serves only for cross products.
         """
         kept = chosen[self.subjects]
         n = np.count_nonzero(kept)
         if n and (len(kept) - (1 + _COPY_COST) * n) * self.gaps.shape[1] < _WORTH_A_COPY:
             yield self
         elif n:
-            subjects = np.arange(len(chosen))[self.subjects][kept]
+            recordings = np.arange(len(chosen))[self.subjects][kept]
             real = None if self.real is None else self.real[kept]
-            yield Batch(subjects, slice(0), self.entries[kept], self.gaps[kept], real)
+            yield Batch(recordings, slice(0), self.entries[kept], self.gaps[kept], real)
 
 
 def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batch]:
-    """Every subject, in one batch each."""
+    """Divide a study into batches, so that each recording is in exactly one."""
     entries = rotations.reshape(-1, 9)
-    if counts.min() == counts.max():  # slices will do
+    if counts.min() == counts.max():  # equal lengths need no padding, so slices will do
         n = int(counts[0])
         size = max(1, FRAMES_AT_ONCE // n)
         for first in range(0, len(counts), size):
@@ -51,9 +52,9 @@ def batches(rotations: Array, counts: Integers, gaps: Integers) -> Iterator[Batc
     firsts, waiting = starts(counts), np.argsort(-counts, kind="stable")
     while len(waiting):
         n = int(counts[waiting[0]])
-        subjects = waiting[: max(1, FRAMES_AT_ONCE // n)]
-        subjects = subjects[counts[subjects] >= _LEAST_FILL * n]
-        waiting = waiting[len(subjects) :]
-        real = np.arange(n) < counts[subjects, None]
-        index = firsts[subjects, None] + np.arange(n) * real
-        yield Batch(subjects, index[real], entries[index].mT.copy(), gaps[index] * real, real)
+        recordings = waiting[: max(1, FRAMES_AT_ONCE // n)]
+        recordings = recordings[counts[recordings] >= _LEAST_FILL * n]
+        waiting = waiting[len(recordings) :]
+        real = np.arange(n) < counts[recordings, None]
+        index = firsts[recordings, None] + np.arange(n) * real
+        yield Batch(recordings, index[real], entries[index].mT.copy(), gaps[index] * real, real)

@@ -1,4 +1,4 @@
-"""Section 2 of the paper: anatomical angles, axes, frames and Cardan angles, in radians.
+"""The geometry of the paper's section 2: axes, frames and Cardan angles, in radians.
 
 Every function works on the last axis or two of its arrays and broadcasts over the rest.
 """
@@ -18,7 +18,7 @@ def _unit(x: Array, y: Array, z: Array) -> Array:
 
 
 def axes(angles: Array) -> tuple[Array, Array]:
-    """The tibiotarsal axis A1 and the subtalar axis B2 of (ttinc, ttdev, stinc, stdev, ...)."""
+    """Return the tibiotarsal axis A1 and subtalar axis B2 of (ttinc, ttdev, stinc, stdev, ...)."""
     t1, t2, s1, s2 = (angles[..., k] for k in range(4))
     a1 = _unit(np.cos(t1), np.cos(t1) * np.tan(t2), -np.sin(t1))  # equation (2.1)
     b2 = _unit(-np.cos(s1) * np.tan(s2), np.cos(s1), np.sin(s1))  # equation (2.2)
@@ -26,15 +26,19 @@ def axes(angles: Array) -> tuple[Array, Array]:
 
 
 def product(*rotations: Array) -> Array:
-    """Of 3 x 3 matrices. On long stacks, and on those of `turn` above all, it is faster than @."""
+    """Multiply stacks of 3 x 3 matrices.
+
+    This is faster than @ on long stacks, above all on those that `turn` returns.
+    """
     return reduce(partial(np.einsum, "...ij,...jk->...ik"), rotations)
 
 
 def turn(angle: Array, axis: str) -> Array:
-    """The paper's R(angle, axis), for axis "x", "y" or "z"."""
+    """Return the paper's rotation matrix R(angle, axis), for axis "x", "y" or "z"."""
     k = "xyz".index(axis)
     i, j = (k + 1) % 3, (k + 2) % 3
-    matrix = np.zeros((3, 3, *np.shape(angle)))  # each entry in one piece, for `product`
+    # Each entry is contiguous in memory, which makes `product` fast.
+    matrix = np.zeros((3, 3, *np.shape(angle)))
     matrix[k, k] = 1
     matrix[i, i] = matrix[j, j] = np.cos(angle)
     matrix[j, i] = np.sin(angle)
@@ -43,7 +47,7 @@ def turn(angle: Array, axis: str) -> Array:
 
 
 def frames(angles: Array) -> tuple[Array, Array]:
-    """The rotations A and B, whose first and second columns are the two axes."""
+    """Return the rotations A and B, where A1 is A's first column and B2 is B's second."""
 
     def frame(inclination: Array, deviation: Array, axis: str) -> Array:
         swing = np.arctan(np.cos(inclination) * np.tan(deviation))
@@ -53,12 +57,12 @@ def frames(angles: Array) -> tuple[Array, Array]:
 
 
 def from_cardan(alpha: Array, gamma: Array, phi: Array) -> Array:
-    """Equation (2.3): the rotation with these X-Z-Y Cardan angles."""
+    """Return the rotation with these X-Z-Y Cardan angles, by the paper's equation (2.3)."""
     return product(turn(alpha, "x"), turn(gamma, "z"), turn(phi, "y"))
 
 
 def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
-    """The X-Z-Y Cardan angles (alpha, gamma, phi) of a rotation."""
+    """Return the X-Z-Y Cardan angles (alpha, gamma, phi) of a rotation."""
     return (
         np.arctan2(rotation[..., 2, 1], rotation[..., 1, 1]),
         -np.arcsin(np.clip(rotation[..., 0, 1], -1, 1)),
@@ -67,5 +71,5 @@ def to_cardan(rotation: Array) -> tuple[Array, Array, Array]:
 
 
 def offset(angles: Array) -> Array:
-    """Section 8's gamma0 + arcsin(A1'B2), of the five angles."""
+    """Return the offset gamma0 + arcsin(A1'B2) of the paper's section 8, from the five angles."""
     return angles[..., 4] + np.arcsin(np.vecdot(*axes(angles)))

@@ -10,8 +10,9 @@ from ..arrays import TINY, Array
 
 
 def cross_products(rows: Array) -> Array:
-    """Of a few long rows, or of a stack of such."""
-    # In two parts, which keeps NumPy off BLAS's symmetric product: that is slow for so few rows.
+    """Return rows @ rows' for a matrix of a few long rows, or for a stack of such matrices."""
+    # Computing it in two parts keeps NumPy from using BLAS's symmetric product, which is slow for
+    # so few rows.
     gram = np.empty((*rows.shape[:-1], rows.shape[-2]))
     np.matmul(rows[..., :-1, :], rows.mT, out=gram[..., :-1, :])
     gram[..., -1, :-1] = gram[..., :-1, -1]
@@ -20,7 +21,7 @@ def cross_products(rows: Array) -> Array:
 
 
 def eigen(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues in ascending order, and eigenvectors as columns."""
+    """Return the eigenvalues in ascending order, and the eigenvectors as columns."""
     values, vectors, failed = lapack.dsyev(matrix)
     if failed:
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
@@ -28,7 +29,7 @@ def eigen(matrix: Array) -> tuple[Array, Array]:
 
 
 def inverse(matrix: Array) -> tuple[Array, float]:
-    """The inverse of a positive definite matrix, and the logarithm of its determinant."""
+    """Return the inverse of a positive definite matrix, and its log-determinant."""
     factor, inverted, failed = lapack.dposv(matrix, np.eye(len(matrix)))
     if failed:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -36,13 +37,16 @@ def inverse(matrix: Array) -> tuple[Array, float]:
 
 
 def symmetric_root(covariance: Array) -> Array:
-    """The symmetric square root of a covariance matrix, which may be singular."""
+    """Return the symmetric square root of a covariance matrix, which may be singular."""
     values, vectors = eigen(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
 def correlations(covariance: Array) -> Array:
-    """The correlation matrix, or a stack of them; 0 wherever a variance is."""
+    """Convert a covariance matrix, or a stack of them, to correlations.
+
+    A variable whose variance is zero gets a correlation of 0 with every other.
+    """
     sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
     matrix = np.clip(covariance / np.maximum(sd[..., None] * sd[..., None, :], TINY), -1, 1)
     np.einsum("...ii->...i", matrix)[:] = 1

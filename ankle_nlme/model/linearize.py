@@ -1,4 +1,7 @@
-"""The residual 2 sin((theta_z - gamma0) / 2) and its Jacobian X, for many subjects at once."""
+"""The residual 2 sin((theta_z - gamma0) / 2) and its Jacobian X, for many recordings at once.
+
+Both are defined in the paper's section 3. Below, q is the number of free angles.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,15 +22,18 @@ _INMAN = np.radians(INMAN.mean.to_numpy())
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """Each subject's free parameters, and the cross products of [X, residual] there."""
+    """Each recording's free parameters, and the cross products of [X, residual] at them."""
 
-    point: Array  # (subjects, q)
-    gram: Array  # (subjects, q + 1, q + 1)
+    point: Array  # (recordings, q)
+    gram: Array  # (recordings, q + 1, q + 1)
 
 
 def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Array:
-    """Equation (3.5): shape (subjects, 6, frames), the five rows of X' and then the residual."""
-    rows = np.empty((6, len(entries), entries.shape[2]))  # each row in one piece, for speed
+    """Compute the five rows of X' and then the residual, by the paper's equation (3.5).
+
+    The result has shape (recordings, 6, frames).
+    """
+    rows = np.empty((6, len(entries), entries.shape[2]))  # contiguous rows are faster
     np.matmul(weights, entries, out=rows[:5].swapaxes(0, 1))
     minus_sin_theta = rows[4]  # theta_z = -arcsin(A1'R B2)
     cos_theta = np.sqrt(np.maximum(1 - minus_sin_theta * minus_sin_theta, _LEAST_COSINE**2))
@@ -45,9 +51,10 @@ def _jacobian_and_residual(weights: Array, entries: Array, gamma0: Array) -> Arr
 
 
 def _blind_to(unseen: Mask, rows: Array, angles: Array, batch: Batch) -> Array:
-    """`rows` with their own means, but varying as they would with the unseen angles at Inman's.
+    """Remove the dependence of the variation in `rows` on the `unseen` angles.
 
-    Those of a subject who has no unseen angle stay as they are.
+    The rows keep their own means, but vary as they would with those angles at Inman's values. A
+    recording with no unseen angle is unchanged. See "Motion about one axis" in docs/statistics.md.
     """
     fixed = np.c_[unseen, np.ones(len(unseen), dtype=bool)]  # gamma0 only moves the mean
     typical = np.where(fixed, _INMAN, angles)
@@ -61,8 +68,9 @@ def _blind_to(unseen: Mask, rows: Array, angles: Array, batch: Batch) -> Array:
 class AnkleModel:
     """The frames of a study under one parameterisation.
 
-    `unseen`, of shape (subjects, 4), marks the angles of an axis that a subject does not turn
-    about. Only noise would make the residual's variation depend on them, so it is made not to.
+    `unseen`, of shape (recordings, 4), marks the angles of an axis that a recording does not turn
+    about. The residual's variation could depend on them only through noise, so that dependence is
+    removed.
     """
 
     def __init__(
@@ -80,7 +88,7 @@ class AnkleModel:
         self._batches = list(batches(rotations, counts, gaps))
 
     def blocks(self, point: Array, batches: Sequence[Batch] | None = None) -> Iterator[Array]:
-        """[X, residual]' of each batch of subjects; by default, of all."""
+        """Yield [X, residual]' for each batch of recordings; by default, for every batch."""
         angles, weights, chain = self.parameterisation.expand(point)
         for batch in self._batches if batches is None else batches:
             rows = _jacobian_and_residual(
@@ -95,7 +103,7 @@ class AnkleModel:
             yield rows
 
     def cross_products(self, blocks: Iterable[Array], noise: Noise) -> Array:
-        """Each subject's cross products of `blocks`, after whitening."""
+        """Return each recording's cross products of `blocks`, after whitening."""
         size = len(self.parameterisation.names) + 1
         gram = np.empty((len(self.counts), size, size))
         for batch, rows in zip(self._batches, blocks, strict=True):
@@ -103,11 +111,14 @@ class AnkleModel:
         return gram
 
     def linearize(self, point: Array, noise: Noise = INDEPENDENT) -> Linearization:
-        """The model to first order around each subject's `point`."""
+        """Linearize the model around each recording's `point`."""
         return Linearization(point, self.cross_products(self.blocks(point), noise))
 
     def moved(self, at: Linearization, point: Array, noise: Noise) -> Linearization:
-        """The same, given one under the same errors. Subjects who have not moved cost nothing."""
+        """Linearize at `point`, reusing `at` for the recordings whose angles have not moved.
+
+        `at` must have been computed with the same `noise`.
+        """
         changed = (point != at.point).any(axis=1)
         if changed.all():
             return self.linearize(point, noise)
@@ -128,9 +139,9 @@ class AnkleModel:
         return stacked
 
     def rows(self, point: Array, noise: Noise = INDEPENDENT) -> Array:
-        """[X, residual], whitened, with a row for each frame of the study."""
+        """Return the whitened [X, residual], with a row for each frame of the study."""
         return self._stacked(self.blocks(point), point.shape[1] + 1, noise)
 
     def residuals(self, point: Array, noise: Noise = INDEPENDENT) -> Array:
-        """The last column of `rows`."""
+        """Return each frame's whitened residual, which is the last column of `rows`."""
         return self._stacked((rows[:, -1:] for rows in self.blocks(point)), 1, noise)[:, 0]

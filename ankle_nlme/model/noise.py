@@ -16,11 +16,14 @@ from .linalg import cross_products
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """The paper's independent errors of one variance; and what every other structure provides."""
+    """The paper's independent errors of one variance, and the base class of other structures."""
 
     @property
     def coefficients(self) -> list[float]:
-        """The coefficient between -1 and 1 that is estimated with the variances, if any."""
+        """The coefficient between -1 and 1 that is estimated with the variances, as a list.
+
+        The list is empty if the structure has none.
+        """
         return []
 
     @property
@@ -29,31 +32,37 @@ class Noise:
         return None
 
     def with_coefficient(self, value: float) -> "Noise":
-        """The same structure at another coefficient."""
+        """Return this error structure with another value of its coefficient."""
         return self
 
     def of_subjects(self, chosen: Mask, counts: Integers) -> "Noise":
-        """The same errors for the `chosen` subjects alone."""
+        """Return this error structure for the `chosen` recordings alone."""
         return self
 
     def shared_by(self, repeats: Integers) -> "Noise":
-        """For recordings that each are one of this many trials of an ankle."""
+        """Return this error structure for recordings that are repeated trials of an ankle.
+
+        `repeats` gives, for each recording, the number of trials that share its errors.
+        """
         return self
 
     def whiten(self, rows: Array, batch: Batch) -> Array:
-        """Series of shape (subjects, series, frames), with independent errors of one variance."""
+        """Transform `rows` so that their errors are independent and have one variance.
+
+        `rows` and the result have shape (recordings, series, frames).
+        """
         return rows
 
     def gram(self, rows: Array, batch: Batch) -> Array:
-        """Each subject's cross products of those."""
+        """Return each recording's cross products of the whitened `rows`."""
         return cross_products(self.whiten(rows, batch))
 
     def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
-        """What a log-likelihood of whitened data needs added to be that of the data."""
+        """Return the term that turns the whitened data's log-likelihood into the raw data's."""
         return 0.0
 
     def colour(self, white: Array, gaps: Integers) -> Array:
-        """Errors with this structure, from independent ones of shape (series, frames)."""
+        """Give this structure to independent errors of shape (series, frames)."""
         return white
 
 
@@ -62,7 +71,7 @@ INDEPENDENT = Noise()
 
 @dataclass(frozen=True, eq=False)
 class AR1(Noise):
-    """AR(1) errors along each trial. `rho` is one number, or one for each subject."""
+    """AR(1) errors along each trial. `rho` is one number, or one for each recording."""
 
     rho: float | Array
 
@@ -90,7 +99,7 @@ class AR1(Noise):
 
 
 def carry(rho: float | Array, gaps: Integers) -> Array:
-    """The correlation of each frame's AR(1) error with that of the frame before it."""
+    """Return the correlation of each frame's AR(1) error with that of the frame before it."""
     correlation = np.where(gaps > 0, rho, 0.0)
     return np.power(correlation, gaps, out=correlation, where=gaps > 1)
 

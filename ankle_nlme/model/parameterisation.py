@@ -14,21 +14,22 @@ from .projections import aligned_gamma, projections
 
 MODELS = {"full": ANGLES, "reduced": ANGLES[:4], "offset": (*ANGLES[:4], "offset")}
 
-# Section 2 takes every angle within a right angle of zero; at the edge an axis has no deviation.
+# The paper's section 2 takes every angle within 90 degrees of zero. At that edge an axis's
+# deviation is undefined.
 _EDGE = np.radians(89.9)
 _FIFTH = np.eye(5)[4]
 
 
 @dataclass(frozen=True)
 class Parameterisation:
-    """A model, and the angles that it holds (as pairs of name and degrees)."""
+    """A model, and the angles that it holds fixed, as pairs of name and degrees."""
 
     model: str = "full"
     hold: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(cls, model: object, hold: Any = None) -> "Parameterisation":
-        """From a user's `model` and `hold`, checked."""
+        """Check a user's `model` and `hold`, and return their parameterisation."""
         model = arguments.choice("model", model, tuple(MODELS))
         held = arguments.by_name("hold", hold, MODELS[model])
         for name, degrees in held.items():
@@ -40,7 +41,7 @@ class Parameterisation:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The free parameters, in order."""
+        """The names of the free parameters, in order."""
         return tuple(name for name in MODELS[self.model] if name not in dict(self.hold))
 
     @cached_property
@@ -51,15 +52,15 @@ class Parameterisation:
         return held, np.eye(5)[[slots.index(name) for name in self.names]]
 
     def _placed(self, free: Array) -> Array:
-        """With the held angles. The fifth is gamma0 in the full model, and else the offset."""
+        """Insert the held angles. The fifth is gamma0 in the full model, and else the offset."""
         held, selection = self._placement
         return held + free @ selection if self.hold or self.model == "reduced" else free
 
     def expand(self, free: Array) -> tuple[Array, Array, Array | None]:
-        """The five angles, their `projections`, and the chain rule.
+        """Return the five angles, their `projections`, and the matrix of the chain rule.
 
-        That has the shape (..., free + 1, 6), and takes [X, residual]' from the five angles to the
-        free ones. It is None for the identity.
+        That matrix has shape (..., free + 1, 6), and converts [X, residual]' from the five angles
+        to the free ones. It is None if it would be the identity.
         """
         angles = self._placed(free)
         weights = projections(angles)
@@ -75,12 +76,12 @@ class Parameterisation:
         return angles, weights, chain
 
     def angles(self, free: Array) -> Array:
-        """The five angles."""
+        """Return the five angles that the free parameters imply."""
         angles = self._placed(free)
         if self.model == "full":
             return angles
         return angles + aligned_gamma(projections(angles))[0][..., None] * _FIFTH
 
     def inside(self, free: Array) -> Mask:
-        """Whether all five angles are in their domain."""
+        """Return whether all five angles are in their domain."""
         return (np.abs(self.angles(free)) < _EDGE).all(axis=-1)

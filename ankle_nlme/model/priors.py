@@ -1,4 +1,7 @@
-"""Normal distributions of an ankle's angles, for section 4's Bayesian model."""
+"""Normal priors on an ankle's angles, for the Bayesian model of the paper's section 4.
+
+The uncertainty about the population's means is our addition. See "Priors" in docs/statistics.md.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -20,7 +23,7 @@ from .parameterisation import MODELS, Parameterisation
 
 
 def covariance_matrix(names: Sequence[str], sd: Any, covariance: Any) -> Array:
-    """A checked covariance matrix over `names`, from standard deviations or from a matrix."""
+    """Return a checked covariance matrix over `names`, from either `sd` or `covariance`."""
     if (sd is None) == (covariance is None):
         raise InputError("Give either sd (degrees) or covariance (square degrees), but not both.")
     if covariance is None:
@@ -45,9 +48,9 @@ def covariance_matrix(names: Sequence[str], sd: Any, covariance: Any) -> Array:
     return matrix
 
 
-#: How far a population's mean, as a lab measures it, may lie from a prior's: an SD in degrees.
-#: Studies by X-ray, CT and MRI put their means 4 to 12 degrees from Inman's. The offset has no such
-#: studies, and section 8 found its mean within 3 degrees of zero.
+#: The default SD, in degrees, of a laboratory's population mean about the prior's mean. Studies by
+#: X-ray, CT and MRI put their means 4 to 12 degrees from Inman's. The offset has no such studies,
+#: and the paper's section 8 found its mean within 3 degrees of zero.
 MEAN_SD = dict.fromkeys(ANGLES, 8.0) | {"offset": 3.0}
 #: The offset of a prior that has none, in degrees. An ankle that can stand has an offset near 0.
 _OFFSET_MEAN, _OFFSET_SD = 0.0, 3.0
@@ -89,8 +92,8 @@ class Prior:
     _mean: Array
     _covariance: Array
     _parameterisation: Parameterisation
-    # The covariance of the means, unless it is the default; and whether even the paper's fit of a
-    # single ankle allows for it.
+    # `_of_means` is the covariance of the population's means, and is empty for the default.
+    # `_always` says whether it is used even in the paper's fit of a single ankle.
     _of_means: tuple[tuple[float, ...], ...] = field(default=(), metadata={"optional": True})
     _always: bool = field(default=False, metadata={"derived": True})
 
@@ -123,22 +126,22 @@ class Prior:
 
     @property
     def mean(self) -> pd.Series:
-        """The mean of each angle, in degrees."""
+        """The prior mean of each angle, in degrees."""
         return pd.Series(self._mean, self._parameterisation.names, name="mean", copy=True)
 
     @property
     def sd(self) -> pd.Series:
-        """The standard deviation of each angle, in degrees."""
+        """The standard deviation of each angle between people, in degrees."""
         return pd.Series(np.sqrt(np.diag(self._covariance)), self.mean.index, name="sd")
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The covariance matrix, in square degrees."""
+        """The covariance matrix of the angles between people, in square degrees."""
         return pd.DataFrame(self._covariance, self.mean.index, self.mean.index, copy=True)
 
     @property
     def mean_sd(self) -> pd.Series:
-        """How well each of the population's means is known: a standard deviation in degrees."""
+        """The prior standard deviation of each of the population's means, in degrees."""
         return pd.Series(
             np.sqrt(np.diag(covariance_of_means(self))), self.mean.index, name="mean_sd"
         )
@@ -150,7 +153,7 @@ class Prior:
 
     @property
     def hold(self) -> dict[str, float]:
-        """The angles that it takes as known, in degrees."""
+        """The angles that the prior takes as known, in degrees."""
         return dict(self._parameterisation.hold)
 
     def __repr__(self) -> str:
@@ -162,15 +165,19 @@ def _set_means(prior: Prior, covariance: Any, always: bool) -> None:
 
 
 def stated_means(prior: Prior) -> dict[str, Any]:
-    """Return what a prior states of its means, as plain values for `with_means`."""
+    """Return the `covariance` and `always` arguments of `with_means` that a prior has.
+
+    Both are plain values. The covariance is an empty list if the prior uses the default.
+    """
     state: dict[str, Any] = {"_of_means": (), "_always": False} | vars(prior)
     return {"covariance": [list(row) for row in state["_of_means"]], "always": state["_always"]}
 
 
 def with_means(prior: Prior, covariance: Any, always: bool) -> Prior:
-    """Copy a prior, and give its means this covariance in square degrees; the default, if empty.
+    """Return a copy of a prior whose means have this covariance, in square degrees.
 
-    `always` says whether even the paper's fit of a single ankle allows for it.
+    An empty `covariance` selects the default. `always` says whether the covariance is used even in
+    the paper's fit of a single ankle.
     """
     changed = copy.copy(prior)
     if len(covariance):
@@ -180,7 +187,7 @@ def with_means(prior: Prior, covariance: Any, always: bool) -> Prior:
 
 
 def covariance_of_means(prior: Prior) -> Array:
-    """Return how well a prior knows the population's means, in square degrees."""
+    """Return the prior covariance of the population's means, in square degrees."""
     stated = stated_means(prior)["covariance"]
     return np.array(stated) if stated else np.diag([MEAN_SD[k] ** 2 for k in prior.mean.index])
 
@@ -188,8 +195,8 @@ def covariance_of_means(prior: Prior) -> Array:
 def for_one_ankle(prior: Prior, follows_pose: bool) -> Prior:
     """Add a prior's uncertainty about the means to its covariance between people.
 
-    The paper's section 4 takes the means as known, and so does this unless the errors follow the
-    pose or the prior insists.
+    The paper's section 4 takes the means as known. The prior is therefore returned unchanged unless
+    the errors follow the pose or its `always` flag is set. See "Priors" in docs/statistics.md.
     """
     if not (follows_pose or stated_means(prior)["always"]):
         return prior
@@ -200,7 +207,10 @@ def for_one_ankle(prior: Prior, follows_pose: bool) -> Prior:
 
 
 def for_model(prior: Prior, parameterisation: Parameterisation) -> Prior:
-    """For the offset model, give a prior that has no offset the usual one, in place of gamma0."""
+    """Adapt a prior to the offset model, by replacing its gamma0 with the default offset.
+
+    The prior is returned unchanged for any other model, or if it already has an offset.
+    """
     if parameterisation.model != "offset" or prior.model == "offset":
         return prior
     kept = prior.mean.index != "gamma0"
@@ -219,7 +229,10 @@ def for_model(prior: Prior, parameterisation: Parameterisation) -> Prior:
 def _given_the_held(
     prior: Prior, covariance: Array, parameterisation: Parameterisation
 ) -> tuple[Array, Array]:
-    """Condition a normal distribution about the prior's mean on the angles that are held."""
+    """Condition N(the prior's mean, `covariance`) on the angles that are held.
+
+    `covariance` is in square degrees. The free angles' mean and covariance are returned in radians.
+    """
     known, free = list(prior.mean.index), list(parameterisation.names)
     missing = [name for name in free if name not in known]
     if missing:
@@ -240,7 +253,7 @@ def _given_the_held(
     return mean, covariance
 
 
-@lru_cache(16)  # a fit asks many times
+@lru_cache(16)  # one fit calls this many times
 def prior_moments(prior: Prior, parameterisation: Parameterisation) -> tuple[Array, Array]:
     """Return a prior's mean and its covariance between people, in radians."""
     return _given_the_held(prior, prior.covariance.to_numpy(), parameterisation)
@@ -257,23 +270,23 @@ _MEAN = dict(zip((*ANGLES, "offset"), (8.0, -6.0, 42.0, 23.0, 17.0, -2.3), stric
 _SD = dict(zip(_MEAN, (7.0, 4.0, 9.0, 11.0, 11.0, 2.7), strict=True))
 
 
-#: An SD between a person's sides or visits, as a share of that between people. It makes their
-#: correlation 0.9.
+#: The ratio of the SD between a person's sides or visits to the SD between people. It gives two
+#: sides or visits a correlation of 0.9.
 WITHIN_PER_BETWEEN = 1 / 3
 
 
 def typical(model: str) -> tuple[dict[str, float], dict[str, float]]:
-    """Means and SDs in degrees, to simulate from or to start a fit at."""
+    """Return typical means and SDs of a model's angles in degrees, to simulate or start a fit."""
     names = MODELS[model]
     return {name: _MEAN[name] for name in names}, {name: _SD[name] for name in names}
 
 
-#: Equation (6.1): Inman's (1976) cadavers, with the paper's own gamma0.
+#: The prior of the paper's equation (6.1): Inman's (1976) cadavers, with the paper's own gamma0.
 INMAN = Prior(*typical("full"))
 
 
 def has_inmans_values(prior: Prior) -> bool:
-    """Say whether a prior's means and covariance are Inman's, for whichever model."""
+    """Return whether a prior's means and covariance are Inman's, in the prior's own model."""
     inman = for_model(INMAN, Parameterisation.of(prior.model))
     return prior.mean.equals(inman.mean) and prior.covariance.equals(inman.covariance)
 
@@ -281,19 +294,24 @@ def has_inmans_values(prior: Prior) -> bool:
 def pseudo_subjects(
     mean: Array, covariance: Array, blocks: Sequence[Sequence[int]], number: int
 ) -> Array:
-    """The angles of `number` subjects whose mean is `mean`, and whose sample covariance within each
-    block is that of `covariance`. A block needs one more of them than it has angles."""
+    """Return the angles of `number` pseudo-subjects, with shape (number, q).
+
+    Their sample mean is `mean`, and their sample covariance equals `covariance` within each block.
+    `number` must exceed the number of angles in the largest block. See "Priors" in
+    docs/statistics.md.
+    """
     position = (np.arange(number) + 0.5) / number
     angles = np.tile(mean, (number, 1))
     for block in map(list, blocks):
-        waves = np.cos(np.pi * np.outer(position, np.arange(1, len(block) + 1)))  # orthogonal
+        # These cosines have zero means and are orthogonal, so the sample moments come out exact.
+        waves = np.cos(np.pi * np.outer(position, np.arange(1, len(block) + 1)))
         root = symmetric_root(covariance[np.ix_(block, block)])
         angles[:, block] += waves / waves.std(axis=0, ddof=1) @ root
     return angles
 
 
 def typical_moments(parameterisation: Parameterisation) -> tuple[Array, Array]:
-    """`typical` as a mean and covariance of the free angles, in radians."""
+    """Return the values of `typical` as a mean and covariance of the free angles, in radians."""
     mean, sd = (
         np.radians([values[name] for name in parameterisation.names])
         for values in typical(parameterisation.model)
