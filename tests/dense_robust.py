@@ -1,20 +1,20 @@
 """A slow, dense version of the robust fit, written from docs/statistics.md alone.
 
-It covers one recording a person, each of which moves about both axes, and two groups that may
-differ in the four axis angles. Angles are in radians. The fixed effects are the first group's five
-means, the four differences of the second group, and the five shared biases. Names follow the page's
-formulas. The residual variance is estimated, as in the "exact model" of "How lme fits it".
+It covers one recording a person, and two groups that may differ in the four axis angles. Angles are
+in radians. The fixed effects are the first group's five means, the four differences of the second
+group, and the five shared biases. Names follow the page's formulas.
 """
 
+from fractions import Fraction
 from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 from numpy.linalg import eigh, inv, norm, slogdet, solve
 from scipy import linalg, optimize, stats
-from scipy.spatial.transform import Rotation
 
 DEGREE = np.pi / 180
+INMAN = np.radians([8, -6, 42, 23, 17])
 ROUGH_MEAN = np.radians([8, -6, 42, 23, -2.3])
 ROUGH_SD = np.radians([7, 4, 9, 11, 2.7])
 PRIOR_MEAN = np.radians([8, -6, 42, 23, 0])
@@ -39,27 +39,47 @@ def basis(matrix):
 # Notation
 
 
+def rotation(a, axis):
+    i, j = {"x": (1, 2), "y": (2, 0), "z": (0, 1)}[axis]
+    R = np.eye(3)
+    R[i, i] = R[j, j] = np.cos(a)
+    R[i, j], R[j, i] = -np.sin(a), np.sin(a)
+    return R
+
+
 def axes(t1, t2, s1, s2):
-    A = Rotation.from_euler("YZ", [t1, np.arctan(np.cos(t1) * np.tan(t2))])
-    B = Rotation.from_euler("XZ", [s1, np.arctan(np.cos(s1) * np.tan(s2))])
-    return A.as_matrix(), B.as_matrix()
+    A = rotation(t1, "y") @ rotation(np.arctan(np.cos(t1) * np.tan(t2)), "z")
+    B = rotation(s1, "x") @ rotation(np.arctan(np.cos(s1) * np.tan(s2)), "z")
+    return A, B
+
+
+def paper_angles(beta):
+    """The offset model's angles, with gamma_0 in the place of the offset."""
+    A, B = axes(*beta[:4])
+    return np.r_[beta[:4], beta[4] - np.arcsin(A[:, 0] @ B[:, 1])]
+
+
+def paper_residuals(R, angles):
+    A, B = axes(*angles[:4])
+    theta = -np.arcsin(A[:, 0] @ R @ B[:, 1])
+    return 2 * np.sin((theta - angles[4]) / 2)
 
 
 def residuals(R, beta):
-    A, B = axes(*beta[:4])
-    theta = -np.arcsin(A[:, 0] @ R @ B[:, 1])
-    gamma = beta[4] - np.arcsin(A[:, 0] @ B[:, 1])
-    return 2 * np.sin((theta - gamma) / 2)
+    return paper_residuals(R, paper_angles(beta))
 
 
-def jacobian(R, beta, h=1e-5):
-    changes = [residuals(R, beta + step) - residuals(R, beta - step) for step in h * np.eye(5)]
-    return np.column_stack(changes) / (2 * h)
+def derivative(f, x, h=1e-5):
+    return np.column_stack([f(x + step) - f(x - step) for step in h * np.eye(5)]) / (2 * h)
+
+
+def jacobian(R, beta):
+    return derivative(lambda b: residuals(R, b), beta)
 
 
 def points(R):
     """Each frame's alpha, phi and theta*. The first two are its pose."""
-    A, B = axes(*PRIOR_MEAN[:4])
+    A, B = axes(*INMAN[:4])
     Q = A.T @ R @ B
     alpha = np.arctan2(Q[:, 2, 1], Q[:, 1, 1])
     phi = np.arctan2(Q[:, 0, 2], Q[:, 0, 0])
@@ -73,9 +93,10 @@ def sample_of_poses(x):
     cells = np.floor(x[:, :2] / (3 * DEGREE))
     _, cell, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(cell, kind="stable")
-    ends = np.cumsum((np.minimum(counts, 5) / counts)[cell[order]])
-    positions = (np.arange(128) + 0.5) * ends[-1] / 128
-    return x[order[np.searchsorted(ends, positions)]]
+    # Exact fractions, so that rounding cannot move a position off a boundary.
+    ends = np.cumsum([Fraction(min(c, 5), c) for c in counts[cell[order]].tolist()])
+    positions = [Fraction(2 * k + 1, 256) * ends[-1] for k in range(128)]
+    return x[order[np.searchsorted(ends, positions, side="right")]]
 
 
 def mahalanobis(x, m, S):
@@ -115,9 +136,16 @@ def bad_frames(R):
 # Errors that follow the pose
 
 
+def radial_basis(x):
+    """Each frame's psi, from one angle in units of the length scale."""
+    m = np.arange(np.floor(x.min() / 0.75) - 3, np.ceil(x.max() / 0.75) + 4)
+    psi = np.exp(-((x[:, None] - 0.75 * m) ** 2))
+    return psi / norm(psi, axis=1, keepdims=True)
+
+
 def kernel(R, degrees):
-    u = points(R)[:, :2]
-    return np.exp(-np.sum((u[:, None] - u) ** 2, axis=2) / (2 * (degrees * DEGREE) ** 2))
+    alpha, phi = (radial_basis(x) for x in points(R)[:, :2].T / (degrees * DEGREE))
+    return (alpha @ alpha.T) * (phi @ phi.T)
 
 
 def crowding(R):
@@ -189,6 +217,41 @@ def error_variances(recordings):
     return np.outer(factors, [short, min(long, (4 * DEGREE) ** 2), variances(lam)[2]]), sigma
 
 
+# Motion about one axis
+
+
+def unseen_angles(R):
+    """The places in beta of the angles of the axes that the recording does not show."""
+    n, d = len(R), np.linalg.svd(R.mean(axis=0), compute_uv=False)
+    a1, a2, a3 = np.sqrt(1 + 2 * d - d.sum())
+    alike = (2 * a2 * a3 / (a2**2 + a3**2)) ** (n - 3) > 1e-4 or a2 < 1.3 * a3
+    upper = a2 * np.sqrt(n / stats.chi2.ppf(0.025, n - 1))
+    if n <= 5 or upper >= (1.5 if alike else 0.75) * DEGREE:
+        return []
+    if a1 < 1.5 * DEGREE:
+        return [0, 1, 2, 3]
+    alpha, phi, _ = points(R).var(axis=0)
+    return [2, 3] if alpha > phi else [0, 1]
+
+
+def linearized(R, beta):
+    """X and r, whose variation does not depend on an unseen axis."""
+    unseen = unseen_angles(R)
+    if not unseen:
+        return jacobian(R, beta), residuals(R, beta)
+
+    def columns(angles):
+        return np.c_[
+            derivative(lambda a: paper_residuals(R, a), angles), paper_residuals(R, angles)
+        ]
+
+    held, present = np.isin(range(5), [*unseen, 4]), paper_angles(beta)
+    Xr = columns(np.where(held, INMAN, present))
+    Xr[:, np.flatnonzero(held)] = 0
+    Xr += columns(present).mean(axis=0) - Xr.mean(axis=0)
+    return Xr[:, :5] @ derivative(paper_angles, beta), Xr[:, 5]
+
+
 # Priors and the shared bias
 
 
@@ -211,25 +274,26 @@ def pseudo_subjects(between, sigma):
 
 def rescaled(y, X):
     """Whitened y, whose part orthogonal to X has the sum of squares n - q."""
-    along = X @ np.linalg.lstsq(X, y)[0]
+    U = basis(X)
+    along = U @ (U.T @ y)
     return along + (y - along) * np.sqrt(len(y) - 5) / norm(y - along)
 
 
-def linear_model(y, X, F, P, delta0, between, scale):
-    """The fit to whitened data and its REML criterion, where `scale` is (sigma / sigma*)^2."""
-    P = P / scale
-    Omega = [scale * np.eye(len(x)) + x * between @ x.T for x in X]
+def linear_model(y, X, F, P, delta0, between, kappa):
+    """The fit to whitened data, and its REML criterion."""
+    P = P / kappa
+    Omega = [kappa * np.eye(len(x)) + x * between @ x.T for x in X]
     roots = [linalg.cho_factor(o, check_finite=False) for o in Omega]
-    OF = [linalg.cho_solve(root, f) for root, f in zip(roots, F, strict=True)]
+    OF = [linalg.cho_solve(root, f, check_finite=False) for root, f in zip(roots, F, strict=True)]
     people = range(len(y))
     H = inv(P + sum(F[i].T @ OF[i] for i in people))
     delta = H @ (P @ delta0 + sum(OF[i].T @ y[i] for i in people))
     e = [y[i] - F[i] @ delta for i in people]
-    Oe = [linalg.cho_solve(roots[i], e[i]) for i in people]
+    Oe = [linalg.cho_solve(roots[i], e[i], check_finite=False) for i in people]
     reml = sum(2 * np.log(np.diag(roots[i][0])).sum() + e[i] @ Oe[i] for i in people)
     reml += (delta - delta0) @ P @ (delta - delta0) - slogdet(H)[1] - slogdet(P)[1]
     found = {"Omega": Omega, "OF": OF, "H": H, "delta": delta, "e": e, "Oe": Oe, "reml": reml}
-    return SimpleNamespace(X=X, F=F, P=P, between=between, scale=scale, people=people, **found)
+    return SimpleNamespace(X=X, F=F, P=P, between=between, kappa=kappa, people=people, **found)
 
 
 def reml_fit(y, X, K, sigma, start):
@@ -241,21 +305,22 @@ def reml_fit(y, X, K, sigma, start):
 
     def objective(logs):
         m = model(logs)
-        return m.reml + pseudo_subjects(m.between, sigma * np.sqrt(m.scale))
+        return m.reml + pseudo_subjects(m.between, sigma * np.sqrt(m.kappa))
 
     return model(optimize.minimize(objective, np.log(start), method="L-BFGS-B", tol=1e-12).x)
 
 
 def fixed_point(recordings, V, K, sigma):
     whiten = [power(v, -0.5) for v in V]
-    beta, start = np.tile(PRIOR_MEAN, (len(K), 1)), np.r_[PRIOR_SD**2, 1]
+    beta, start = np.tile(ROUGH_MEAN, (len(K), 1)), np.r_[PRIOR_SD**2, 1]
     for _ in range(200):
         y, X = [], []
         for R, T, b in zip(recordings, whiten, beta, strict=True):
-            X.append(T @ jacobian(R, b))
-            y.append(rescaled(X[-1] @ b - T @ residuals(R, b), X[-1]))
+            x, r = linearized(R, b)
+            X.append(T @ x)
+            y.append(rescaled(T @ (x @ b - r), X[-1]))
         m = reml_fit(y, X, K, sigma, start)
-        start = np.r_[m.between, m.scale]
+        start = np.r_[m.between, m.kappa]
         m.beta = K @ m.delta[:-5] + [m.between * (X[i].T @ m.Oe[i]) for i in m.people]
         if np.abs(m.beta - beta).max() < 0.001 * DEGREE:
             return m
@@ -282,6 +347,22 @@ def degrees_of_freedom(m, U, c):
     through = np.array([c @ U[i].T @ m.F[i] for i in m.people])
     pi = np.diag(own) - through @ m.H @ through.T
     return min((np.trace(pi) + c @ m.H @ m.P @ m.H @ c) ** 2 / np.sum(pi**2), len(U) - 1)
+
+
+def joint_test(m, U, covariance, c):
+    """The denominator's degrees of freedom and p, for the contrasts in the columns of c."""
+    k = c.shape[1]
+    through = np.array([c.T @ U[i].T @ m.F[i] for i in m.people])
+    pi = -np.einsum("iaf,jbf->ijab", through @ m.H, through)
+    for i in m.people:
+        pi[i, i] += c.T @ U[i].T @ m.Omega[i] @ U[i] @ c
+    root = power(np.einsum("iiab->ab", pi) + c.T @ m.H @ m.P @ m.H @ c, -0.5)
+    pi = root @ pi @ root
+    total = np.einsum("ijab,ijba->", pi, pi) + np.einsum("ijaa,ijbb->", pi, pi)
+    eta = min(k * (k + 1) / total, max(len(U) - 1, k))
+    wald = m.delta @ c @ solve(c.T @ covariance @ c, m.delta @ c)
+    df = eta - k + 1
+    return df, stats.f.sf(wald * df / (eta * k), k, df)
 
 
 # The permutation test
@@ -323,19 +404,21 @@ def fit(recordings, group):
     covariance, U = sandwich(m)
     units = np.eye(14)[:9]
     means = np.c_[K.mean(axis=0), np.zeros((5, 5))]
-    statistic, p = permutation_test(fixed_point(kept, V, K[:, :, :5], sigma), group)
+    joint_df, joint_p = joint_test(m, U, covariance, units[5:].T)
     return SimpleNamespace(
         bad=np.concatenate([bad for bad, _ in screened]),
         distance=np.concatenate([d for _, d in screened]),
+        one_axis=[i for i, R in enumerate(kept) if unseen_angles(R)],
         misfit=np.sqrt(variances[:, :2]),
         poses=np.array([np.sum(1 / crowding(R)) for R in kept]),
-        sigma=sigma * np.sqrt(m.scale),
+        sigma=sigma * np.sqrt(m.kappa),
         estimate=m.delta[:9],
         se=np.sqrt(np.diag(covariance))[:9],
         df=np.array([degrees_of_freedom(m, U, c) for c in units]),
+        joint_df=joint_df,
+        joint_p=joint_p,
         sd=np.sqrt(m.between),
         angles=m.beta,
         contraction=np.array([contraction(m, c) for c in [*means, *units[5:]]]),
-        statistic=statistic,
-        p=p,
+        permutation_test=lambda: permutation_test(fixed_point(kept, V, K[:, :, :5], sigma), group),
     )
