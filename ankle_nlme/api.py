@@ -1,4 +1,4 @@
-"""`fit` and `fit_ankle`: from a user's data and options to a result."""
+"""The two main functions, `fit` and `fit_ankle`, which turn data and options into a result."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -48,37 +48,53 @@ def fit(
     missing: str = "error",
     se: str = MODEL,
 ) -> Fit:
-    """Fit section 5's mixed model to a population.
+    """Estimate the ankle's two rotation axes in a population, and in each of its subjects.
 
-    Doubts about a fit that converges are issued as warnings, and kept in its `warnings`.
+    This is the mixed model of section 5 of the paper (Haddou, Rivest and Pierrynowski, 2010). An
+    ankle has five angles: the inclination and deviation of the tibiotarsal axis (`ttinc`, `ttdev`)
+    and of the subtalar axis (`stinc`, `stdev`), and `gamma0`, the constant rotation between the two
+    joints. The fixed effects are the population's mean angles and the effects of any covariates on
+    them. The random effects are each subject's departures from those means.
+
+    The defaults are the paper's method. For real recordings, use `robust=True`. If the fit
+    converges but is in doubt, it issues warnings, and keeps them in its `warnings`.
 
     Args:
         study: a `Study`, or anything that `read` takes.
-        fixed: formulas that put covariates on angles, such as "stinc ~ group".
-        model: "full"; "reduced" (section 8); or "offset", which has gamma0 + arcsin(A1'B2) in the
-            place of gamma0.
-        hold: angles that are neither estimated nor random, in degrees, such as {"stdev": 23}.
-        covariance: "diagonal", "unstructured", or blocks of angles: [["stdev", "gamma0"]].
-        correlation: None; "pose" for errors that follow the pose, as real ankles' do; or "ar1" for
-            errors that are correlated along each trial.
-        algorithm: "plme" or "lme".
-        method: "REML" or "ML".
-        engine: "nlme" (R's lme, from a cold start), "native", or "auto": wherever R works, lme
-            from the native engine's solution.
-        prior: on the population: `INMAN`, your own `Prior`, or an earlier fit.
-        prior_weight: how many subjects with known angles the prior counts for; 4 by default.
-        outliers: "warn" of bad frames, or "drop" them.
-        robust: for real recordings. It sets model="offset", correlation="pose", prior=INMAN,
-            outliers="drop" and se="sandwich"; any of those that you give overrides it.
-        within: one or two columns that part a person's recordings, outermost first, such as
-            ["side", "visit"]. Each gets random effects, and covariates may vary between its units.
-        missing: a missing covariate is an "error"; or "drop" those subjects.
-        se: "model" for lme's standard errors, or "sandwich" for ones clustered by person, which
-            hold when groups differ in their spread or recordings are correlated in other ways.
+        fixed: formulas that make an angle's mean depend on covariates, such as "stinc ~ group".
+        model: "full" estimates all five angles. "offset" estimates the offset, gamma0 +
+            arcsin(A1'B2), in the place of gamma0, where A1 and B2 are the two axes as unit vectors.
+            "reduced" sets that offset to 0, as in the paper's section 8.
+        hold: angles to fix at the same value in everyone, in degrees, such as {"stdev": 23}.
+        covariance: which angles are correlated between subjects: "diagonal" for none,
+            "unstructured" for all, or blocks of angles, such as [["stdev", "gamma0"]].
+        correlation: None for independent errors; "pose" for errors that come back whenever the
+            ankle returns to the same position, as real ankles' do; or "ar1" for errors that are
+            correlated from one frame of a trial to the next.
+        algorithm: "plme" or "lme", the paper's two ways of iterating to the estimates.
+        method: "REML" (restricted maximum likelihood) or "ML" (maximum likelihood).
+        engine: the software that fits each linear mixed model. "nlme" is R's lme, from a cold
+            start. "native" is this package's own, and needs no R. "auto" starts lme from the native
+            engine's solution if R works, and is otherwise "native".
+        prior: what is known of the population beforehand: `INMAN` (Inman's measurements of
+            cadavers), your own `Prior`, or an earlier fit.
+        prior_weight: how many subjects the prior counts for (pseudo-subjects); 4 by default.
+        outliers: "warn" of bad frames, which lie far from the rest of their recording, or "drop"
+            them.
+        robust: whether to use the options that suit real recordings: model="offset",
+            correlation="pose", prior=INMAN, outliers="drop" and se="sandwich". Any of those that
+            you give yourself takes precedence.
+        within: one or two columns that tell a person's recordings apart, outermost first, such as
+            ["side", "visit"]. Each gets its own random effects, and covariates may then differ
+            between a person's sides or visits.
+        missing: what to do if a subject lacks a covariate: raise an "error", or "drop" the subject.
+        se: "model" for lme's standard errors, which rely on the model's variances. "sandwich"
+            estimates them from the differences between people (clustered by person), so they stay
+            valid when groups differ in their spread or recordings are correlated in other ways.
 
     Raises:
         InputError: the data or the options cannot be used.
-        FitError: it does not converge.
+        FitError: the fit does not converge.
 
     Example:
         >>> study = an.simulate(groups={"a": 20, "b": 20}, shift={"b": {"stinc": 7}}, seed=1)
@@ -107,7 +123,8 @@ def fit(
         se=se,
     )
     result = Fit(fit_population(study, settings, choose_engine(engine)))
-    warn(result.warnings[len(result.study.notes) :])  # the study's own were issued when it was read
+    # The study's own notes come first, and were issued when it was read.
+    warn(result.warnings[len(result.study.notes) :])
     return result
 
 
@@ -123,19 +140,25 @@ def fit_ankle(
     robust: bool = False,
     within: str | Sequence[str] | None = None,
 ) -> AnkleFits:
-    """Fit each ankle on its own, as in sections 3 and 4.
+    """Estimate the two rotation axes of each ankle from its own recording, with no mixed model.
+
+    Without a prior this is the maximum likelihood fit of the paper's section 3. With one it is the
+    Bayesian fit of section 4, which draws the angles that the motion determines poorly towards the
+    prior's mean. `fit` defines the angles.
 
     Ankles that cannot be fitted are left out of the tables, named in a warning and kept in
     `failed`. If none can be fitted, that is an error.
 
     Args:
         study: a `Study`, or anything that `read` takes.
-        prior: `INMAN`, your own `Prior`, an earlier fit, or None for maximum likelihood.
-        sigma: the residual SD in degrees; by default it is estimated for each ankle.
-        model, hold: as in `fit`; by default the prior's.
+        prior: what is known of such ankles beforehand: `INMAN`, your own `Prior`, or an earlier fit
+            of a population. None gives maximum likelihood.
+        sigma: the SD of the residuals, in degrees. By default it is estimated for each ankle.
+        model, hold: as in `fit`. By default they are those of the prior.
         correlation, outliers, robust: as in `fit`. With errors that follow the pose, the prior is
             widened by its `mean_sd`, since the mean of a real ankle's population is uncertain.
-        within: columns that part a person's recordings, each of which is then fitted alone.
+        within: columns that tell a person's recordings apart, such as "side". Each recording is
+            then fitted alone.
 
     Example:
         >>> an.fit_ankle(an.simulate(subjects=2, frames=200, seed=1)).coef().round(1)

@@ -1,1 +1,1 @@
-"""What follows from a fit's record: tests, intervals, means, positions and influence."""
+"""Analyses of a finished fit: tests, intervals, means, positions, influence and sensitivity."""

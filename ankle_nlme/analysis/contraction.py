@@ -1,7 +1,8 @@
-"""How much of each estimate comes from the data, and how much from a prior.
+"""Posterior contraction: how much of each estimate comes from the data, and not from a prior.
 
-A share is the part of the prior's variance that the data have removed. It is also the part of a
-true departure from the prior that the estimate can be expected to show.
+The contraction is the fraction of the prior variance that the data have removed. It is also about
+the fraction of a true departure from the prior that the estimate can be expected to show. See
+"Posterior contraction" in docs/statistics.md.
 """
 
 from typing import Any
@@ -15,23 +16,25 @@ from ..fitting.records import PopulationRecord
 
 MEASURED, PARTLY, ASSUMED = "measured", "partly measured", "essentially assumed"
 
-# Under the first, an interval is over four fifths as wide as the prior's; over the second, under
-# half as wide.
-_LEAST_SHARE, _MOST_SHARE = 1 / 3, 3 / 4
+# Under the first contraction, an interval is over four fifths as wide as the prior's. Over the
+# second, it is under half as wide.
+_ASSUMED_BELOW, _MEASURED_FROM = 1 / 3, 3 / 4
 
 
-def in_words(share: float) -> str:
-    """What a share makes of an estimate."""
-    return ASSUMED if assumed(share) else PARTLY if share < _MOST_SHARE else MEASURED
+def in_words(contraction: float) -> str:
+    """Return "measured", "partly measured" or "essentially assumed" for a contraction."""
+    if assumed(contraction):
+        return ASSUMED
+    return PARTLY if contraction < _MEASURED_FROM else MEASURED
 
 
-def assumed(shares: Any) -> Any:
-    """Whether each is essentially the prior's."""
-    return shares < _LEAST_SHARE
+def assumed(contractions: Any) -> Any:
+    """Return whether each contraction is so low that its estimate is essentially assumed."""
+    return contractions < _ASSUMED_BELOW
 
 
 def of_contrasts(record: PopulationRecord, contrasts: Array) -> Array:
-    """Of combinations of the fixed effects."""
+    """Return the contraction of each contrast, a linear combination of the fixed effects."""
     if not record.settings.has_prior_on_effects:
         return np.ones(len(contrasts))
     after = np.vecdot(contrasts @ record.solution.vcov, contrasts)
@@ -39,7 +42,10 @@ def of_contrasts(record: PopulationRecord, contrasts: Array) -> Array:
 
 
 def _left_by(information: Array, n_prior: int) -> Array:
-    """The variance after all subjects, over that after the last few, which stand for the prior."""
+    """Return the ratio of each posterior variance to its prior variance.
+
+    `information` has a matrix for each subject, and the last `n_prior` are the pseudo-subjects'.
+    """
     after, before = (
         np.linalg.pinv(part.sum(axis=0)) for part in (information, information[-n_prior:])
     )
@@ -47,7 +53,7 @@ def _left_by(information: Array, n_prior: int) -> Array:
 
 
 def of_means(record: PopulationRecord) -> Array:
-    """Of each angle's mean, at the average recording."""
+    """Return the contraction of each angle's mean, at the average recording."""
     average, prior = record.stacker.real.design.mean(axis=0), record.settings.prior
     if prior is None or not prior.subjects_only:
         return of_contrasts(record, average)
@@ -55,19 +61,19 @@ def of_means(record: PopulationRecord) -> Array:
 
 
 def of_variances(record: PopulationRecord) -> Array:
-    """Shape (levels, angles)."""
-    shares, prior = np.ones(len(record.settings.random_names)), record.settings.prior
+    """Return the contraction of each random effect's variance, in the shape (levels, angles)."""
+    contractions, prior = np.ones(len(record.settings.random_names)), record.settings.prior
     if prior is not None:
         likelihood = record.likelihood()
         each = likelihood.level_information()
         if prior.subjects_only:
             each = subjects_only.information_on_variances(likelihood)
-        shares[: each.shape[1]] = np.clip(1 - _left_by(each, prior.weight), 0, 1)
-    return shares.reshape(len(record.settings.levels), -1)
+        contractions[: each.shape[1]] = np.clip(1 - _left_by(each, prior.weight), 0, 1)
+    return contractions.reshape(len(record.settings.levels), -1)
 
 
 def table(record: PopulationRecord) -> pd.DataFrame:
-    """See `Fit.from_data`."""
+    """Return the contractions of the means, the SDs and the effects, for `Fit.from_data`."""
     design, settings = record.settings.design, record.settings
     columns = ["mean", "sd", *(f"sd|{level}" for level in settings.levels[1:])]
     values = np.vstack([of_means(record), of_variances(record)]).T

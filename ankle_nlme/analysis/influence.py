@@ -1,4 +1,7 @@
-"""What one person does to a population fit, from refits of its last linear mixed model."""
+"""The influence of each person on a population fit.
+
+It is found by refitting the last linear mixed model without that person.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -17,12 +20,16 @@ from ..fitting.records import PopulationRecord
 from .wald import effect_df
 
 _FALSE_ALARM = 0.05  # the chance that any angle of any person of a sound study stands out
-_WORTH_A_REFIT = 0.8  # of the limit: a margin for the other variances, which move too
-_SIGNIFICANT, _CLEARLY_NOT = 0.05, 0.1  # p-values. One that only crosses 0.05 has not turned
+# A person is refitted from this fraction of the limit, because a refit moves other variances too.
+_WORTH_A_REFIT = 0.8
+# A conclusion changes only if p crosses both of these. Merely crossing 0.05 is too easy.
+_SIGNIFICANT, _CLEARLY_NOT = 0.05, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class _Deletions:
+    """The last linear mixed model of a fit, ready to be refitted without one person at a time."""
+
     record: PopulationRecord
     model: LinearModel
     people: pd.Index
@@ -33,7 +40,7 @@ class _Deletions:
         return cls(record, record.linear_model(), people)
 
     def without(self, person: int) -> Solution | None:
-        """None where an effect rests on that person alone."""
+        """Refit without a person; return None if that fails or an effect rests on them alone."""
         record, real = self.record, self.record.stacker.real
         scale = np.abs(real.design).max(axis=(0, 1))
         design = real.design[real.layout.subject != person].reshape(-1, len(scale))
@@ -55,22 +62,26 @@ class _Deletions:
 
     @property
     def limit(self) -> float:
-        """Of a t statistic, with Bonferroni's correction over people and angles."""
+        """The critical value of t, with Bonferroni's correction over people and angles."""
         tests = len(self.people) * len(self.record.parameterisation.names)
         return float(-special.stdtrit(self.df, _FALSE_ALARM / (2 * tests)))
 
     def stands_out(self, person: int, others: Solution) -> Mask:
-        """By angle. The variances are the others', since an outlier inflates those of everyone."""
+        """Mark the angles in which a person is an outlier.
+
+        The variances are those of the other people, since an outlier inflates the variances of any
+        fit that includes it.
+        """
         z = likelihood_of(self.model, others.relative_covariance)
         scaled = z.standardised_ranef()[person] * np.sqrt(z.variance) / others.sigma
         return np.abs(scaled) > self.limit
 
 
 def outlying(record: PopulationRecord) -> Mask:
-    """Shape (people, angles): which angles of whom the other people cannot account for."""
+    """Mark the angles in which each person is an outlier, in the shape (people, angles)."""
     deletions = _Deletions.of(record)
     z = record.likelihood().standardised_ranef()[: len(deletions.people)]
-    # With the person among them, a statistic at the limit shrinks to about this.
+    # In a fit that includes the person, a statistic at the limit shrinks to about this value.
     shrunken = deletions.limit * np.sqrt((deletions.df + 1) / (deletions.df + deletions.limit**2))
     found = np.zeros(z.shape, dtype=bool)
     for person in np.flatnonzero((np.abs(z) > _WORTH_A_REFIT * shrunken).any(axis=1)).tolist():
@@ -84,17 +95,15 @@ def _p(solution: Solution, df: Array) -> Array:
 
 
 def table(record: PopulationRecord) -> pd.DataFrame:
-    """See `Fit.influence`."""
+    """Return the change that each person makes to each estimate, for `Fit.influence`."""
     deletions, settings = _Deletions.of(record), record.settings
     whole = replace(record.solution, vcov=record.vcov)
     design, df = settings.design, effect_df(record).astype(float)
     angle = [record.parameterisation.names.index(name) for name in design.angles]
     sds, tested = np.sqrt(np.diag(whole.covariance)), np.array(design.terms) != ""
     moves = np.full((len(deletions.people), len(angle) + len(sds)), np.nan)
-    largest, decides = (
-        np.full(len(moves), np.nan),
-        ["an effect that rests on it alone"] * len(moves),
-    )
+    largest = np.full(len(moves), np.nan)
+    decides = ["an effect that rests on it alone"] * len(moves)
     for person in range(len(moves)):
         if others := deletions.without(person):
             change = whole.fixed - others.fixed
@@ -111,7 +120,11 @@ def table(record: PopulationRecord) -> pd.DataFrame:
 
 
 def concerns(influence: pd.DataFrame) -> list[str]:
-    """The warning for this table, if it needs one."""
+    """Return a warning if the table of influence shows that one person decides a result."""
     who = [f"{name} ({what})" for name, what in influence["decides"].items() if what]
-    remedy = "Check those recordings, and report the fit both with and without them."
-    return [f"One person decides a result: {listed(who)}. {remedy}"] * bool(who)
+    if not who:
+        return []
+    return [
+        f"One person decides a result: {listed(who)}. Leaving that person out changes the result "
+        "markedly. Check those recordings, and report the fit both with and without them."
+    ]

@@ -1,7 +1,7 @@
 """Confidence intervals on the scales of nlme's intervals(), from exact derivatives.
 
 Fixed effects get t intervals. SDs are taken as normal on the log scale, and correlations and the
-AR(1) coefficient on Fisher's.
+AR(1) coefficient on the scale of Fisher's z, which is atanh.
 """
 
 import numpy as np
@@ -20,17 +20,20 @@ from ..model.linalg import symmetric_root
 from ..model.noise import Noise
 from .wald import effect_df
 
-_STEP = 1e-3  # for differences in atanh of the errors' coefficient
+_STEP = 1e-3  # the finite difference in atanh of the AR(1) coefficient
 _AT_ONE = 1 - 1e-6  # keeps atanh finite
-_SMALL_STEP = 1e-5  # for those of the parameters, which are all but linear
-_LONGEST = 300  # on a logarithmic scale, lest the exponential overflow
-_ON_BOUNDARY = 0.9999  # a correlation
+_SMALL_STEP = 1e-5  # the finite difference for the change of scale, which is almost linear
+_LONGEST = 300  # the largest half-width on the log scale, so that the exponential cannot overflow
+_ON_BOUNDARY = 0.9999  # a larger correlation counts as 1
 
 
 def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array) -> Array:
-    """Of `spreads` on their normal scales: the delta method, from the entries of the covariance's
-    root (in which even a boundary is a regular optimum), atanh of the errors' coefficient and
-    log(sigma^2)."""
+    """Return the standard errors of `Settings.spreads`, on the scales where they are normal.
+
+    They come by the delta method from the entries of the covariance's square root, atanh of the
+    AR(1) coefficient, and log(sigma^2). In the square root, even an estimate on the boundary is a
+    regular optimum.
+    """
     directions = native.free_directions(record.settings.all_blocks)
     root, k = symmetric_root(record.solution.relative_covariance), len(directions)
     z, centre = np.arctanh(record.noise.coefficients), likelihood_of(model, root @ root)
@@ -38,11 +41,8 @@ def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array)
     def at(change: Array) -> tuple[Likelihood, Array, Noise]:
         moved = root + np.tensordot(change[:k], directions, 1)
         if not change[k:].any():
-            return (
-                centre.nudged(moved @ moved, 0.0) if change.any() else centre,
-                moved,
-                record.noise,
-            )
+            likelihood = centre.nudged(moved @ moved, 0.0) if change.any() else centre
+            return likelihood, moved, record.noise
         noise = record.noise.with_coefficient(*np.tanh(z + change[k:]))
         return likelihood_of(record.linear_model(noise), moved @ moved), moved, noise
 
@@ -75,7 +75,7 @@ def _standard_errors(record: PopulationRecord, model: LinearModel, is_sd: Array)
 
 
 def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, rise: float) -> float:
-    """The SD, in degrees, at which the profile deviance has risen by `rise`."""
+    """Find the SD, in degrees, at which the profile deviance has risen by `rise`."""
     from scipy.optimize import brentq
 
     directions = native.free_directions(record.settings.all_blocks)
@@ -91,7 +91,8 @@ def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, ris
         )
 
     sd = np.sqrt(record.solution.relative_covariance[angle, angle])
-    sd *= np.degrees(sd * record.solution.sigma) >= ZERO_SD
+    if np.degrees(sd * record.solution.sigma) < ZERO_SD:
+        sd = 0.0
     target, top = profile(sd).deviance + rise, np.radians(90) / record.solution.sigma
     if profile(top).deviance <= target:
         return 90.0
@@ -100,7 +101,7 @@ def _profile_limit(record: PopulationRecord, model: LinearModel, angle: int, ris
 
 
 def limits(record: PopulationRecord, level: float) -> Array:
-    """Shape (3, parameters): the lower limits, the estimates and the upper limits."""
+    """Return the lower limits, estimates and upper limits, in the shape (3, parameters)."""
     upper_tail = (1 + arguments.probability("level", level)) / 2
     parameters, solution = record.parameters(), record.solution
     p, q = len(solution.fixed), len(solution.covariance)
@@ -113,21 +114,21 @@ def limits(record: PopulationRecord, level: float) -> Array:
         [1.0] * q + [0.0] * len(pairs) + [1.0] + [0.0] * len(record.noise.coefficients)
     )
     model = record.linear_model()
-    reach = signs * np.minimum(z * _standard_errors(record, model, is_sd), _LONGEST)
+    margins = signs * np.minimum(z * _standard_errors(record, model, is_sd), _LONGEST)
     fisher = np.arctanh(np.clip(values, -_AT_ONE, _AT_ONE))
-    rest = np.where(is_sd, values * np.exp(reach), np.tanh(fisher + reach))
+    spreads = np.where(is_sd, values * np.exp(margins), np.tanh(fisher + margins))
     zero = values[:q] < ZERO_SD
     # Close to zero the log scale fails: it would allow an SD that no angle can have.
-    for angle in np.flatnonzero(zero | (rest[1, :q] > 90)):
-        rest[:, angle] = 0, _profile_limit(record, model, int(angle), z * z)
+    for angle in np.flatnonzero(zero | (spreads[1, :q] > 90)):
+        spreads[:, angle] = 0, _profile_limit(record, model, int(angle), z * z)
     for k, (i, j) in enumerate(pairs, start=q):
         if zero[i] or zero[j] or abs(values[k]) > _ON_BOUNDARY:
-            rest[:, k] = -1, 1
-    lower, upper = np.hstack([fixed, rest])
+            spreads[:, k] = -1, 1
+    lower, upper = np.hstack([fixed, spreads])
     return np.array([lower, parameters, upper])
 
 
 def table(record: PopulationRecord, level: float) -> pd.DataFrame:
-    """See `Fit.intervals`."""
+    """Return each parameter's estimate and confidence limits, for `Fit.intervals`."""
     names = record.settings.parameter_names
     return pd.DataFrame(limits(record, level).T, names, ["lower", "estimate", "upper"])

@@ -1,4 +1,4 @@
-"""Means, their differences, and predictions, at covariates in the user's own words."""
+"""Estimated means, their differences and predictions, at values of the user's covariates."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -22,18 +22,18 @@ from ..model.priors import Prior, with_means
 from . import contraction, wald
 
 ADJUSTMENTS = ("tukey", "bonferroni", "none")
-_MOST_CODES = 5  # a number with so few whole values may well stand for groups
+_MOST_CODES = 5  # a numeric covariate with so few whole values may well be codes for groups
 
 
 def _by_angle(record: PopulationRecord, rows: Array) -> Array:
-    """From rows of the design to (angles, rows, effects)."""
+    """Split rows of the design into contrasts of the shape (angles, rows, effects)."""
     design = record.settings.design
     return np.array([rows * design.on(a) for a in record.parameterisation.names])
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Every combination of the covariates' levels, of which some are averaged over."""
+    """Every combination of the covariates' levels. Covariates not in `by` are averaged over."""
 
     table: pd.DataFrame
     by: list[str]
@@ -41,7 +41,10 @@ class Grid:
 
     @classmethod
     def of(cls, record: PopulationRecord, by: Any, at: Mapping[str, Any] | None) -> "Grid":
-        """A factor has its levels and a number its mean, unless `at` or `by` names it."""
+        """Build the grid, with all levels of each factor and the mean of each numeric covariate.
+
+        A covariate in `at` has the values given there. A numeric one in `by` has all of its values.
+        """
         names, known = arguments.strings("by", by), record.covariates
         if not isinstance(at or {}, Mapping):
             raise InputError(f"at must give covariates their values; not {at!r}.")
@@ -59,27 +62,28 @@ class Grid:
                 levels = sorted(set(values))
             else:
                 raise InputError(
-                    f"{name} has {values.nunique()} values. Choose some of them with at."
+                    f"{name} has {values.nunique()} values, which is too many to give a mean for "
+                    "each. Choose some of them with the argument at."
                 )
             table = table.merge(pd.DataFrame({name: levels}), how="cross")
         spelt = (covariate for name in names for covariate in known if key(covariate) == key(name))
         return cls(table, list(dict.fromkeys(spelt)))
 
     def with_rows(self, record: PopulationRecord) -> "Grid":
-        """As the fit's formulas give them."""
+        """Return the grid with the rows of the design that the fit's formulas give for it."""
         return replace(self, rows=rows_at(record.study, record.settings.design, self.table))
 
     def cells(self) -> tuple[pd.DataFrame, Array]:
-        """Each combination of `by`, and its row of the design, averaged over the rest."""
-        places = [pd.factorize(self.table[name])[0] for name in self.by] or [
-            np.zeros(len(self.table))
-        ]
+        """Return each combination of `by`, and its row of the design averaged over the others."""
+        places = [pd.factorize(self.table[name])[0] for name in self.by]
+        if not places:
+            places = [np.zeros(len(self.table))]
         rows = pd.DataFrame(self.rows).groupby(places).mean().to_numpy()
         return self.table[self.by].groupby(places).first().reset_index(drop=True), rows
 
 
 def concerns(record: PopulationRecord, by: Any, at: Mapping[str, Any] | None) -> Iterator[str]:
-    """What may make these means other than the user expects."""
+    """Warn of group codes that were fitted as a slope, and of combinations without data."""
     names = [key(name) for name in arguments.strings("by", by)]
     known = record.covariates
     used = uses(record.settings.design).values()
@@ -97,7 +101,10 @@ def concerns(record: PopulationRecord, by: Any, at: Mapping[str, Any] | None) ->
     cells = {k: v for name in names for k, v in known.items() if key(k) == name}
     cells = {k: v for k, v in cells.items() if v.dtype == "category"}
     if len(cells) > 1 and (empty := empty_cells(pd.DataFrame(cells))):
-        yield f"There is no recording of {listed(empty)}. Its means rest on the formula alone."
+        yield (
+            f"There is no recording of {listed(empty)}. Its means rest on the formula alone, which "
+            "extrapolates them from the other combinations."
+        )
 
 
 def _with_limits(table: pd.DataFrame, half: Any) -> pd.DataFrame:
@@ -105,13 +112,14 @@ def _with_limits(table: pd.DataFrame, half: Any) -> pd.DataFrame:
 
 
 def _t(table: pd.DataFrame, level: float) -> Array:
+    """Return the critical value of t for each row's two-sided interval."""
     return special.stdtrit(
         table["df"].to_numpy(float), (1 + arguments.probability("level", level)) / 2
     )
 
 
 def means(record: PopulationRecord, grid: Grid, level: float) -> pd.DataFrame:
-    """See `Fit.means`."""
+    """Return each angle's mean in each cell of the grid, for `Fit.means`."""
     cells, rows = grid.cells()
     table = wald.estimates(record, np.vstack(list(_by_angle(record, rows))))
     labels = pd.DataFrame({"angle": record.parameterisation.names}).merge(cells, how="cross")
@@ -121,7 +129,7 @@ def means(record: PopulationRecord, grid: Grid, level: float) -> pd.DataFrame:
 
 
 def _adjusted(table: pd.DataFrame, cells: int, adjust: str, level: float) -> pd.DataFrame:
-    """One angle's differences among `cells` means, as a family."""
+    """Adjust the p-values and limits of one angle's differences among `cells` means."""
     from scipy.stats import studentized_range
 
     family = 1 if adjust == "none" else len(table)
@@ -135,7 +143,11 @@ def _adjusted(table: pd.DataFrame, cells: int, adjust: str, level: float) -> pd.
 
 
 def _equivalence(table: pd.DataFrame, margins: Array, adjust: str) -> Array:
-    """The larger p of the two one-sided tests. Tukey's method has none, so Sidak's stands in."""
+    """Return the larger p-value of the two one-sided tests, adjusted for multiple comparisons.
+
+    Tukey's method has no such test, so Sidak's takes its place. See "Tests of equivalence" in
+    docs/statistics.md.
+    """
     t = (table["estimate"].abs() - margins) / table["se"]
     p = special.stdtr(table["df"].to_numpy(float), t.to_numpy())
     if adjust == "none":
@@ -146,7 +158,7 @@ def _equivalence(table: pd.DataFrame, margins: Array, adjust: str) -> Array:
 def contrasts(
     record: PopulationRecord, grid: Grid, adjust: str, level: float, margin: float | None = None
 ) -> pd.DataFrame:
-    """See `Fit.contrasts`."""
+    """Return the difference between each pair of the grid's means, for `Fit.contrasts`."""
     adjust = arguments.choice("adjust", adjust, ADJUSTMENTS)
     if margin is not None:
         margin = arguments.number("margin", margin, positive=True)
@@ -170,26 +182,28 @@ def contrasts(
             table.index = pd.Index([f"{labels[i]} - {labels[j]}" for i, j in pairs])
             tables[angle] = _adjusted(table, len(cells), adjust, level)
             if margin is not None:
-                # A prior draws a true difference of the margin in to this share of it.
+                # A prior shrinks a true difference by its contraction, so the margin shrinks too.
                 p = _equivalence(table, margin * from_data, adjust)
                 tables[angle]["p_equivalence"] = np.where(contraction.assumed(from_data), np.nan, p)
     if not tables:
-        raise InputError("There is nothing to compare. Name a covariate of the formulas with by.")
+        raise InputError(
+            "There is nothing to compare. Name a covariate of the formulas with the argument by."
+        )
     found = pd.concat(tables, names=["angle", "contrast"])
-    found.attrs["assumed"] = assumed  # for each row, whether it is essentially the prior's
+    found.attrs["assumed"] = assumed  # for each row, whether it is essentially assumed
     return found
 
 
 def predict(record: PopulationRecord, given: Any, interval: str, level: float) -> pd.DataFrame:
-    """See `Fit.predict`."""
+    """Return the mean angles and their limits at the given covariates, for `Fit.predict`."""
     if isinstance(given, pd.DataFrame):
         new = given
     elif isinstance(given or {}, Mapping):
-        check_known(record.settings.design, given or {})
+        values = given or {}
+        check_known(record.settings.design, values)
         try:
-            new = pd.DataFrame(
-                given or {}, None if any(map(np.ndim, (given or {}).values())) else [0]
-            )
+            all_scalars = not any(map(np.ndim, values.values()))
+            new = pd.DataFrame(values, [0] if all_scalars else None)
         except ValueError as error:
             raise InputError("Give each covariate one value, or as many as the others.") from error
     else:
@@ -201,7 +215,7 @@ def predict(record: PopulationRecord, given: Any, interval: str, level: float) -
 def predicted(
     record: PopulationRecord, new: pd.DataFrame, interval: str, level: float
 ) -> pd.DataFrame:
-    """At `new` rows of the design."""
+    """Return the mean angles and their limits at `new` rows of the design."""
     rows = _by_angle(record, new.to_numpy())
     table = wald.estimates(record, np.vstack(list(rows.swapaxes(0, 1))))
     spread = table["se"].to_numpy()
@@ -214,7 +228,7 @@ def predicted(
 
 
 def as_prior(record: PopulationRecord, row: Array) -> Prior:
-    """The population at one row of the design."""
+    """Return the fitted population, at one row of the design, as a prior."""
     parameterisation, solution = record.parameterisation, record.solution
     contrasts = _by_angle(record, row[None])[:, 0]
     prior = Prior(
@@ -223,7 +237,7 @@ def as_prior(record: PopulationRecord, row: Array) -> Prior:
         model=parameterisation.model,
         hold=dict(parameterisation.hold),
     )
-    # Section 4 takes a population that the paper's method has fitted as known.
+    # The paper's section 4 takes a population as known, so a fit by its method is taken so too.
     the_papers = record.settings.prior is None and not record.settings.errors.follows_pose
     of_means = np.degrees(np.degrees(contrasts @ record.vcov @ contrasts.T))
     return with_means(prior, of_means, always=not the_papers)

@@ -1,4 +1,4 @@
-"""Do the axes differ at all? A score test whose reference is made by flipping people's signs.
+"""The sign-flip score test of whether a term changes the axes at all.
 
 The model is fitted once without the term. The score for the term is then a sum over people, and if
 the term has no effect, each person's part is as likely to have one sign as the other. That holds
@@ -22,8 +22,8 @@ from . import refits
 
 _AT_ONCE = 50_000  # people times draws, which bounds the memory
 _TIE = 1e-9  # statistics that differ by less are equal but for rounding
-_FEWEST = 19  # draws, with which p can reach 0.05
-_NOTHING = 1e-8  # a share of the information, or of a variance, that is only rounding
+_FEWEST = 19  # the fewest draws with which p can be as small as 0.05
+_NOTHING = 1e-8  # a smaller fraction of the information, or of a variance, is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,7 @@ def _columns(record: PopulationRecord, term: str) -> Array:
 
 
 def _scores(record: PopulationRecord, term: str) -> _Scores:
+    """Fit the model without the term, and compute each person's score for the term."""
     try:
         null = refits.without_term(record, term).likelihood()
     except FitError as error:
@@ -71,7 +72,7 @@ def _scores(record: PopulationRecord, term: str) -> _Scores:
     w, t, wk = (part[:people] / null.variance for part in (null.w, null.t, null.wk))
     vcov = null.variance * null.unscaled_vcov
 
-    # The effective score is that of the columns less what the other effects can take up.
+    # The effective score is that of the columns less their projection on the other effects.
     c = c - null.design[:people] @ vcov @ (wk.mT @ c).sum(axis=0)
     each = c.mT @ w @ c
     information = each.sum(axis=0)
@@ -98,7 +99,7 @@ def _patterns(people: int, draws: int, seed: int | None) -> Iterator[Array]:
 
 
 def test(record: PopulationRecord, term: object, draws: object, seed: object) -> pd.Series:
-    """See `Fit.permutation_test`."""
+    """Run the sign-flip test of a term, for `Fit.permutation_test`."""
     term = spelt(record.settings.design, term)
     draws = arguments.count("draws", draws, least=_FEWEST)
     seed = None if seed is None else arguments.count("seed", seed, least=0)

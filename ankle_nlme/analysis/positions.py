@@ -1,4 +1,7 @@
-"""The axes' positions, given their directions: a second linear mixed model, in mm."""
+"""The positions of the axes, given their directions: a second linear mixed model, in mm.
+
+See "Where the axes are" in docs/positions.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,7 +25,7 @@ from ..model.noise import Noise
 from ..model.poses import PoseNoise, about_inmans_axes
 from ..model.translations import LENGTHS, LEVER
 
-#: The SD of the weak prior, whose centre is the origin. It is on a population's means.
+#: The SD, in mm, of a weak prior at zero. It is on one ankle's lengths or a population's means.
 PRIOR_SD = 20.0
 
 _Q = len(LENGTHS)
@@ -34,7 +37,10 @@ _STEP = 1e-4  # radians
 
 @dataclass(frozen=True, eq=False)
 class Lengths:
-    """`LENGTHS` and their standard errors: a row a recording, and last any population's."""
+    """The estimates of `LENGTHS` and their standard errors.
+
+    There is a row for each recording, and for a population a last row for its mean.
+    """
 
     values: Array
     errors: Array
@@ -42,7 +48,7 @@ class Lengths:
 
 
 def _placed(study: Study) -> tuple[Study, Array]:
-    """The frames that have a translation, and those; checked."""
+    """Check the translations, and return the frames that have one and their translations."""
     if study.translations is None:
         raise InputError(
             "The study has no translations, so the axes have directions only. Add the columns tx, "
@@ -53,30 +59,33 @@ def _placed(study: Study) -> tuple[Study, Array]:
     names = np.array(recording_ids(study))
     if (few := np.bincount(study.owner[known], minlength=len(names)) * 3 <= _Q).any():
         raise InputError(
-            f"{listed(names[few])} has too few translations. Leave it out, or add them."
+            f"{listed(names[few])} has too few translations (tx, ty and tz) to locate the axes. "
+            "Leave it out, or add them."
         )
     values, study = study.translations[known], frames_of(study, known)
     each = parted(values, study.counts)
-    if (still := np.array([places.std(axis=0).max() < _LEAST_MOTION for places in each])).any():
+    still = np.array([places.std(axis=0).max() < _LEAST_MOTION for places in each])
+    if still.any():
         raise InputError(
             f"The foot's origin moves by less than {_LEAST_MOTION} in {listed(names[still])}, so "
             "tx, ty and tz seem to be in metres. Multiply them by 1000."
         )
-    if (
-        far := np.array([np.median(np.linalg.norm(places, axis=1)) > _FURTHEST for places in each])
-    ).any():
+    far = np.array([np.median(np.linalg.norm(places, axis=1)) > _FURTHEST for places in each])
+    if far.any():
         raise InputError(
             f"tx, ty and tz are over {_FURTHEST:g} from zero in {listed(names[far])}. They must be "
-            "in mm, with both origins at the ankle and at one place in standing."
+            "in mm, and the origins of the shank and the foot must be at the same point of the "
+            "ankle in standing."
         )
     return study, values
 
 
 def _rows(study: Study, values: Array, angles: Array) -> list[Array]:
-    """For each recording, [X, -t] of shape (3, 8, frames)."""
-    # On the model's surface. Noise in the residual angle would otherwise pass for motion, to which
-    # t does not respond, and so draw the points towards the origin.
-    (a, b), angles = (array[study.owner] for array in geometry.frames(angles)), angles[study.owner]
+    """Return each recording's design and response, [X, -t], of shape (3, 8, frames)."""
+    # Each rotation is projected onto the fitted two-hinge model. Noise in the residual angle would
+    # otherwise pass for motion to which t does not respond, and draw the points towards the origin.
+    a, b = (array[study.owner] for array in geometry.frames(angles))
+    angles = angles[study.owner]
     alpha, _, phi = geometry.to_cardan(a.mT @ study.rotations @ b)
     x = translations.design(a @ geometry.from_cardan(alpha, angles[:, 4], phi) @ b.mT, angles)
     rows = np.concatenate([x, -values[..., None]], axis=2).transpose(1, 2, 0)
@@ -84,7 +93,7 @@ def _rows(study: Study, values: Array, angles: Array) -> list[Array]:
 
 
 def _whitened(study: Study, rows: list[Array], noise: Noise) -> list[Array]:
-    """For each recording, a row for each coordinate of each frame."""
+    """Whiten each recording's data, which then have a row for each coordinate of each frame."""
     white = []
     for k, gaps in enumerate(parted(study.gaps, study.counts)):
         batch = Batch(np.array([k]), slice(None), np.empty(0), gaps[None], None)
@@ -98,16 +107,18 @@ def _grams(white: list[Array]) -> Array:
 
 
 def _alone(grams: Array, sd: Array) -> tuple[Array, Array]:
-    """Each recording's posterior mean and covariance, under the weak prior."""
+    """Return each recording's posterior mean and covariance, under the weak prior."""
     variance = np.square(sd)[:, None, None]
-    covariance = np.linalg.inv(grams[:, :_Q, :_Q] / variance + np.eye(_Q) / PRIOR_SD**2).astype(
-        float
-    )
+    precision = grams[:, :_Q, :_Q] / variance + np.eye(_Q) / PRIOR_SD**2
+    covariance = np.linalg.inv(precision).astype(float)
     return -np.vecdot(covariance / variance, grams[:, None, _Q, :_Q]), covariance
 
 
 def _errors(record: Record, study: Study, rows: list[Array]) -> tuple[Noise, Array]:
-    """The rotations' kind of error, at the translations' own size; and each whitened SD."""
+    """Return the error structure of the translations, and each recording's whitened SD.
+
+    The structure is that of the rotations, with a size that is estimated from the translations.
+    """
     follows_pose = isinstance(record.noise, PoseNoise)
     grams = _grams(_whitened(study, rows, Noise() if follows_pose else record.noise))
     rough = np.c_[_alone(grams, np.ones(len(rows)))[0], np.ones(len(rows))]
@@ -127,23 +138,29 @@ def _errors(record: Record, study: Study, rows: list[Array]) -> tuple[Noise, Arr
 
 
 def _slopes(record: Record, estimates: Callable[[Array], Array]) -> Array:
-    """How `estimates`, a function of the five angles, moves with each free angle: the last axis."""
+    """Differentiate `estimates`, a function of the five angles, with respect to each free angle.
+
+    The free angles are the last axis of the result.
+    """
     here, steps = estimates(record.angles), _STEP * np.eye(record.free.shape[1])
     moved = [estimates(record.parameterisation.angles(record.free + step)) for step in steps]
     return np.stack([(after - here) / _STEP for after in moved], axis=-1)
 
 
 def _carried(slopes: Array, covariance: Array) -> Array:
+    """Return the variances that a covariance gives to linear functions with these `slopes`."""
     return np.vecdot(slopes @ covariance, slopes)
 
 
 def _notes(record: Record, study: Study) -> tuple[str, ...]:
     lost = record.study.n_frames - study.n_frames
-    return (f"{lost} frames have no translation, and give no positions.",) if lost else ()
+    if not lost:
+        return ()
+    return (f"{lost} frames have no translation, so they were not used for the positions.",)
 
 
 def of_ankles(record: AnkleRecord) -> Lengths:
-    """Each ankle on its own."""
+    """Estimate the lengths of each ankle on its own."""
     study, values = _placed(record.study)
     noise, sd = _errors(record, study, _rows(study, values, record.angles))
 
@@ -157,25 +174,26 @@ def of_ankles(record: AnkleRecord) -> Lengths:
 
 
 def _to_lengths(record: Record) -> Array:
-    """From effects that can be independent. Since t is near zero in standing, b is near a + d n
-    in everyone; so in its place stands c, what is left of it."""
+    """Return the matrix that maps the model's independent effects (a, c, d) to the lengths.
+
+    The translation t is near zero in standing, so b is near a + d n in everyone and cannot be
+    independent of them. The model has the remainder c = b - a - d n in its place.
+    """
     mix = np.eye(_Q)
-    mix[3:6, :3], mix[3:6, 6] = (
-        np.eye(3),
-        translations.normal(np.eye(3), record.angles.mean(axis=0)),
-    )
+    mix[3:6, :3] = np.eye(3)
+    mix[3:6, 6] = translations.normal(np.eye(3), record.angles.mean(axis=0))
     return mix
 
 
 def of_population(record: PopulationRecord, directions: Array) -> Lengths:
-    """With the fit's engine and levels. `directions` is each recording's covariance of angles."""
+    """Estimate the lengths of a population, with the fit's engine and its levels of `within`.
+
+    `directions` has the covariance matrix of each recording's estimated angles.
+    """
     study, values = _placed(record.study)
     noise, sds = _errors(record, study, _rows(study, values, record.angles))
-    m, sd, levels = (
-        n_recordings(study),
-        float(np.sqrt(np.mean(sds**2))),
-        len(record.settings.levels),
-    )
+    m, levels = n_recordings(study), len(record.settings.levels)
+    sd = float(np.sqrt(np.mean(sds**2)))
     real = replace(
         record.stacker.real,
         counts=3 * study.counts,
@@ -184,7 +202,7 @@ def of_population(record: PopulationRecord, directions: Array) -> Lengths:
         design=np.tile(np.eye(_Q), (m, 1, 1)),
         blocks=tuple((k,) for k in range(_Q * levels)),
     )
-    # The prior is one more subject, whose lengths are each measured once as zero, very roughly.
+    # The prior enters as pseudo-observations: each length is observed once as zero, very roughly.
     structure, mix = real.extended("prior", np.eye(_Q), [_Q]), _to_lengths(record)
     columns = block_diag(mix, 1)
     prior = columns[:_Q] * sd / PRIOR_SD
@@ -199,21 +217,17 @@ def of_population(record: PopulationRecord, directions: Array) -> Lengths:
             structure, np.zeros((m + 1, _Q)), gram, lambda: np.vstack([linear.rows(), prior])
         )
 
-    engine, linear = (
-        choose_engine("native" if record.engine == "native" else "auto"),
-        model(record.angles),
-    )
+    engine = choose_engine("native" if record.engine == "native" else "auto")
+    linear = model(record.angles)
     solution = engine.fit(linear, np.eye(_Q * levels) * (3 / sd) ** 2, engine.tolerance)
     relative = solution.relative_covariance
     effects = solution.fixed + solution.ranef[:m].reshape(m, levels, _Q).sum(axis=1)
     lengths = np.vstack([effects, solution.fixed]) @ mix.T
 
     def estimates(likelihood: Likelihood) -> tuple[Array, Array]:
-        predicted, variances = likelihood.predictions(mix)
+        blups, variances = likelihood.predictions(mix)
         of_mean = _carried(mix, likelihood.variance * likelihood.unscaled_vcov)
-        return np.vstack([predicted[:m], mix @ likelihood.fixed]), np.vstack(
-            [variances[:m], of_mean]
-        )
+        return np.vstack([blups[:m], mix @ likelihood.fixed]), np.vstack([variances[:m], of_mean])
 
     sample = posterior.sample(linear, relative, PRIOR_SD / solution.sigma, 0, False)
     squares = posterior.mean_squared_errors(sample, lengths, estimates)

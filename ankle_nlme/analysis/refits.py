@@ -26,10 +26,10 @@ def with_settings(record: PopulationRecord, settings: Settings) -> PopulationRec
 
 
 def with_frames(record: PopulationRecord, study: Study) -> PopulationRecord:
-    """Fit the same model to these frames, whose errors are sized again; or raise FitError."""
+    """Fit the same model to other frames, estimating their errors anew; or raise FitError."""
     settings = record.settings.of_recordings(record.study, study)
     if not settings.design.estimable:
-        raise FitError("the recordings that are left cannot give every effect")
+        raise FitError("the recordings that are left cannot estimate every effect")
     return converged(study, settings, NativeEngine())
 
 

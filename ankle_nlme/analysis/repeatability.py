@@ -1,8 +1,9 @@
-"""How well a person's angles repeat from one side, visit or trial to another.
+"""The repeatability of a person's angles from one side, visit or trial to another.
 
-The true angles' variances are the fit's own. Those of the measured angles are found by measuring
-each recording alone and parting the results among the levels. So an error that comes back at every
-visit, as much of a real ankle's does, does not count against repeatability.
+The variances of the true angles are the fit's own. Those of the measured angles are found by
+estimating each recording alone and splitting the variance of the results among the levels. So an
+error that comes back at every visit, as much of a real ankle's does, does not count against
+repeatability. See "Repeatability" in docs/statistics.md.
 """
 
 from collections.abc import Iterable
@@ -26,17 +27,22 @@ from ..remedies import Advice, Remedy
 from . import contraction, uncertainty
 
 RETURNING_ERROR = (
-    "An error that returns at each visit counts as repeatable, so repeatable is not accurate."
+    "An error that returns at each visit counts as repeatable, so a repeatable angle can be wrong."
 )
-_DRAWS = 400  # from the posterior: 10 in each tail of a 95% interval
-_ROWS = 10_000  # that hold an engine's residual SD at 1, beside which the values are exact
-_SPREAD = 100.0  # of the values, in that unit
+_DRAWS = 400  # draws from the posterior, which put 10 in each tail of a 95% interval
+# An engine always estimates a residual SD, but the measured values have no residual. So each
+# recording gets `_ROWS` dummy rows that hold that SD at 1, and the values are scaled to the SD
+# `_SPREAD`, beside which it is negligible.
+_ROWS = 10_000
+_SPREAD = 100.0
 _SDC_PER_SEM = 1.96 * 2**0.5  # 95% of the differences between two recordings lie within it
 
 
 def measured(record: PopulationRecord) -> Array:
-    """Each recording's angles from its own frames, with the population as the prior. The shrinkage
-    is undone, so that a change in an angle shows at its full size."""
+    """Estimate each recording's angles from its own frames, with the population as the prior.
+
+    The shrinkage is undone, so that a change in an angle shows at its full size.
+    """
     total = record.settings.total_covariance(record.solution.relative_covariance)
     noise = record.noise.shared_by(np.ones_like(record.study.counts))
     gram = record.model.linearize(record.point, noise).gram[:, :-1]
@@ -48,8 +54,12 @@ def measured(record: PopulationRecord) -> Array:
 
 
 def _measures(variances: Array) -> Array:
-    """From the variances at each level, first, to the ICC, SEM and SDC below the subject, last."""
-    shared, unshared = np.cumsum(variances, axis=0)[:-1], np.cumsum(variances[::-1], axis=0)[-2::-1]
+    """Compute the ICC, SEM and SDC of each level below the subject, from the levels' variances.
+
+    The levels are the first axis, and the three measures are the last axis of the result.
+    """
+    shared = np.cumsum(variances, axis=0)[:-1]
+    unshared = np.cumsum(variances[::-1], axis=0)[-2::-1]
     sem = np.degrees(np.sqrt(unshared))
     return np.stack(
         [shared / np.maximum(shared + unshared, TINY), sem, _SDC_PER_SEM * sem], axis=-1
@@ -59,7 +69,7 @@ def _measures(variances: Array) -> Array:
 def _with_limits(
     variances: Array, sample: Iterable[tuple[float, Likelihood]], unit: float, tails: Array
 ) -> Array:
-    """Shape (levels below the subject, ..., 9): each measure with its two limits."""
+    """Return each measure with its two limits, in the shape (levels below the subject, ..., 9)."""
     weighted = [(w, unit**2 * drawn.variance * np.diag(drawn.relative)) for w, drawn in sample]
     draws = [_measures(draw.reshape(variances.shape)) for _, draw in weighted]
     weights = np.array([weight for weight, _ in weighted])
@@ -71,7 +81,10 @@ def _with_limits(
 
 
 def _of_measured(record: PopulationRecord, angle: int, values: Array, tails: Array) -> Array:
-    """By REML on one value a recording, with that angle's fixed effects."""
+    """Return the measures of one angle from its measured `values`, one for each recording.
+
+    The variances are estimated by REML, with that angle's fixed effects.
+    """
     whole, levels, unit = record.stacker.real, len(record.settings.levels), values.std() / _SPREAD
     on_angle = record.settings.design.on(whole.random_names[angle])
     structure = replace(
@@ -89,7 +102,7 @@ def _of_measured(record: PopulationRecord, angle: int, values: Array, tails: Arr
 
 
 def table(record: PopulationRecord, level: float) -> pd.DataFrame:
-    """See `Fit.repeatability`."""
+    """Return the ICC, SEM and SDC with their limits, for `Fit.repeatability`."""
     levels, angles = record.settings.levels, record.parameterisation.names
     if len(levels) == 1:
         raise InputError(
@@ -111,14 +124,14 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
 
 
 def _assumed(record: PopulationRecord) -> Mask:
-    """Shape (levels below the subject, angles, 2): the rows that are essentially the prior's."""
+    """Mark the essentially assumed rows, in the shape (levels below the subject, angles, 2)."""
     angle = contraction.assumed(contraction.of_means(record))
     spread = contraction.assumed(contraction.of_variances(record))[1:]
     return np.stack(np.broadcast_arrays(angle, angle | spread), axis=-1)
 
 
 def _withheld(found: pd.DataFrame, assumed: Mask) -> pd.DataFrame:
-    """Without the figures that would mislead. `attrs` has the note, and what was withheld."""
+    """Blank the figures that would mislead, and say in `attrs` which they are and why."""
     sem, icc = found["sem"].to_numpy(), found["icc"].to_numpy()
     # The variance that the units share is icc / (1 - icc) times their own.
     at_zero = ~assumed & ((sem < ZERO_SD) | (icc * sem**2 < (1 - icc) * ZERO_SD**2))
@@ -126,10 +139,12 @@ def _withheld(found: pd.DataFrame, assumed: Mask) -> pd.DataFrame:
     found.loc[at_zero, ~found.columns.str.startswith("sem")] = np.nan
     causes = {"it is essentially assumed": assumed, "a variance is at zero": at_zero}
     rows = found.index.to_frame().apply("{0.angle} by {0.level}".format, axis=1)
-    only_true = np.repeat(found["icc"].notna().to_numpy()[::2], 2)  # the measured angle has them
+    # Where the measured angle keeps its figures, the warning is about the true angle alone.
+    only_true = np.repeat(found["icc"].notna().to_numpy()[::2], 2)
     rows = rows.mask(only_true, "the true " + rows)
     withheld = [
-        f"There is no ICC or detectable change of {listed(rows[held].unique(), 10)} where {cause}."
+        f"There is no ICC or detectable change of {listed(rows[held].unique(), 10)} where {cause}. "
+        "Those figures would mislead, so they are left empty."
         for cause, held in causes.items()
         if held.any()
     ]

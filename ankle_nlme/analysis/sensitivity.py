@@ -1,4 +1,4 @@
-"""Does a term's effect survive other reasonable analyses of the same study?
+"""Sensitivity analyses: whether a term's effect survives other reasonable analyses of the study.
 
 Each analysis is the same fit of a changed study or prior. See "Sensitivity analyses" in
 docs/statistics.md.
@@ -27,8 +27,9 @@ ALIGNED, COMMON = "standing aligned", "common motion"
 WEAKER, STRONGER = "weaker prior", "stronger prior"
 WITHOUT_ONE = "without the most influential"
 
-#: An effect holds if every analysis leaves at least this share of it. Aligning loses no frames, and
-#: a finding that posture has tipped into significance is partly chance, which aligning leaves.
+#: An effect holds if every analysis retains at least this fraction of it. Aligning must retain
+#: more, because it loses no frames. Also, a finding that posture has tipped into significance is
+#: partly chance, and aligning does not remove that part.
 LEAST_RETAINED = {ALIGNED: 0.7} | dict.fromkeys([COMMON, WEAKER, STRONGER, WITHOUT_ONE], 0.5)
 #: The weaker and the stronger prior have this many times less and more weight, so twice and half
 #: the SDs.
@@ -76,6 +77,7 @@ def _at_common_motion(record: PopulationRecord, term: str) -> Study:
 
 
 def _with_prior(record: PopulationRecord, factor: float) -> PopulationRecord:
+    """Refit with a prior that has `factor` times the weight; or raise FitError."""
     settings = record.settings
     if settings.prior is None or not settings.has_prior_on_effects:
         raise FitError("the fit has no prior on its effects")
@@ -104,19 +106,20 @@ class Analyses:
     """The sensitivity analyses of one term."""
 
     term: str
-    fits: dict[str, PopulationRecord]  # of those that could be made
-    impossible: dict[str, str]  # why each of the others could not
-    retained: dict[str, float]  # the share of the effect that each of the fits leaves
-    person: str  # the most influential
+    fits: dict[str, PopulationRecord]  # the refit of each analysis that was possible
+    impossible: dict[str, str]  # the reason why each other analysis was not possible
+    retained: dict[str, float]  # the fraction of the effect that each refit retains
+    person: str  # the most influential person
 
     @property
     def explained_by(self) -> list[str]:
-        """The analyses that leave too little of the effect."""
-        return [name for name, share in self.retained.items() if share < LEAST_RETAINED[name]]
+        """The names of the analyses that retain too little of the effect."""
+        return [name for name, part in self.retained.items() if part < LEAST_RETAINED[name]]
 
 
 @remembered
 def _analyses(record: PopulationRecord, term: str) -> Analyses:
+    """Run the sensitivity analyses of a term that is spelt as the design spells it."""
     real = record.stacker.real
     others: Mask = real.layout.subject != most_influential(record, term)
     makers: dict[str, Callable[[], PopulationRecord]] = {
@@ -150,7 +153,7 @@ def of_term(record: PopulationRecord, term: object) -> Analyses:
 
 
 def table(record: PopulationRecord, analyses: Analyses) -> pd.DataFrame:
-    """See `Fit.sensitivity`."""
+    """Return the term's effects and permutation p-value in each analysis, for `Fit.sensitivity`."""
     design, term = record.settings.design, analyses.term
     chosen = np.array(design.terms) == term
     rows = pd.Index([AS_FITTED, ALIGNED, COMMON, WEAKER, STRONGER, WITHOUT_ONE], name="analysis")
@@ -158,7 +161,7 @@ def table(record: PopulationRecord, analyses: Analyses) -> pd.DataFrame:
     for name, fit in ({AS_FITTED: record} | analyses.fits).items():
         try:
             p = permutation.test(fit, term, DRAWS, SEED)["p"]
-        except FitError:  # of the model without the term. The estimates stand
+        except FitError:  # only the model without the term failed, so the estimates stand
             p = np.nan
         found.loc[name] = [*np.degrees(fit.solution.fixed[chosen]), p]
     return found

@@ -9,11 +9,11 @@ from ..checks.residuals import autocorrelations, residual_sds
 from ..fitting.records import PopulationRecord
 from .influence import outlying
 
-_NOISY = 2.0  # times the median subject's residual SD
+_NOISY = 2.0  # a recording stands out if its residual SD is over this many times the median
 
 
 def diagnostics(record: PopulationRecord) -> pd.DataFrame:
-    """See `Fit.diagnostics`."""
+    """Return each recording's motion, residuals and outlying angles, for `Fit.diagnostics`."""
     study, residuals = record.study, np.degrees(record.model.residuals(record.free))
     motion = pd.DataFrame(np.degrees(record.cardan()[::2]).T).groupby(study.owner)
     ranges = (motion.quantile(0.975) - motion.quantile(0.025)).to_numpy()

@@ -1,4 +1,7 @@
-"""What a population fit knows of each subject."""
+"""The uncertainty of each subject's angles in a population fit.
+
+See "Intervals for a person's angles" in docs/statistics.md.
+"""
 
 from collections.abc import Iterator
 
@@ -20,17 +23,17 @@ _STEP = 1e-6  # radians, for differences of the gradient
 def variances(
     record: PopulationRecord, n: int = 0, *, flat_in_sd: bool = False
 ) -> Iterator[tuple[float, Likelihood]]:
-    """A weighted sample, of `n` or more, from their posterior."""
+    """Draw a weighted sample, of size `n` or more, from the posterior of the variances."""
     relative, widest = record.solution.relative_covariance, _WIDEST / record.solution.sigma
     return posterior.sample(record.linear_model(), relative, widest, n, flat_in_sd)
 
 
 def _bending(record: PopulationRecord) -> Array:
-    """By what factor each subject's error variances exceed those of the linear model.
+    """Return the factor by which each subject's error variances exceed the linear model's.
 
     X is computed from noisy rotations, so X'X counts noise as motion and overstates what is known
-    of the weakest directions. The true curvature H of the sum of squares does not. The errors
-    follow from both, as a sandwich.
+    of the weakest directions. The true curvature of the sum of squares does not. The factor follows
+    from both, as a sandwich.
     """
     model, noise, q = record.model, record.noise, record.free.shape[1]
     penalty = record.penalty()
@@ -39,18 +42,18 @@ def _bending(record: PopulationRecord) -> Array:
     excess = at.gram[:, :q, :q] - (np.stack(slopes, axis=1) - at.gram[:, None, q, :q]) / _STEP
     nominal = penalty.unscaled_covariance(at)
     root = np.linalg.cholesky(nominal + 1e-12 * np.eye(q))
-    shares, directions = np.linalg.eigh(root.mT @ (excess + excess.mT) / 2 @ root)
+    fractions, directions = np.linalg.eigh(root.mT @ (excess + excess.mT) / 2 @ root)
     parts = np.square(root @ directions)
-    return np.vecdot(parts, (1 - np.clip(shares, 0, 0.5))[:, None] ** -2) / parts.sum(axis=2)
+    return np.vecdot(parts, (1 - np.clip(fractions, 0, 0.5))[:, None] ** -2) / parts.sum(axis=2)
 
 
 def subject_errors(record: PopulationRecord) -> Array:
-    """The root mean squared error of each subject's angles, over the posterior of the variances."""
+    """Return the root mean squared error of each BLUP, over the posterior of the variances."""
     m, bending = len(record.free), _bending(record)
 
     def predict(likelihood: Likelihood) -> tuple[Array, Array]:
-        predicted, error = likelihood.predictions()
-        return predicted[:m], bending * error[:m]
+        blups, error = likelihood.predictions()
+        return blups[:m], bending * error[:m]
 
     return np.sqrt(posterior.mean_squared_errors(variances(record), record.free, predict))
 
@@ -58,7 +61,7 @@ def subject_errors(record: PopulationRecord) -> Array:
 def subject_intervals(
     record: Record, errors: Array, df: Array | float, level: float
 ) -> pd.DataFrame:
-    """A row for each subject and angle."""
+    """Return the estimates and their t intervals, with a row for each subject and angle."""
     half = special.stdtrit(df, (1 + arguments.probability("level", level)) / 2) * errors
     columns = {"lower": record.free - half, "estimate": record.free, "upper": record.free + half}
     index = crossed(record.index, pd.Index(record.parameterisation.names, name="angle"))

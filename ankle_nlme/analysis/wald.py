@@ -1,4 +1,7 @@
-"""Section 7's Wald tests of the fixed effects."""
+"""Wald tests of the fixed effects, as in section 7 of the paper.
+
+For their reference distributions, see "Degrees of freedom" in docs/statistics.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,15 +19,16 @@ from ..errors import InputError, listed, warn
 from ..fitting.records import PopulationRecord
 from ..text import p_value
 
-_LEAST_DF = 1e-3  # too few people for so many effects: F is then near 0, and p near 1
+_LEAST_DF = 1e-3  # reached with too few people for the effects. F is then near 0, and p near 1
 
 
 @dataclass(frozen=True)
 class WaldTest:
-    """A test that the fixed `effects` are all zero.
+    """The result of a test that the fixed `effects` are all zero.
 
-    `statistic` is Wald's chi-squared, with the sandwich times Hotelling's factor for small samples.
-    `p` is that of F = statistic / df, on `df` and `den_df` degrees of freedom.
+    `statistic` is Wald's chi-squared. With sandwich standard errors it is multiplied by Hotelling's
+    correction for small samples. `p` is the p-value of F = statistic / df, on `df` and `den_df`
+    degrees of freedom.
     """
 
     effects: tuple[str, ...]
@@ -41,41 +45,45 @@ class WaldTest:
 
 
 def contrast_df(record: PopulationRecord, contrasts: Array) -> Any:
-    """The degrees of freedom of each combination of the fixed effects."""
+    """Return the degrees of freedom of each linear combination of the fixed effects."""
     if (sandwich := record.sandwich) is not None:
         return np.array([sandwich.hotelling_df(row[None]) for row in contrasts])
     return degrees_of_freedom(record.settings.design, record.nesting, contrasts).astype(np.int64)
 
 
 def effect_df(record: PopulationRecord) -> Any:
-    """Those of each fixed effect."""
+    """Return the degrees of freedom of each fixed effect."""
     if record.sandwich is None:
         return record.settings.counted_df
     return contrast_df(record, np.eye(len(record.solution.fixed)))
 
 
 def _lmes_df(record: PopulationRecord) -> int:
-    """For a model with no intercept, all of whose columns vary within the innermost groups."""
+    """Return the degrees of freedom that lme reports.
+
+    This is lme's rule for a model that has no intercept, and all of whose columns vary within the
+    innermost groups.
+    """
     structure = record.stacker.structure
     groups = len(structure.counts) + bool(structure.n_pseudo_observations)
     return max(structure.n_rows - groups - len(structure.fixed_names) + 1, 1)
 
 
 def estimates(record: PopulationRecord, contrasts: Array) -> pd.DataFrame:
-    """Each combination's `estimate` and `se` in degrees, and its `df`."""
+    """Return each contrast's `estimate` and `se` in degrees, and its `df`."""
     se = np.sqrt(np.vecdot(contrasts @ record.vcov, contrasts))
     values = {"estimate": np.degrees(contrasts @ record.solution.fixed), "se": np.degrees(se)}
     return pd.DataFrame(values | {"df": contrast_df(record, contrasts)})
 
 
 def tested(table: pd.DataFrame) -> pd.DataFrame:
-    """`estimates` with their `t` and `p`."""
+    """Add the columns `t` and `p` to a table from `estimates`."""
     t = table["estimate"] / table["se"]
     return table.assign(t=t, p=2 * special.stdtr(table["df"].to_numpy(float), -t.abs()))
 
 
 def table(record: PopulationRecord, df: str) -> pd.DataFrame:
-    """A test of each effect."""
+    """Return the t test of each fixed effect, for `Fit.wald`."""
     names = record.settings.design.names
     found = estimates(record, np.eye(len(names))).set_axis(names)
     if arguments.choice("df", df, ("subjects", "lme")) == "lme":
@@ -85,8 +93,11 @@ def table(record: PopulationRecord, df: str) -> pd.DataFrame:
 
 
 def reference(record: PopulationRecord, contrasts: Array, df: Any = None) -> tuple[float, Any]:
-    """For a joint test: by what Wald's statistic is multiplied, and the denominator's degrees of
-    freedom. Under the model those are `df`, or else the least of the contrasts' own."""
+    """Return the factor on Wald's statistic, and the denominator's df, for a joint test.
+
+    Without the sandwich the factor is 1, and the degrees of freedom are `df` or, if that is None,
+    the smallest of the contrasts' own.
+    """
     if record.sandwich is None:
         return 1.0, int(contrast_df(record, contrasts).min()) if df is None else df
     eta = record.sandwich.hotelling_df(contrasts)
@@ -95,7 +106,7 @@ def reference(record: PopulationRecord, contrasts: Array, df: Any = None) -> tup
 
 
 def _f_test(record: PopulationRecord, contrasts: Array, df: Any = None) -> tuple[float, Any, float]:
-    """F, its denominator's degrees of freedom, and p."""
+    """Test that the contrasts are all zero; return F, its denominator's df, and p."""
     vcov, k = record.vcov, len(contrasts)
     contrasts = contrasts / np.sqrt(np.vecdot(contrasts @ vcov, contrasts))[:, None]
     values = contrasts @ record.solution.fixed
@@ -105,7 +116,7 @@ def _f_test(record: PopulationRecord, contrasts: Array, df: Any = None) -> tuple
 
 
 def term_contrasts(record: PopulationRecord, angle: str, term: str) -> Array:
-    """The combinations of the fixed effects that a type II test of the term sets to zero."""
+    """Return the contrasts of the fixed effects that a type II test of the term sets to zero."""
     design = record.settings.design
     added, without = spaces(design, angle, term)
     values = design.values * (design.on(angle))
@@ -118,7 +129,7 @@ def term_contrasts(record: PopulationRecord, angle: str, term: str) -> Array:
 
 
 def term_tests(record: PopulationRecord) -> pd.DataFrame:
-    """See `Fit.anova`."""
+    """Return the type II F test of each term on each angle, for `Fit.anova`."""
     design, rows = record.settings.design, {}
     for angle, term in design.tested:
         tested = design.on(angle) & (np.array(design.terms) == term)
@@ -134,7 +145,7 @@ def term_tests(record: PopulationRecord) -> pd.DataFrame:
 def joint(
     record: PopulationRecord, terms: str | Sequence[str], angles: str | Sequence[str] | None
 ) -> WaldTest:
-    """One test of several effects."""
+    """Test that several fixed effects are all zero, for `Fit.wald_test`."""
     design = record.settings.design
     effects = pd.DataFrame({"angle": design.angles, "term": design.terms}, design.names)
     wanted = arguments.strings("terms", terms)
@@ -153,9 +164,11 @@ def joint(
     for angle, term in chosen[chosen["term"].isin(wanted)].drop_duplicates().to_numpy():
         beside = set(effects["term"][effects["angle"] == angle])
         if term and ("" not in beside or any(factors_of(term) < factors_of(t) for t in beside)):
-            warn(
-                [f"This test of {term} on {angle} depends on how it is coded. `anova()` does not."]
+            message = (
+                f"This test of {term} on {angle} depends on how it is coded, such as which level "
+                "is the reference. The tests of `anova()` do not, so prefer them."
             )
+            warn([message])
     contrasts = np.eye(len(effects))[effects.index.get_indexer(chosen.index)]
     f, df, p = _f_test(record, contrasts)
     return WaldTest(tuple(chosen.index), f * len(chosen), len(chosen), p, df)

@@ -1,1 +1,4 @@
-"""What a fit warns of. `population` and `ankles` screen the data, fit, and gather the warnings."""
+"""Checks of the data and of a fit, and the warnings and errors that they give.
+
+`screening` finds bad frames before a fit. `population` and `ankles` gather the warnings after it.
+"""

@@ -1,4 +1,4 @@
-"""What a warning advises. It never names what the fit has already."""
+"""The advice that a warning gives, which never names an option that the fit already has."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class InUse:
 
     @property
     def robust(self) -> str:
-        """What the fit lacks of the robust method; empty if nothing."""
+        """The parts of the robust fit that this fit lacks, as advice; empty if it lacks none."""
         if not (self.pose or self.prior or self.drop):
             return Advice("{}", Remedy("robust", True))
         parts = {Remedy("correlation", "pose"): self.pose, Remedy("prior", "inman"): self.prior}
@@ -26,8 +26,11 @@ class InUse:
 
     @property
     def for_loose_angles(self) -> str:
-        """For angles that the data do not hold."""
+        """The advice for a fit whose angles the data determine poorly."""
         if not self.robust:
-            return "If all is well, record a larger motion about both axes, or hold an angle."
-        check = " Check the values in hold too." * self.hold
+            return (
+                "If the data are correct, record a larger motion about both axes, or hold an angle "
+                "at a fixed value."
+            )
+        check = " Check the values in hold too." if self.hold else ""
         return Advice("For real recordings, and above all for gait, use {}.{}", self.robust, check)

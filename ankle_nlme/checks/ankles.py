@@ -12,15 +12,29 @@ from . import convention_errors, diagnostics, little_motion, pose_dependence
 from .advice import InUse
 from .residuals import autocorrelations, residual_sds
 
-CERTAIN = 2e-3  # a posterior SD under this many residual SDs is at zero
+CERTAIN = 2e-3  # a posterior SD under this many residual SDs counts as zero
 _USE_A_PRIOR = "Use a prior such as Inman's"
-_VAGUE = 20  # degrees of standard error: wider than the whole population's spread
+_VAGUE = 20  # degrees. A larger standard error is wider than the spread of the whole population
+
+
+def _too_wide_or_narrow(names: Array, sds: Array, sigma: float, in_use: InUse) -> Iterator[str]:
+    """Warn of angles whose standard errors, `sds` in degrees, are very large or at zero."""
+    if vague := list(names[sds > _VAGUE]):
+        yield (
+            f"The data hardly determine {', '.join(vague)} (standard error over {_VAGUE} "
+            f"degrees). {'Record more motion' if in_use.prior else _USE_A_PRIOR}."
+        )
+    if certain := list(names[sds < CERTAIN * np.degrees(sigma)]):
+        yield (
+            f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
+            "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
+        )
 
 
 def concerns(
     record: AnkleRecord, poses: Array, errors: Errors, in_use: InUse
 ) -> Iterator[list[str]]:
-    """The warnings of each ankle."""
+    """Yield a list of warnings for each ankle."""
     study, parameterisation, model = record.study, record.parameterisation, record.model
     names, raw = np.array(parameterisation.names), model.residuals(record.free)
     residuals = model.residuals(record.free, record.noise)
@@ -31,41 +45,35 @@ def concerns(
     gram = model.linearize(record.free, record.noise).gram
     moments = record.prior and prior_moments(record.prior, parameterisation)
     evidence = None
-    if moments and record.noise.known_sd:  # other errors overstate what real data can tell
+    # Unless the errors follow the pose, the likelihood overstates the evidence in real data.
+    if moments and record.noise.known_sd:
         evidence = convention_errors.evidence(record, *moments, record.noise.known_sd)
     unseen = record.unseen
     for k, sigma in enumerate(record.sigma):
-        found = [little_motion.assumed(unseen[k])] if unseen is not None and unseen[k].any() else []
+        found = []
+        if unseen is not None and unseen[k].any():
+            found.append(little_motion.assumed(unseen[k]))
         found += diagnostics.ankle_anatomy(
             parameterisation, record.angles[k], in_use.for_loose_angles
         )
         found += diagnostics.noisy(sigma, errors.largest_sigma)
         sds = np.degrees(np.sqrt(np.diag(record.covariance[k])))
-        if vague := list(names[sds > _VAGUE]):
-            found.append(
-                f"The data hardly determine {', '.join(vague)} (standard error over {_VAGUE} "
-                f"degrees). {'Record more motion' if in_use.prior else _USE_A_PRIOR}."
-            )
-        if certain := list(names[sds < CERTAIN * np.degrees(sigma)]):
-            found.append(
-                f"The prior's variance of {', '.join(certain)} is at zero, so the estimate is the "
-                "prior's mean and its SD of zero means nothing. Use a wider prior, such as Inman's."
-            )
+        found += _too_wide_or_narrow(names, sds, sigma, in_use)
         if moments:
             scaled = gram[k, :-1] / (record.noise.known_sd or sigma) ** 2
             gap = scaled[:, :-1] @ (record.free[k] - moments[0]) - scaled[:, -1]
             found += diagnostics.against_prior(scaled[:, :-1], gap, moments[1], list(names))
         if evidence is not None:
-            found += list(convention_errors.concerns(evidence)) or convention_errors.concerns(
-                evidence[:, k : k + 1]
-            )
+            of_study = list(convention_errors.concerns(evidence))
+            found += of_study or convention_errors.concerns(evidence[:, k : k + 1])
         if not errors.follows_pose:
             if spread[k] > 2 * sigma + 1e-12:
                 found.append(
                     "The residuals are over twice as large as the sigma that was given, so the SDs "
                     "are too small. Give sigma in degrees, or leave it to be estimated."
                 )
-            found += [diagnostics.follows_pose(in_use)] * bool(posed[k])
+            if posed[k]:
+                found.append(diagnostics.follows_pose(in_use))
             lag_one, pairs = (part[k : k + 1] for part in serial)
             found += diagnostics.autocorrelated(
                 lag_one, pairs, bool(errors.coefficient_names), in_use

@@ -1,4 +1,8 @@
-"""Whether a study's design lets its groups be compared: their motions, and how they nest."""
+"""Checks that a study's design allows its groups to be compared.
+
+They look at the groups' motions, at how the recordings are nested, and for effects that rest on one
+person. For the first, see "The warning about poses" in docs/statistics.md.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -14,18 +18,18 @@ from ..data.overlap import MOST_LEVELS
 from ..errors import listed
 from ..fitting.records import PopulationRecord
 
-# The chance that people who move alike are said not to: for a factor, and for a number, whose trend
-# is the harder to see because most people lie between its ends.
+# The rates of false warnings, for a factor and for a numeric covariate. A trend is harder to
+# detect, because most people lie between the ends of the covariate's range.
 _FALSE_ALARM, _FALSE_TREND = 0.02, 0.05
-# Smaller differences do little harm: of the centre, in SDs of the motion; and of the log SD.
+# Smaller differences do little harm. The centre is in SDs of the motion; the spread is a log SD.
 _MATTERS = {"centre": 0.3, "spread": 0.15}
 _DIRECTIONS = ("flexion", "inversion")
-_FEWEST = 3  # people in a sample, for its variance to mean anything
-_LEAST_VARIANCE = 1e-24  # which keeps features that are all alike from a division by zero
+_FEWEST = 3  # a sample with fewer people has no usable variance
+_LEAST_VARIANCE = 1e-24  # avoids a division by zero when a feature is the same in everyone
 
 
 def _features(poses: Array, record: PopulationRecord) -> pd.DataFrame:
-    """Each recording's centre and spread in both directions, on the scales of `_MATTERS`."""
+    """Return each recording's centre and spread in both directions, scaled as `_MATTERS` is."""
     each = pd.DataFrame(poses.T, columns=_DIRECTIONS).groupby(record.study.owner)
     sds = each.std(ddof=0).clip(lower=1e-6)
     return pd.concat({"centre": each.mean() / sds.mean(), "spread": np.log(sds)}, axis=1)
@@ -51,9 +55,9 @@ def _mean_differs(samples: list[pd.DataFrame], level: float) -> pd.Series:
 
 
 def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Series:
-    """Mark the features that differ between two levels, which have a row for each person.
+    """Mark the features that differ between two levels, whose tables have a row for each person.
 
-    It is Welch's test; or the paired one, where most people are in both.
+    The test is Welch's, or the paired t test if most people are in both levels.
     """
     paired = (first - second).dropna()
     most = 2 * len(paired) > min(len(first), len(second))
@@ -61,10 +65,11 @@ def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Seri
 
 
 def _trending(features: pd.DataFrame, values: pd.Series, person: Integers) -> pd.Series:
-    """Mark the features that change with a number, by their slope over two of its SDs.
+    """Mark the features that change with a numeric covariate.
 
-    That is the scale of the gap between two equal groups. Where the number varies within most
-    people, each has a slope of their own. Otherwise it is a regression on people's means.
+    The change is the slope over two SDs of the covariate, which is the scale of the gap between two
+    equal groups. If the covariate varies within most people, each has a slope of their own.
+    Otherwise the slope is from a regression on people's means.
     """
     x = (values - values.mean()) / (2 * values.std(ddof=0))
     varies = x.groupby(person).nunique() > 1
@@ -87,6 +92,7 @@ def _ways(about_inmans: pd.Series, about_own: pd.Series) -> str:
 
 
 def _of_a_factor(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+    """Describe how the poses differ between a factor's levels; return "" if they do not."""
     if values.nunique() > MOST_LEVELS:
         return ""
     views = [table.groupby([values, person], observed=True).mean() for table in views]
@@ -98,17 +104,20 @@ def _of_a_factor(name: str, values: pd.Series, views: list[pd.DataFrame], person
 
 
 def _of_a_number(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+    """Describe how the poses change with a numeric covariate; return "" if they do not."""
     if values.nunique() < 2:
         return ""
     ways = _ways(*(_trending(view, values.astype(float), person) for view in views))
-    return ways and f"Recordings of different {name} visit different poses, in the {ways}."
+    if not ways:
+        return ""
+    return f"Recordings with different values of {name} visit different poses, in the {ways}."
 
 
 def different_motions(record: PopulationRecord, poses: Array) -> Iterator[str]:
     """Warn of each covariate with which the poses change.
 
-    A difference in the axes alone moves the poses about Inman's axes, or those about each person's
-    own, but not both. So they must change in both views.
+    A true difference in the axes changes the poses about Inman's axes, or those about each person's
+    own axes, but not both. So a warning needs a change in both views.
     """
     if not (covariates := record.covariates):
         return
@@ -117,19 +126,24 @@ def different_motions(record: PopulationRecord, poses: Array) -> Iterator[str]:
     for name, values in covariates.items():
         compare = _of_a_factor if values.dtype == "category" else _of_a_number
         if finding := compare(name, values, views, record.stacker.real.layout.subject):
-            remedy = (
-                "They do so even at the poses that all visit, so record the same motion in all."
-                if key(name) in map(key, record.study.matched)
-                else f"Compare them at the poses that all visit: `common_motion({name!r})`."
-            )
+            if key(name) in map(key, record.study.matched):
+                remedy = (
+                    "They differ even at the poses that all visit, so record the same motion in "
+                    "everyone."
+                )
+            else:
+                remedy = f"Compare them at the poses that all visit: `common_motion({name!r})`."
             yield (
-                f"{finding} A real ankle's error depends on its pose, so that can pass for a "
-                f"difference in the axes. {remedy}"
+                f"{finding} A real ankle's error depends on its pose (its flexion and inversion), "
+                f"so a difference in motion can be mistaken for a difference in the axes. {remedy}"
             )
 
 
 def crossed_levels(record: PopulationRecord) -> Iterator[str]:
-    """Nested random effects cannot make one visit alike in both legs, which real visits are."""
+    """Warn if two levels of `within` are crossed in a way that makes a test reject too often.
+
+    A real visit affects both legs alike, and nested random effects cannot represent that.
+    """
     nesting, settings = record.nesting, record.settings
     if settings.sandwich or nesting is None or len(nesting.names) < 2:
         return
@@ -141,14 +155,18 @@ def crossed_levels(record: PopulationRecord) -> Iterator[str]:
         varies = values.groupby(nesting.groups[1]).nunique().max() > 1
         if varies and values.groupby(occasions).nunique().max() == 1:
             yield (
-                f"{outer} and {inner} are crossed, but their random effects are nested. Whatever "
-                f"one {inner} does to every {outer} alike then makes the tests of {name} reject "
-                'too often. Use `se="sandwich"`.'
+                f"{outer} and {inner} are crossed (the same {inner} occurs with more than one "
+                f"{outer}), but the model nests {inner} within {outer}. If something at one "
+                f"{inner} affects every {outer} alike, the p-values of {name} are too small. "
+                'Use `se="sandwich"`.'
             )
 
 
 def resting_on_one(record: PopulationRecord) -> Iterator[str]:
-    """The sandwich cannot see the error of a person whom an effect fits exactly."""
+    """Warn if an effect rests on one person, in a fit with sandwich standard errors.
+
+    The effect fits that person exactly, which leaves the sandwich no residual to estimate from.
+    """
     if not record.settings.sandwich:
         return
     real, people = record.stacker.real, []
@@ -160,6 +178,7 @@ def resting_on_one(record: PopulationRecord) -> Iterator[str]:
             people.append(rows.iloc[0])
     if people:
         yield (
-            f"Some effect rests on one person alone ({listed(people)}), whose error the sandwich "
-            "cannot see, so that effect's standard error is too small. Join small groups."
+            f"An effect rests on one person alone ({listed(people)}), as it does in a group of "
+            "one. Sandwich standard errors come from the differences between people, so that "
+            "effect's standard error is too small. Merge small groups."
         )

@@ -1,7 +1,8 @@
-"""Whether the data suit a prior much better once they are transposed or mirrored.
+"""A check for convention errors: rotations that were transposed or mirrored by mistake.
 
-A prior pulls any data towards a plausible ankle, and both slips leave the plane of the motion all
-but unchanged. So each is tried, with the weights of the fit.
+A prior pulls any data towards a plausible ankle, and both errors leave the plane of the motion
+almost unchanged, so the estimates do not reveal them. Instead the data are transposed and mirrored
+in turn, with the weights of the fit, to see whether they then suit the prior much better.
 """
 
 from collections.abc import Iterator
@@ -18,15 +19,18 @@ _CONVENTION_ERRORS = {
     "transposed": "Check that each matrix maps foot to shank coordinates.",
     "mirrored": "Check the side: a left ankle may have been read as a right one, or the reverse.",
 }
-_NEAR_ENOUGH = 0.1  # SDs: a last step so short moves the evidence by about 0.01
-_STRONG = 10.0  # twice the log of a Bayes factor
-_EACH = (
-    2.0  # for the median subject: real gait gathers one, from errors that all its subjects share
-)
+_NEAR_ENOUGH = 0.1  # SDs. A last step that is so short changes the evidence by about 0.01
+_STRONG = 10.0  # the total evidence that is needed, as twice the log of a Bayes factor
+# The median subject must have this much evidence too. Real gait can gather a large total from
+# small errors that all of its subjects share.
+_EACH = 2.0
 
 
 def evidence(record: Record, mean: Array, covariance: Array, sigma: float | Array) -> Array:
-    """Shape (slips, subjects): twice the log Bayes factor for each slip, by Laplace's method."""
+    """Compute twice the log Bayes factor for each convention error, by Laplace's method.
+
+    The result has the shape (convention errors, subjects).
+    """
     study, variance = record.study, np.square(sigma)
     penalty = Penalty(mean, covariance, variance)
 
@@ -41,7 +45,7 @@ def evidence(record: Record, mean: Array, covariance: Array, sigma: float | Arra
 
 
 def concerns(evidence: Array) -> Iterator[str]:
-    """The warning for these subjects' evidence, taken together."""
+    """Warn if the subjects' evidence, taken together, points to a convention error."""
     best = int(np.argmax(evidence.sum(axis=1)))
     if evidence[best].sum() > _STRONG and np.median(evidence[best]) > _EACH:
         error, remedy = list(_CONVENTION_ERRORS.items())[best]

@@ -1,4 +1,4 @@
-"""When a fit should not be believed, and what to do about it: the words of errors and warnings."""
+"""Checks for a fit that should not be believed, and the text of their errors and warnings."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -12,17 +12,17 @@ from ..model import anatomy, geometry
 from ..model.parameterisation import Parameterisation
 from .advice import InUse
 
-#: A between-subject SD below this many degrees is at zero.
+#: A between-subject SD below this many degrees counts as zero.
 ZERO_SD = 0.05
 
-_LARGEST_SD = 25  # degrees between people: the paper's largest is 15
+_LARGEST_SD = 25  # degrees, between people. The largest in the paper is 15
 _PARALLEL_MEAN, _PARALLEL_ANKLE = 30, 10  # Inman's mean axes are 63 degrees apart
-_FEW = 0.25  # a share of the recordings that is too small to point to a fault in them all
-_AUTOCORRELATED = 0.3  # at lag 1, where a mean's variance is nearly twice what it seems
+_FEW = 0.25  # a smaller fraction of the recordings does not point to a fault in all of them
+_AUTOCORRELATED = 0.3  # at lag 1. A mean's variance is then nearly twice what it seems to be
 
 _CONVENTION_ERRORS = (
     "Check for transposed matrices (each must map foot to shank coordinates), a left ankle that "
-    "was not mirrored (side), and a wrong frame (convention, order or sequence)."
+    "was not mirrored (side), and a wrong frame of reference (convention, order or sequence)."
 )
 
 _ONE_RECORDING = (
@@ -32,7 +32,7 @@ _ONE_RECORDING = (
 
 
 def because_of(recording: str, cause: str) -> FitError:
-    """The error for a population that converges once this recording is left out."""
+    """Return the error for a population fit that converges once `recording` is left out."""
     return FitError(
         f"The fit did not converge: {cause}. It converges to plausible angles without the "
         f"recording {recording}.",
@@ -43,7 +43,10 @@ def because_of(recording: str, cause: str) -> FitError:
 def not_converged(
     cause: str, parameterisation: Parameterisation, point: Array, advice: str
 ) -> FitError:
-    """The error for a population that did not converge. It blames the data only on evidence."""
+    """Return the error for a population fit that did not converge.
+
+    The error blames the data only if some angle had left its plausible range.
+    """
     if blamed := anatomy.astray(parameterisation, point):
         blame = f"These data cannot determine {listed(blamed)} along with the other angles."
         return FitError(f"The fit did not converge: {cause}.", blame, advice, _CONVENTION_ERRORS)
@@ -54,7 +57,7 @@ def not_converged(
 
 
 def engines_disagree(cause: str) -> str:
-    """The warning for a fit by lme of data on which the native engine gave up."""
+    """Return the warning for data that lme fitted after the native engine had failed on them."""
     return (
         f"The native engine did not converge on these data ({cause}), and lme then did. The two "
         "maximise the same likelihood, so the data hardly determine this answer. Check the "
@@ -63,27 +66,29 @@ def engines_disagree(cause: str) -> str:
 
 
 def unsettled(apart: float, in_use: InUse) -> Iterator[str]:
-    """A fit that has no fixed point, and two answers that are so many radians `apart`."""
+    """Warn if the iterations alternate between two answers, which are `apart` radians apart."""
     if apart:
         yield (
-            "The algorithm goes between two answers, since these data cannot say which angle "
-            "varies. This is the more likely one; the other differs by up to "
+            "The fit did not settle: its iterations alternate between two answers, because these "
+            "data cannot tell which angle varies between people. The answer with the higher "
+            "likelihood is reported, and the other differs from it by up to "
             f"{np.degrees(apart):.1f} degrees in a mean or an SD. Add subjects, or "
-            f"{'hold an angle' if in_use.prior else 'use a prior'}."
+            f"{'hold an angle at a fixed value' if in_use.prior else 'use a prior'}."
         )
 
 
 def at_boundary(
     names: Sequence[str], covariance: Array, blocks: Sequence[Sequence[int]], in_use: InUse
 ) -> Iterator[str]:
-    """Variances at zero, and correlations at one."""
+    """Warn of variances that are estimated at zero, and of singular blocks of the covariance."""
     sds = np.degrees(np.sqrt(np.diag(covariance)))
     if zero := [name for name, sd in zip(names, sds, strict=True) if sd < ZERO_SD]:
-        whom = "those units" if "|" in zero[-1] else "subjects"
+        whom = "the units of that level" if "|" in zero[-1] else "subjects"
         yield (
             f"The variance of {listed(zero)} is at zero: the data show no difference between "
-            f"{whom}, and each one's value is the mean. That is no evidence that they are alike. "
-            f"Add subjects or motion{'' if in_use.prior else ', or use a prior'}."
+            f"{whom}, so each is given the mean as its estimate. That is no evidence that they "
+            "are truly alike. Add subjects or record more motion"
+            f"{'' if in_use.prior else ', or use a prior'}."
         )
     for block in blocks:
         live = [k for k in block if sds[k] >= ZERO_SD]
@@ -92,12 +97,14 @@ def at_boundary(
             if least < np.radians(ZERO_SD) ** 2:
                 yield (
                     f"The covariance of {listed(names[k] for k in live)} is singular: some "
-                    "combination of them has its variance at zero. Use smaller blocks, or "
+                    "combination of them has its variance at zero, as when a correlation is 1 or "
+                    "-1. The data cannot estimate so many correlations. Use smaller blocks, or "
                     "`covariance='diagonal'`."
                 )
 
 
 def _described(angles: Array, beyond: Mask) -> list[str]:
+    """Describe, for each angle, the first of its values that is marked as `beyond` its range."""
     return [
         f"{geometry.ANGLES[k]} is {np.degrees(angles[np.argmax(beyond[:, k]), k]):.1f}"
         for k in np.flatnonzero(beyond.any(axis=0))
@@ -116,8 +123,8 @@ def _implausible(
 
 def _parallel(where: str, apart: float, advice: str) -> str:
     return (
-        f"The two axes are nearly parallel{where} ({apart:.0f} degrees apart), which fits almost "
-        f"any motion and describes no ankle. {advice}"
+        f"The two axes are nearly parallel{where} ({apart:.0f} degrees apart). Such axes fit "
+        f"almost any motion, but no real ankle has them. {advice}"
     )
 
 
@@ -129,7 +136,10 @@ def population_anatomy(
     ids: Sequence[str],
     advice: str,
 ) -> Iterator[str]:
-    """Implausible estimates and parallel axes. `means` and `subjects` have five angles a row."""
+    """Warn of implausible estimates and of nearly parallel axes in a population.
+
+    Each row of `means` and of `subjects` holds five angles.
+    """
     astray = anatomy.beyond(means, anatomy.POPULATION_RANGE, parameterisation)
     findings = [f"the mean {text}" for text in _described(means, astray)]
     findings += [
@@ -153,7 +163,7 @@ def population_anatomy(
 
 
 def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str) -> Iterator[str]:
-    """The same for one ankle."""
+    """Warn of implausible estimates and of nearly parallel axes in one ankle."""
     findings = _described(
         angles[None], anatomy.beyond(angles[None], anatomy.ANKLE_RANGE, parameterisation)
     )
@@ -163,7 +173,7 @@ def ankle_anatomy(parameterisation: Parameterisation, angles: Array, advice: str
 
 
 def noisy(sigma: float, largest: float, recordings: Sequence[str] = ()) -> Iterator[str]:
-    """A residual SD beyond `largest` degrees, and any few `recordings` that it comes from."""
+    """Warn of a residual SD over `largest` degrees, and name any `recordings` that cause it."""
     if np.degrees(sigma) > largest:
         causes = (
             f"It comes from {listed(recordings)}. {_ONE_RECORDING}"
@@ -182,38 +192,41 @@ def noisiest(sds: Array, largest: float, ids: Sequence[str]) -> list[str]:
 def autocorrelated(
     correlations: Array, pairs: Array, modelled: bool, in_use: InUse
 ) -> Iterator[str]:
-    """Residuals whose mean lag-1 autocorrelation is both large and beyond chance."""
+    """Warn if the residuals' mean lag-1 autocorrelation is both large and beyond chance."""
     total = max(pairs.sum(), 1)
     mean = float(correlations @ pairs / total)
     if abs(mean) > max(_AUTOCORRELATED, 3 / np.sqrt(total)):
         kind = "whitened residuals are still" if modelled else "residuals are"
         thin = "thin the frames further" if in_use.thinned else "thin the frames with `thin=`"
         yield (
-            f"The {kind} autocorrelated (lag 1: {mean:.2f}), so standard errors and SDs cannot be "
-            f"trusted. Use {in_use.robust}; or, for the paper's method, {thin} (it kept 1 in 30 "
+            f"The {kind} autocorrelated (lag 1: {mean:.2f}): neighbouring frames do not have "
+            "independent errors, so standard errors and SDs cannot be trusted. Use "
+            f"{in_use.robust}; or, for the paper's method, {thin} (the paper kept 1 frame in 30 "
             "at 50 Hz)."
         )
 
 
 def follows_pose(in_use: InUse) -> str:
-    """The warning for residuals that do."""
+    """Return the warning for residuals that depend on the pose."""
     return (
-        "The residuals follow the pose: they come back whenever it does. The paper's method takes "
-        "such error for the shape of the joints, so its angles can be far off and its standard "
-        f"errors too small, and neither thinning nor AR(1) errors help. Use {in_use.robust}."
+        "The residuals follow the pose: the same error comes back whenever the ankle returns to "
+        "the same position. The paper's method mistakes such error for the direction of the axes, "
+        "so its angles can be far off and its standard errors too small. Neither thinning nor "
+        f"AR(1) errors help. Use {in_use.robust}."
     )
 
 
-_CONTRADICTION = 1e-3  # the chance of this warning when the prior is right
+_CONTRADICTION = 1e-3  # the chance of the warning below when the prior is right
 
 
 def against_prior(
     information: Array, gap: Array, covariance: Array, names: Sequence[str]
 ) -> Iterator[str]:
-    """Whether the data contradict a prior of this `covariance`.
+    """Warn if the data contradict a prior with this `covariance`, by a chi-squared test.
 
-    Alone, the data would put the angles at d from its mean, with this `information`. That may be
-    singular, so `gap` is the information times d.
+    The data alone would put the angles at some distance d from the prior's mean, with this
+    `information`. The information may be singular, so the argument `gap` is the information times
+    d.
     """
     pull = np.linalg.solve(np.eye(len(gap)) + information @ covariance, gap)
     statistic = pull @ np.linalg.lstsq(information, gap)[0]
@@ -221,13 +234,14 @@ def against_prior(
         worst = names[int(np.argmax(np.abs(pull) * np.sqrt(np.diag(covariance))))]
         yield (
             f"The data contradict the prior, most of all in {worst}, and the estimates lie between "
-            f"the two. {_CONVENTION_ERRORS} If all is well, use a prior that suits these ankles."
+            f"the two. {_CONVENTION_ERRORS} If the data are correct, use a prior that suits these "
+            "ankles."
         )
 
 
 def unstructured(model: str) -> str:
-    """The warning for a covariance of one block."""
-    offset = " It also helps to use `model='offset'`." * (model == "full")
+    """Return the warning for a covariance in which all of the angles are correlated."""
+    offset = " It also helps to use `model='offset'`." if model == "full" else ""
     return (
         "The paper found an unstructured covariance unreliable: correlations that involve ttdev, "
         f"stdev and gamma0 are biased. Prefer `covariance='diagonal'`, or a small block.{offset}"

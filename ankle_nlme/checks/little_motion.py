@@ -1,4 +1,7 @@
-"""The errors and warnings for recordings that show too little."""
+"""The errors and warnings for recordings that have too little motion or too few frames.
+
+See "Motion about one axis" in docs/statistics.md.
+"""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -13,10 +16,10 @@ from ..fitting.one_axis import unseen_angles, unusable
 
 
 def assumed(unseen: Mask) -> str:
-    """The warning for one subject's row of `unseen_angles`."""
+    """Return the warning that an axis is assumed, given a recording's row of `unseen_angles`."""
     if unseen.all():
         return "The foot hardly moves, so both axes are assumed. Leave out standing trials."
-    seen, other = ("subtalar", "tibiotarsal")[:: 1 if unseen[0] else -1]
+    seen, other = ("subtalar", "tibiotarsal") if unseen[0] else ("tibiotarsal", "subtalar")
     return (
         f"The motion is about one axis only, taken to be the {seen}. That axis is estimated, and "
         f"the {other} is assumed. To measure both, record the foot moving up and down and in "
@@ -25,7 +28,10 @@ def assumed(unseen: Mask) -> str:
 
 
 def check_study(study: Study, settings: Settings) -> list[str]:
-    """Refuse a study in which most subjects' motion is of no use; warn of those that add little."""
+    """Return the warnings for recordings that say little about their axes.
+
+    Raise InputError if the motion of most recordings is unusable.
+    """
     return list(_concerns(study, settings))
 
 
@@ -39,8 +45,9 @@ def _concerns(study: Study, settings: Settings) -> Iterator[str]:
         )
     if not has_prior and reasons:
         yield (
-            f"For {listed(reasons)} the motion is about one axis only, so the other axis is little "
-            "more than the population's. Record more motion, or leave them out."
+            f"For {listed(reasons)} the motion is about one axis only, so the estimate of the "
+            "other axis is little more than the population's mean. Record more motion, or leave "
+            "them out."
         )
     follows_pose = settings.errors.follows_pose
     if has_prior and (unseen := unseen_angles(study, parameterisation, follows_pose)) is not None:
@@ -50,5 +57,5 @@ def _concerns(study: Study, settings: Settings) -> Iterator[str]:
     if few := [recording_ids(study)[k] for k in np.flatnonzero(study.counts <= q)]:
         yield (
             f"There are {q} frames or fewer for {listed(few)}, whose angles are therefore little "
-            "more than the population's. Record more frames, or leave them out."
+            "more than the population's means. Record more frames, or leave them out."
         )

@@ -1,10 +1,10 @@
-"""Bad frames, by their robust Mahalanobis distance from the rest of their recording.
+"""Detection of bad frames, by their robust Mahalanobis distance from the rest of the recording.
 
 A fit bends towards a bad frame, whose residual then hides it, so no fit of the axes is used here.
 Each frame is a point (alpha, phi, theta_z) about Inman's axes. A recording's centre and scatter are
-the reweighted minimum covariance determinant (MCD) estimates of Rousseeuw and Van Driessen (1999),
-which a few frames cannot move, however smoothly those were reached. See "Bad frames" in
-docs/statistics.md.
+the reweighted minimum covariance determinant (MCD) estimates of Rousseeuw and Van Driessen (1999).
+A few bad frames cannot move those, even if a filter has smoothed the way to them. See "Bad frames"
+in docs/statistics.md.
 """
 
 from typing import NamedTuple
@@ -18,21 +18,22 @@ from ..data.study import Study
 #: A frame beyond the first distance is bad. A filter spreads a fault over the frames before and
 #: after it, so those are bad too, for as long as they stay beyond the second.
 BAD, DOUBTFUL = 4.25, 2.0
-#: The MCD is found twice, for these shares of the frames. The first withstands a long fault, but
-#: can leave out a whole phase of the stride. So it only sets aside the frames beyond `GROSS`.
+#: The MCD is found in two stages, for these fractions of the frames. The first withstands a long
+#: fault, but can leave out a whole phase of the stride, so it only sets aside frames that are
+#: further away than `GROSS`.
 SUPPORTS, GROSS = (0.6, 0.9), 7.0
 #: SDs that are added to every scatter. A real ankle departs from two hinges by about so much.
 LEAST_SDS = np.radians([3.0, 3.0, 2.5])
-#: A square of poses, of this width, counts for at most so many frames. Otherwise a long still
-#: stretch would be the majority, and the movement its outliers.
+#: A square cell of poses of this width counts for at most this many frames. Otherwise a long still
+#: stretch would be the majority, and the movement would be its outliers.
 CELL, MOST_IN_A_CELL = np.radians(3.0), 5
-#: So many frames stand for a recording. More would cost time, and change the scatter little.
+#: The number of frames that are sampled from a recording. More would change the scatter little.
 SAMPLE = 128
-#: A recording with fewer frames cannot judge one of them by the others.
+#: A recording with fewer frames is not screened, since its scatter cannot be estimated.
 FEWEST = 12
-_STEPS = 2  # of concentration, after which the subset has all but settled
-_REWEIGHTED = 0.975  # the usual share of normal data that the final estimates are made from
-_CELLS = int(2 * np.pi / CELL) + 1  # round the circle
+_STEPS = 2  # concentration steps, after which the subset has almost settled
+_REWEIGHTED = 0.975  # the usual fraction of normal data that the final estimates are made from
+_CELLS = int(2 * np.pi / CELL) + 1  # the number of cells in a full circle
 
 
 class BadFrames(NamedTuple):
@@ -51,9 +52,9 @@ def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...kn,...kn->...n", vectors, vectors))
 
 
-def _radius(share: float) -> float:
-    """Return the distance within which this share of normal data lie."""
-    return float(np.sqrt(special.chdtri(3, 1 - share)))
+def _radius(fraction: float) -> float:
+    """Return the Mahalanobis distance within which this fraction of normal data lie."""
+    return float(np.sqrt(special.chdtri(3, 1 - fraction)))
 
 
 class _Ellipsoids(NamedTuple):
@@ -63,13 +64,13 @@ class _Ellipsoids(NamedTuple):
     whitening: Array  # (recordings, 3, 3)
 
     @classmethod
-    def of(cls, points: Array, used: Mask, share: float) -> "_Ellipsoids":
-        """Estimate from the points that are `used`, which are the central `share` of them all."""
+    def of(cls, points: Array, used: Mask, fraction: float) -> "_Ellipsoids":
+        """Estimate the ellipsoids from the `used` points, which are the central `fraction`."""
         weights = (used / used.sum(axis=1, keepdims=True))[:, None]
         centre = points @ weights.mT
         centred = points - centre
         # Trimming shrinks the covariance of normal data by this known factor.
-        consistency = special.chdtr(3 + 2, _radius(share) ** 2) / share
+        consistency = special.chdtr(3 + 2, _radius(fraction) ** 2) / fraction
         scatter = (centred * weights) @ centred.mT / consistency + np.diag(LEAST_SDS**2)
         return cls(centre, np.linalg.inv(np.linalg.cholesky(scatter)))
 
@@ -95,36 +96,38 @@ def _representatives(poses: Array, counts: Integers) -> Array:
     return poses[:, frames].swapaxes(0, 1)
 
 
-def _concentrated(points: Array, distances: Array, sizes: Integers, share: float) -> Array:
-    """Fit each recording's nearest `sizes` points, again and again; return the new distances."""
+def _concentrated(points: Array, distances: Array, sizes: Integers, fraction: float) -> Array:
+    """Make the MCD's concentration steps, and return the new distances.
+
+    Each step refits a recording's ellipsoid to its `sizes` nearest points.
+    """
     for _ in range(_STEPS):
         furthest = np.take_along_axis(np.sort(distances), sizes[:, None] - 1, axis=1)
-        distances = _Ellipsoids.of(points, distances <= furthest, share).distances(points)
+        distances = _Ellipsoids.of(points, distances <= furthest, fraction).distances(points)
     return distances
 
 
 def _mcd(points: Array) -> _Ellipsoids:
     """Find the reweighted MCD estimates, starting from the points nearest to the median."""
-    lower, median, upper = np.sort(points)[..., SAMPLE * np.arange(1, 4) // 4, None].transpose(
-        2, 0, 1, 3
-    )
+    quartiles = np.sort(points)[..., SAMPLE * np.arange(1, 4) // 4, None]
+    lower, median, upper = quartiles.transpose(2, 0, 1, 3)
     distances = _lengths((points - median) / (upper - lower + LEAST_SDS[:, None]))
     candidates = np.full(len(points), SAMPLE)
-    for share in SUPPORTS:
-        distances = _concentrated(points, distances, (share * candidates).astype(int), share)
+    for fraction in SUPPORTS:
+        distances = _concentrated(points, distances, (fraction * candidates).astype(int), fraction)
         candidates = np.count_nonzero(distances <= GROSS, axis=1)
     return _Ellipsoids.of(points, distances <= _radius(_REWEIGHTED), _REWEIGHTED)
 
 
 def _limits(counts: Integers) -> Array:
-    """Widen `BAD` for a scatter that is estimated from so many frames, by Hotelling's T^2."""
+    """Return each recording's limit: `BAD`, widened by Hotelling's T^2 for its number of frames."""
     n, tail = np.maximum(counts, FEWEST), special.chdtrc(3, BAD**2)
     squares = 3 * (n + 1) * (n - 1) / (n * (n - 3)) * special.fdtri(3, n - 3, 1 - tail)
     return np.where(counts < FEWEST, np.inf, np.sqrt(squares))
 
 
 def _among(poses: Array, counts: Integers, gaps: Integers) -> BadFrames:
-    """Find the bad frames of a few recordings."""
+    """Find the bad frames in a batch of recordings."""
     fitted = _mcd(_representatives(poses, counts))
     centred = poses - fitted.centre[..., 0].T.repeat(counts, axis=1)
     whitening = fitted.whitening.transpose(1, 2, 0).repeat(counts, axis=2)

@@ -17,12 +17,13 @@ from .residuals import autocorrelations, residual_sds
 
 
 def _against_prior(record: PopulationRecord, prior: PopulationPrior) -> Iterator[str]:
+    """Warn if the data contradict the prior, or seem to have a convention error."""
     parameterisation = record.parameterisation
     if prior.subjects_only:  # the refit of a fit that 0.2.0 saved, which has its own warnings
         return
     mean, of_means = prior.of_means(parameterisation)
     average = record.stacker.real.design.mean(axis=0)
-    # The means' posterior, less their prior, is what the data say alone.
+    # The information in the data alone is the posterior precision less the prior precision.
     posterior = np.linalg.inv(average @ record.solution.vcov @ average.T)
     information = posterior - np.linalg.inv(record.prior_vcov(average))
     gap = posterior @ (average @ record.solution.fixed - mean)
@@ -34,6 +35,7 @@ def _against_prior(record: PopulationRecord, prior: PopulationPrior) -> Iterator
 
 
 def concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
+    """Yield all of the warnings of a population fit."""
     settings, solution, study = record.settings, record.solution, record.study
     parameterisation, in_use = settings.parameterisation, options_in_use(study, settings)
     yield from (f"lme: {' '.join(text.split())}" for text in solution.warnings)
@@ -72,6 +74,7 @@ def concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
 
 
 def options_in_use(study: Study, settings: Settings) -> InUse:
+    """Return the options that a fit already has, so that its warnings do not advise them."""
     pose, prior = settings.errors.follows_pose, settings.prior is not None
     held = bool(settings.parameterisation.hold)
     return InUse(pose, prior, settings.drop_outliers, held, study.thinned > 1)

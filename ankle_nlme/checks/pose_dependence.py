@@ -1,7 +1,8 @@
-"""A test that the residual comes back whenever the pose does.
+"""A test of whether the same residual comes back whenever the ankle returns to a pose.
 
-Time is cut into spells so long that any autocorrelation has died out across one. Then visits to a
-cell of poses, in spells that are not neighbours, are independent under the paper's model.
+Time is cut into spells that are long enough for any autocorrelation to die out. A visit is the mean
+residual in one cell of poses during one spell. Under the paper's model, visits in spells that are
+not neighbours are independent. See "The test that residuals follow the pose" in docs/statistics.md.
 """
 
 import numpy as np
@@ -9,20 +10,20 @@ import numpy as np
 from ..arrays import TINY, Array, Integers, Mask, frame_numbers, spans
 from ..data.study import Study, n_recordings
 
-_CELL = np.radians(5.0)  # just under the reach of a real ankle's error
-_CELLS = int(2 * np.pi / _CELL) + 1  # round the circle. Twice their square fits in 16 bits
-_SLIGHT_RHO = 0.2  # below it, each frame is a spell
-_E_FOLDS = 4  # across a spell, which leave 2% of the correlation
-_FEWEST_SPELLS = 8  # in a recording, or no cell could be visited twice
-_LARGEST = 2.5  # SDs to which a visit is clipped, so that one bad frame proves nothing
-_BEYOND_CHANCE = 3.0  # standard errors
-_MATTERS = 0.1  # of the residual variance
+_CELL = np.radians(5.0)  # just under the short length scale of a real ankle's error
+_CELLS = int(2 * np.pi / _CELL) + 1  # cells in a full circle. Twice its square fits in 16 bits
+_SLIGHT_RHO = 0.2  # with less autocorrelation than this, each frame is a spell
+_E_FOLDS = 4  # the autocorrelation falls by e^4 across a spell, which leaves 2% of it
+_FEWEST_SPELLS = 8  # a recording needs several spells, or no cell could be visited twice
+_LARGEST = 2.5  # a visit is clipped to this many SDs, so that one bad frame proves nothing
+_BEYOND_CHANCE = 3.0  # the sum of products must exceed this many standard errors
+_MATTERS = 0.1  # and the mean product must exceed this fraction of the residual variance
 
 
 def follows_pose(
     study: Study, poses: Array, residuals: Array, lag_one: Array, *, together: bool
 ) -> Mask:
-    """For the study as a whole, or for each subject."""
+    """Test whether the residuals follow the pose: in each recording, or in all `together`."""
     rho = np.full(n_recordings(study), np.median(lag_one)) if together else lag_one
     lasts = np.ceil(-_E_FOLDS / np.log(np.clip(rho, _SLIGHT_RHO, np.nextafter(1, 0))))
     spells = np.where(rho < _SLIGHT_RHO, 1, np.minimum(lasts, study.counts / _FEWEST_SPELLS + 1))
@@ -37,14 +38,17 @@ def follows_pose(
 
 
 def _changes(values: Integers) -> Mask:
+    """Mark the first value, and each value that differs from the one before it."""
     return np.concatenate([[True], values[1:] != values[:-1]])
 
 
 def _returns(poses: Array, residuals: Array, counts: Integers, spells: Array) -> Array:
-    """For each subject: the sum of the products of a visit's standardised residual and that of the
-    last visit to its cell, and the number of such pairs. `spells` are their lengths in frames."""
+    """Return each recording's sum of products of successive visits to a cell, and their number.
+
+    The visits are standardised first. `spells` has each recording's length of a spell, in frames.
+    """
     m, timed = len(counts), (spells >= 2).any()
-    alpha, phi = ((poses + np.pi) / _CELL).astype(np.uint16)  # which NumPy sorts in linear time
+    alpha, phi = ((poses + np.pi) / _CELL).astype(np.uint16)  # NumPy sorts uint16 in linear time
     cell = 2 * (alpha * _CELLS + phi)
     if timed:  # odd and even spells are kept apart
         length = spells.astype(np.int64).repeat(counts)

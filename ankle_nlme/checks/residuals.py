@@ -7,7 +7,7 @@ from ..data.study import Study
 
 
 def _sums(residuals: Array, gaps: Integers, counts: Integers, lag: int) -> Array:
-    """For each of a few subjects: its sums of products and of squares, and its number of pairs."""
+    """Return the sums of lagged products and of squares, and the numbers of pairs, for a batch."""
     firsts = starts(counts)
     centred = residuals - (np.add.reduceat(residuals, firsts) / counts).repeat(counts)
     trial = np.cumsum(gaps == 0)
@@ -19,7 +19,7 @@ def _sums(residuals: Array, gaps: Integers, counts: Integers, lag: int) -> Array
 
 
 def autocorrelations(residuals: Array, study: Study, lag: int = 1) -> tuple[Array, Array]:
-    """Each subject's autocorrelation of frames `lag` apart in a trial, and its number of pairs."""
+    """Return each recording's autocorrelation at `lag` within trials, and its number of pairs."""
     products, squares, pairs = np.hstack(
         [
             _sums(residuals[rows], study.gaps[rows], study.counts[subjects], lag)
@@ -30,5 +30,5 @@ def autocorrelations(residuals: Array, study: Study, lag: int = 1) -> tuple[Arra
 
 
 def residual_sds(residuals: Array, study: Study) -> Array:
-    """Each subject's root mean squared residual."""
+    """Return each recording's root mean squared residual."""
     return np.sqrt(np.bincount(study.owner, residuals**2) / study.counts)

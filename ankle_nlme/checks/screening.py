@@ -1,4 +1,4 @@
-"""What every fit looks at first: each frame's pose, and whether the frame is bad."""
+"""The first step of every fit, which computes each frame's pose and finds the bad frames."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -46,30 +46,35 @@ def screen(study: Study, drop: bool, nesting: Nesting | None = None) -> Screened
 
 
 def bad_frames_of(record: Record) -> pd.DataFrame:
-    """See `Fit.outliers`. A fit that was pickled by 0.3.0 does not have those that it kept."""
+    """Return the table of bad frames for `Fit.outliers`.
+
+    A fit that was pickled by 0.3.0 did not store the bad frames that it kept, so they are found
+    again.
+    """
     if record.bad_frames is not None:
         return record.bad_frames.reset_index(drop=True)
-    found = outliers.NONE  # what a drop leaves was judged sound
+    found = outliers.NONE  # if bad frames were dropped, the remaining ones were judged sound
     if not record.drops_outliers:
         found = outliers.bad_frames(record.study, about_inmans_axes(record.study.rotations))
     return _table(by_person(record.study, record.nesting), found)
 
 
 def concerns(bad: pd.DataFrame | None, drop: bool) -> Iterator[str]:
-    """The warning for these bad frames."""
+    """Yield the warning that bad frames were found or, with `drop`, left out."""
     if bad is None or bad.empty:
         return
     first = bad.iloc[0]
     where = f"{first['file']}, line {first['line']}" if "line" in bad else f"row {first['row'] + 1}"
     found = (
-        f"{len(bad)} bad frame{'s' * (len(bad) > 1)} of {listed(bad['subject'].unique())} "
+        f"{len(bad)} bad frame{'s' if len(bad) > 1 else ''} of {listed(bad['subject'].unique())} "
         f"(the first: {where})"
     )
     if drop:
         yield f"Left out {found}. `outliers()` lists them."
     else:
         yield Advice(
-            "Found {}. One such frame can move a subject's angles by several degrees. "
+            "Found {}. A bad frame lies far from the rest of its recording, and a single one can "
+            "move a subject's angles by several degrees. "
             "{} lists them, and {} leaves them out.",
             found,
             Remedy.function("outliers"),

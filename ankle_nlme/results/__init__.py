@@ -1,1 +1,4 @@
-"""What users hold: `Fit` and `AnkleFits`, as tables, text and files. They only present."""
+"""The results that users hold, `Fit` and `AnkleFits`, and their tables, text and files.
+
+These modules only present what `fitting` and `analysis` compute.
+"""

@@ -1,4 +1,4 @@
-"""`AnkleFits`: single ankles' estimates, with their text."""
+"""The class `AnkleFits`, which adds a summary and JSON to the tables of single ankles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from .ankles import AnkleEstimates
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnkleFits(AnkleEstimates):
-    """The result of `fit_ankle`: each table has a row for each ankle, and angles in degrees."""
+    """The result of `fit_ankle`. Each table has a row for each ankle, and angles in degrees."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimates as plain values, in degrees: what `ankle-nlme ankle --json` prints."""
+        """Return the estimates as plain values in degrees, as `ankle-nlme ankle --json` does."""
         return plain.ankles_dict(self)
 
     def summary(self) -> Text:
-        """The estimates as text."""
+        """Return the estimates, their uncertainty and any warnings as text."""
         return summary.of_ankles(self)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Ankles that were fitted one by one."""
+"""The tables of ankles that were fitted one by one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,12 +30,12 @@ class AnkleEstimates(SubjectEstimates):
 
     @property
     def prior(self) -> Prior | None:
-        """The prior; None for maximum likelihood."""
+        """The prior that was used, or None for a fit by maximum likelihood."""
         return self.record.prior
 
     @property
     def failed(self) -> dict[str, str]:
-        """For each ankle that could not be fitted, why."""
+        """The ankles that could not be fitted, each with the reason."""
         return dict(self.record.failed)
 
     @property
@@ -45,21 +45,29 @@ class AnkleEstimates(SubjectEstimates):
 
     @property
     def rho(self) -> pd.Series | None:
-        """Each ankle's AR(1) coefficient; None with independent errors."""
+        """Each ankle's AR(1) coefficient, the correlation of one frame's error with the next.
+
+        It is None unless the fit has correlation="ar1".
+        """
         if not isinstance(noise := self.record.noise, AR1):
             return None
         return pd.Series(noise.rho, self.record.index, name="rho", copy=True)
 
     @property
     def condition(self) -> pd.Series:
-        """The condition number of each ankle's X: its largest singular value over its smallest."""
+        """The condition number of each ankle's fit, which is large if the motion is too limited.
+
+        It is the largest singular value over the smallest of X, the matrix of the residuals'
+        derivatives with respect to the angles. A large value means that the motion determines some
+        combination of the angles poorly.
+        """
         values = np.linalg.eigvalsh(self.record.model.linearize(self.record.free).gram[:, :-1, :-1])
         ratio = values[:, -1] / np.maximum(values[:, 0], 1e-16 * values[:, -1])
         return pd.Series(np.sqrt(ratio), self.record.index, name="condition")
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Everything that a reader of the estimates should know."""
+        """The warnings about the data and the fits, each with the ankles that it concerns."""
         ankles_with: dict[str, list[str]] = {}
         for name, why in self.failed.items():
             ankles_with.setdefault(f"Not fitted: {why}", []).append(name)
@@ -72,13 +80,20 @@ class AnkleEstimates(SubjectEstimates):
         )
 
     def se(self) -> pd.DataFrame:
-        """Standard errors or, with a prior, posterior SDs (Proposition 1), in degrees."""
+        """Return the standard error of each ankle's angles, in degrees.
+
+        With a prior these are posterior SDs (the paper's Proposition 1): the uncertainty that is
+        left once the prior and the data are combined.
+        """
         return by_subject(
             self.record, np.degrees(np.sqrt(np.diagonal(self.record.covariance, axis1=1, axis2=2)))
         )
 
     def vcov(self, subject: str | tuple[str, ...] | None = None) -> pd.DataFrame:
-        """One ankle's covariance matrix, in square degrees. Name the ankle if there are several."""
+        """Return the covariance matrix of one ankle's estimates, in square degrees.
+
+        If there are several ankles, `subject` must name one.
+        """
         subjects = recording_ids(self.record.study)
         if isinstance(subject, tuple):  # an entry of the index, with `within`
             subject = "/".join(map(str, subject))
@@ -92,9 +107,10 @@ class AnkleEstimates(SubjectEstimates):
         )
 
     def subject_intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The `lower` limit, `estimate` and `upper` limit of each ankle's angles, in degrees.
+        """Return the `lower` limit, `estimate` and `upper` limit of each angle, in degrees.
 
-        They take the prior as right, except that a prior's SD of zero is replaced by Inman's.
+        The intervals assume that the prior is right, except that a prior SD of zero is replaced by
+        Inman's.
         """
         record = self.record
         errors = np.radians(self.se().to_numpy())
@@ -102,25 +118,28 @@ class AnkleEstimates(SubjectEstimates):
         if record.prior is not None:
             errors = np.where(errors < CERTAIN * record.sigma[:, None], usual, errors)
             return uncertainty.subject_intervals(record, errors, np.inf, level)
-        n = self.record.study.counts[:, None]  # section 3's sigma divides by n
+        n = self.record.study.counts[:, None]  # the sigma of the paper's section 3 divides by n
         df = n - errors.shape[1]
         return uncertainty.subject_intervals(record, errors * np.sqrt(n / df), df, level)
 
     def shrinkage(self) -> pd.DataFrame:
-        """Posterior over prior variance: 1 where an estimate is only the prior's mean, 0 where it
-        comes from the ankle's data alone."""
+        """Return how much each estimate relies on the prior, from 0 to 1.
+
+        This is the posterior variance over the prior variance. It is 1 where an estimate is only
+        the prior's mean, and 0 where it comes from the ankle's data alone.
+        """
         if self.prior is None:
             return self.se() * 0
         return shrinkage(self.se(), prior_moments(self.prior, self.record.parameterisation)[1])
 
     def axes(self, convention: str | Sequence[str] = "RFU", side: str = "right") -> pd.DataFrame:
-        """Each ankle's two axes as unit vectors: see `Fit.axes`."""
+        """Return each ankle's two axes as unit vectors, in the coordinates of `Fit.axes`."""
         return axes_table(self.record.angles, self.record.index, convention, side)
 
     def positions(
         self, convention: str | Sequence[str] = "RFU", side: str = "right"
     ) -> pd.DataFrame:
-        """A point on each of each ankle's axes, in mm: see `Fit.positions`."""
+        """Return a point on each axis of each ankle, in mm, with the columns of `Fit.positions`."""
         found, index = positions.of_ankles(self.record), self.record.index
         warn(found.notes)
         return positions_table(found.values, found.errors, index, convention, side)

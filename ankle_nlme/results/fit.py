@@ -1,4 +1,4 @@
-"""`Fit`: the population's estimates, with their text, their files and R's lme object."""
+"""The class `Fit`, which adds a summary, files and R's lme object to a population's tables."""
 
 import json
 from collections.abc import Callable
@@ -22,12 +22,19 @@ from .population import PopulationEstimates
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(PopulationEstimates):
-    """The result of `fit`. Angles are in degrees; the log-likelihood is of the model in radians."""
+    """The result of `fit`: the estimated axes of a population and of its subjects.
+
+    Angles are in degrees. The log-likelihood is that of the model in radians.
+    """
 
     def linearized(self) -> pd.DataFrame:
-        """The data of the last linear mixed model, in radians: `subject`, `y`, and the columns of
-        the random and the fixed effects. They are whitened for any `correlation`, and end with
-        the data that stand for any prior; its random effects' columns then start with `random_`."""
+        """Return the data of the last linear mixed model that was fitted, in radians.
+
+        The columns are `subject`, the response `y`, and those of the random and the fixed effects.
+        With a `correlation`, the rows are whitened: transformed to have independent errors. With a
+        prior, the last rows are its pseudo-observations, and the names of the random effects'
+        columns start with `random_`.
+        """
         return self._stacked(self._last_call())
 
     def _last_call(self) -> LmeCall:
@@ -43,8 +50,8 @@ class Fit(PopulationEstimates):
     def lme(self) -> Any:
         """R's lme object of the last iteration, in radians. It needs R.
 
-        The last call is repeated on first use, so a fit that was saved has one too. For a fit
-        by the native engine, lme is given that fit's last linear model.
+        The last call of lme is repeated on first use, so a fit that was saved has this object too.
+        For a fit by the native engine, lme is given that fit's last linear model.
         """
         return nlme.lme_object(self.record.linear_model(), self.record.solution.start)
 
@@ -58,13 +65,14 @@ class Fit(PopulationEstimates):
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-        call, clusters = self._last_call(), self.record.n_people * self.record.settings.sandwich
+        call = self._last_call()
+        clusters = self.record.n_people if self.record.settings.sandwich else 0
         files.write_csv(folder / "stacked.csv", self._stacked(call), "%.17g")
         files.write_text(folder / "fit.R", call.script("stacked.csv", clusters))
         return folder / "fit.R"
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimates as plain values, in degrees: what `ankle-nlme fit --json` prints."""
+        """Return the estimates as plain values in degrees, as `ankle-nlme fit --json` does."""
         return plain.as_dict(self)
 
     def save(self, path: files.PathLike) -> None:
@@ -74,7 +82,7 @@ class Fit(PopulationEstimates):
         files.write_text(path, files.to_json(printed | storage.encode(self.record)))
 
     def summary(self) -> Text:
-        """The estimates as text, laid out like nlme's summary."""
+        """Return the estimates, tests and warnings as text, laid out like nlme's summary."""
         return summary.of_fit(self)
 
     def __repr__(self) -> str:

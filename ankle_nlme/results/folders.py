@@ -1,4 +1,4 @@
-"""What is saved names its input by the file alone, since a folder can name a patient or a user."""
+"""Removal of folder names from what is saved, since a folder can name a patient or a user."""
 
 import re
 from pathlib import PurePath
@@ -9,7 +9,7 @@ from ..data.study import Study
 # The keys under which a path can stand: the study's list of inputs, the tables of bad frames, and
 # messages. Everything else is data, even where it happens to read like a path.
 _WITH_PATHS = frozenset({"sources", "file", "notes", "warnings", "failed"})
-_THE_USERS = frozenset({"columns", "design"})  # whose keys are the names of the user's covariates
+_THE_USERS = frozenset({"columns", "design"})  # the keys under these name the user's covariates
 
 
 def without_folders(value: Any, study: Study) -> Any:

@@ -12,31 +12,32 @@ from .population import PopulationEstimates
 
 
 def html_table(table: pd.DataFrame) -> str:
-    """A table with two decimals."""
+    """Return a table as HTML, with two decimals."""
     with pd.option_context("display.max_colwidth", None):
         return table.to_html(float_format="{:.2f}".format, na_rep="", border=0, index_names=False)
 
 
 def html_warnings(warnings: Sequence[str]) -> str:
-    """A list; nothing if it is empty."""
+    """Return the warnings as an HTML list, or "" if there are none."""
     items = "".join(f"<li>{escape(worded(text))}</li>" for text in warnings)
-    return items and f'<ul class="warnings">{items}</ul>'
+    return f'<ul class="warnings">{items}</ul>' if items else ""
 
 
 def headline(fit: PopulationEstimates) -> str:
-    """A paragraph on what was fitted."""
-    rho = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
-    rho += ", errors that follow the pose" * fit.record.settings.errors.follows_pose
+    """Return an HTML paragraph that says what was fitted."""
+    errors = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
+    if fit.record.settings.errors.follows_pose:
+        errors += ", errors that follow the pose"
     text = (
         f"{fit.study.n_subjects} subjects, {fit.study.n_frames} frames; {fit.model} model by "
         f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {fit.sigma:.2f}"
-        f"{rho}, log-likelihood {fit.loglik:.2f}."
+        f"{errors}, log-likelihood {fit.loglik:.2f}."
     )
     return f"<p>{escape(text)}</p>"
 
 
 def overview(fit: PopulationEstimates) -> pd.DataFrame:
-    """The fixed effects with their intervals, and then the angles that were held."""
+    """Return a table of the fixed effects with their intervals, and then the held angles."""
     wald, limits, design = fit.wald(), fit.intervals(), fit.record.settings.design
     shown = effects(limits.assign(se=wald["se"]), ["lower", "estimate", "upper", "se"], 2)
     ranges = shown["lower"] + " to " + shown["upper"]
@@ -47,14 +48,13 @@ def overview(fit: PopulationEstimates) -> pd.DataFrame:
     table["95% interval"] = pd.Series({**ranges[wald.index], **dict.fromkeys(fit.hold, "held")})
     table["df"] = df_text(wald["df"])
     if any(design.terms):
-        table["p"] = verdicts.effects_p(fit.record, wald["p"])[
-            [bool(term) for term in design.terms]
-        ]
+        of_covariates = [bool(term) for term in design.terms]
+        table["p"] = verdicts.effects_p(fit.record, wald["p"])[of_covariates]
     return table
 
 
 def spreads(fit: PopulationEstimates) -> pd.DataFrame:
-    """Each angle's SD at each level with its interval, and what a prior has supplied."""
+    """Return a table of each angle's SD at each level, and of any posterior contractions."""
     limits, settings = fit.intervals(), fit.record.settings
     text = limits.apply("{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format, axis=1)
     table = pd.DataFrame(index=settings.parameterisation.names)
@@ -62,14 +62,15 @@ def spreads(fit: PopulationEstimates) -> pd.DataFrame:
         names = [f"sd({name})" for name in settings.random_names[settings.span(level)]]
         table[f"SD by {level} (95% interval)"] = text[names].to_numpy()
     if settings.prior is not None:
-        shares = (100 * fit.from_data()).map("{:.0f}%".format)
-        table["mean from the data"], table["SD from the data"] = shares["mean"], shares["sd"]
+        contractions = (100 * fit.from_data()).map("{:.0f}%".format)
+        table["mean from the data"] = contractions["mean"]
+        table["SD from the data"] = contractions["sd"]
         table["the mean is"] = verdicts.of_angles(fit.record)
     return table
 
 
 def findings(fit: PopulationEstimates) -> str:
-    """A robust fit's tests and their sensitivity; and with any prior, what was measured."""
+    """Return as HTML a robust fit's tests, their sensitivity, and what a fit has measured."""
     return "".join(
         f"<h2>{title}</h2>" + "".join(f"<p>{escape(line)}</p>" for line in lines)
         for title, lines in verdicts.findings(fit.record).items()
@@ -77,7 +78,7 @@ def findings(fit: PopulationEstimates) -> str:
 
 
 def notebook(fit: PopulationEstimates) -> str:
-    """What a notebook shows."""
+    """Return the HTML that a notebook shows for a fit."""
     return (
         html_warnings(verdicts.cautions(fit.record))
         + findings(fit)

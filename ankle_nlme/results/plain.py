@@ -16,23 +16,24 @@ FORMAT = 1
 
 
 def columns_of(table: pd.DataFrame) -> dict[str, list[Any]]:
-    """A table's columns as lists, with None for what is missing."""
+    """Return a table's columns as lists, with None for missing values."""
     return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
 def rows_of(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """The same, row by row."""
+    """Return a table's rows as dictionaries, with None for missing values."""
     return pd.DataFrame(columns_of(table), dtype=object).to_dict("records")
 
 
 def by_id(table: pd.DataFrame | pd.Series) -> dict[str, Any]:
-    """A table of subjects by their ids; a recording's is like "S01/left"."""
+    """Return a table of subjects as a dictionary by id. A recording's id is like "S01/left"."""
     if table.index.nlevels > 1:
         table = table.set_axis(table.index.map("/".join))
     return table.to_dict("index") if isinstance(table, pd.DataFrame) else table.to_dict()
 
 
 def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
+    """Return the entries that the JSON of a population and of single ankles have in common."""
     limits: dict[str, Any] = {}
     for (*subject, angle), row in result.subject_intervals().to_dict("index").items():
         by_angle = limits.setdefault("/".join(subject), {})
@@ -43,7 +44,7 @@ def _shared(result: PopulationEstimates | AnkleEstimates) -> dict[str, Any]:
         "subject_intervals": limits,
         "misfit": None if misfit is None else by_id(misfit),
         "outliers": rows_of(outliers),
-        "n_outliers_dropped": len(outliers) * result.record.drops_outliers,
+        "n_outliers_dropped": len(outliers) if result.record.drops_outliers else 0,
     }
 
 
@@ -51,20 +52,20 @@ def _prior(fit: PopulationEstimates) -> dict[str, Any] | None:
     if (given := fit.record.settings.prior) is None:
         return None
     mean, sd = given.prior.mean.to_dict(), given.prior.sd.to_dict()
-    shares = {name: column.dropna().to_dict() for name, column in fit.from_data().items()}
+    contractions = {name: column.dropna().to_dict() for name, column in fit.from_data().items()}
     measured = verdicts.of_angles(fit.record).to_dict()
     return {
         "mean": mean,
         "sd": sd,
         "mean_sd": given.prior.mean_sd.to_dict(),
         "weight": given.weight,
-        "from_data": shares,
+        "from_data": contractions,
         "measured": measured,
     }
 
 
 def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
-    """A population fit's JSON."""
+    """Return a population fit as plain values, for JSON."""
     wald, offsets, settings = fit.wald(), fit.offsets(), fit.record.settings
     return {
         "format": FORMAT,
@@ -118,7 +119,7 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
 
 
 def ankles_dict(fits: AnkleEstimates) -> dict[str, Any]:
-    """The JSON of single ankles."""
+    """Return the fits of single ankles as plain values, for JSON."""
     estimates, errors, shrinkage = (by_id(t) for t in (fits.coef(), fits.se(), fits.shrinkage()))
     condition, offsets, sigma = map(by_id, (fits.condition, fits.offsets().subjects, fits.sigma))
     rho = None if fits.rho is None else by_id(fits.rho)

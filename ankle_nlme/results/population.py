@@ -53,7 +53,7 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def engine(self) -> str:
-        """Which engine's numbers these are: "nlme" or "native"."""
+        """The engine that gave these estimates: "nlme" (R's lme) or "native"."""
         return self.record.engine
 
     @property
@@ -63,7 +63,7 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Everything that a reader of the estimates should know."""
+        """The warnings about the data and the fit, which a reader of the estimates should know."""
         return self.record.warnings
 
     @property
@@ -83,12 +83,15 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def rho(self) -> float | None:
-        """The AR(1) coefficient from one frame to the next; None with independent errors."""
+        """The AR(1) coefficient: the correlation of one frame's error with the next.
+
+        It is None unless the fit has correlation="ar1".
+        """
         return next(iter(self.record.noise.coefficients), None)
 
     @property
     def loglik(self) -> float:
-        """The (restricted) log-likelihood of the last linear mixed model, in radians.
+        """The log-likelihood of the last linear mixed model in radians; with REML, the restricted.
 
         A prior on the effects counts by its penalty alone, without the constant that lme adds.
         """
@@ -118,8 +121,11 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def history(self) -> pd.DataFrame:
-        """For each iteration, the log-likelihood and, in degrees, the largest change in any
-        angle, the residual SD, the fixed effects and the between-subject SDs."""
+        """The course of the fit, with a row for each iteration.
+
+        The columns are the log-likelihood and, in degrees, the largest change in any angle, the
+        residual SD, the fixed effects and the between-subject SDs.
+        """
         values = self.record.history
         logliks = values[:, 0] + (self.loglik - self.record.solution.loglik)
         sds = [f"sd({name})" for name in self.record.settings.random_names]
@@ -130,29 +136,37 @@ class PopulationEstimates(SubjectEstimates):
         )
 
     def fixef(self) -> pd.Series:
-        """The fixed effects, in degrees."""
+        """Return the fixed effects, in degrees: the mean angles and any covariates' effects."""
         values = np.degrees(self.record.solution.fixed)
         return pd.Series(values, self.record.settings.design.names, name="estimate")
 
     def vcov(self) -> pd.DataFrame:
-        """The fixed effects' covariance matrix in square degrees: lme's varFix, or the sandwich."""
+        """Return the covariance matrix of the estimated fixed effects, in square degrees.
+
+        It is lme's varFix or, with se="sandwich", the sandwich estimate.
+        """
         names = self.record.settings.design.names
         return pd.DataFrame(self.record.vcov * SQUARE_DEGREES, names, names)
 
     def wald(self, df: str = "subjects") -> pd.DataFrame:
-        """Each fixed effect's `estimate` and `se` in degrees, and its Wald test: `df`, `t`, `p`.
+        """Test whether each fixed effect is zero, by a t test (Wald's test).
 
-        The degrees of freedom count the people, or the units between which the effect varies.
-        With the sandwich they are Satterthwaite's. df="lme" gives lme's own table, with its
-        standard errors; it counts frames, and makes a small study's p-values too small.
+        The columns are `estimate` and its standard error `se` in degrees, the degrees of freedom
+        `df`, `t` and `p`. The degrees of freedom count the people, or the units (such as visits)
+        between which the effect varies. With sandwich standard errors they are Satterthwaite's
+        approximation.
+
+        df="lme" gives lme's own table, with its standard errors. It counts frames, which makes a
+        small study's p-values too small.
         """
         return wald.table(self.record, df)
 
     def anova(self) -> pd.DataFrame:
-        """An F test of each term on each angle: `num_df`, `den_df`, `F` and `p`.
+        """Test each term of the formulas, such as a group, on each angle that has it.
 
-        A term is tested after all others that do not contain it (type II), so the tests do not
-        depend on how factors are coded or where a covariate has its zero.
+        The columns are the degrees of freedom `num_df` and `den_df`, `F` and `p`. A term is tested
+        after all others that do not contain it (type II), so the tests do not depend on how factors
+        are coded or where a covariate has its zero.
         """
         return wald.term_tests(self.record)
 
@@ -163,10 +177,11 @@ class PopulationEstimates(SubjectEstimates):
         at: Mapping[str, Any] | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Each angle's mean at each level of `by`: `estimate`, `se`, `df`, `lower` and `upper`.
+        """Estimate each angle's mean at each level of the covariates in `by`, in degrees.
 
-        Other factors are averaged with equal weights, and numbers are at their mean, unless `at`
-        gives them values.
+        The columns are `estimate`, `se`, `df`, and the confidence limits `lower` and `upper`. Other
+        factors are averaged over with equal weights, and numeric covariates are at their mean,
+        unless `at` gives them values, as in at={"age": 40}.
         """
         grid = means.Grid.of(self.record, by, at).with_rows(self.record)
         table = means.means(self.record, grid, level)
@@ -182,13 +197,15 @@ class PopulationEstimates(SubjectEstimates):
         level: float = 0.95,
         margin: float | None = None,
     ) -> pd.DataFrame:
-        """The differences between each two of those means, on the angles that depend on `by`.
+        """Estimate and test the difference between each pair of `means(by)`, in degrees.
 
-        `p`, `lower` and `upper` are adjusted for the number of an angle's differences: by
-        "tukey", "bonferroni" or "none".
+        Only the angles that depend on `by` have rows. `p`, `lower` and `upper` are adjusted for the
+        number of an angle's differences, by the method in `adjust`: "tukey", "bonferroni" or
+        "none".
 
-        A `margin` in degrees adds `p_equivalence`, which is small if the difference is shown to be
-        less than that. A difference that is essentially assumed has none.
+        A `margin` in degrees adds a test of equivalence: `p_equivalence` is small if the difference
+        is shown to be less than the margin. A difference that is essentially assumed (see
+        `from_data`) has no such test.
         """
         grid = means.Grid.of(self.record, by, at).with_rows(self.record)
         table = means.contrasts(self.record, grid, adjust, level, margin)
@@ -198,28 +215,39 @@ class PopulationEstimates(SubjectEstimates):
     def predict(
         self, covariates: Any = None, *, interval: str = "confidence", level: float = 0.95
     ) -> pd.DataFrame:
-        """The mean angles at each row of `covariates`, a table or values by name.
+        """Predict the mean angles, with their limits, at given values of the covariates.
 
-        interval="prediction" gives the limits of a new recording's true angles, not of the mean.
+        `covariates` is a table with a row for each prediction, or a dictionary of values by name.
+        The limits are those of the mean. With interval="prediction" they are those of a new
+        recording's true angles.
         """
         return means.predict(self.record, covariates, interval, level)
 
     def influence(self) -> pd.DataFrame:
-        """How far each person moves each fixed effect and SD: with, less without, in degrees.
+        """Compute how far each person moves each fixed effect and SD, in degrees.
 
-        `standard_errors` is the largest move of a fixed effect. `decides` names those that the
-        person decides, and it is a warning if there are any.
+        Each value is the estimate with the person, less the estimate without. `standard_errors` is
+        the largest move of a fixed effect, in standard errors.
+
+        `decides` names the fixed effects that the person decides, and a warning is issued if there
+        are any. A person decides an effect by being an outlier who moves it by over a standard
+        error, by moving its p-value from under 0.05 to over 0.1 or back, or by being its only
+        source.
         """
         table = influence.table(self.record)
         warn(influence.concerns(table))
         return table
 
     def repeatability(self, level: float = 0.95) -> pd.DataFrame:
-        """For each level of `within` and each angle: the intraclass correlation `icc`, standard
-        error of measurement `sem` and smallest detectable change `sdc`, with their limits.
+        """Estimate how well each angle repeats at each level of `within`, such as between visits.
 
-        Where `estimation_error` is "included", they are of angles as one recording measures them,
-        which is what a clinician needs. Where it is "excluded", they are of the true angles.
+        `icc` is the intraclass correlation, the fraction of the variance that the repeated
+        recordings have in common. `sem` is the standard error of measurement, the SD between
+        repeats. `sdc` is the smallest detectable change, which 95% of the differences between two
+        repeats stay under. The last two are in degrees, and each of the three has its limits.
+
+        Where `estimation_error` is "included", the figures are for angles as one recording measures
+        them, which is what a clinician needs. Where it is "excluded", they are for the true angles.
 
         An error that returns at each visit counts as repeatable. An angle that is essentially
         assumed, or a variance at zero, has no ICC or detectable change, and a warning says so.
@@ -231,34 +259,40 @@ class PopulationEstimates(SubjectEstimates):
     def wald_test(
         self, terms: str | Sequence[str], angles: str | Sequence[str] | None = None
     ) -> WaldTest:
-        """An F test that several fixed effects are all zero, as they are coded.
+        """Test that several fixed effects, as they are coded, are all zero, by one F test.
 
-        `terms` names terms of the formulas ("group") or single effects ("stinc:group[T.knee]").
-        A term is tested on every angle that has it, or on `angles` only.
+        `terms` names terms of the formulas ("group") or single effects ("stinc:group[T.knee]"). A
+        term is tested on every angle that has it, or on `angles` only.
         """
         return wald.joint(self.record, terms, angles)
 
     def permutation_test(self, term: str, draws: int = DRAWS, seed: int | None = SEED) -> pd.Series:
-        """Whether a term changes the axes at all: one test on all the angles that have it.
+        """Test whether a term changes the axes at all, in one test of all the angles that have it.
 
-        It gives the `statistic`, `p` and the number of `draws`. The sign of each person's
-        contribution to the effect is flipped at random, so the test holds when groups differ in
-        their spread. A study with few people has fewer patterns of signs than `draws`, and all are
-        then used. The smallest possible p is 1 / (1 + draws). As in `anova`, the term is tested
-        after all others that do not contain it.
+        The result has the `statistic`, `p` and the number of `draws`. In each draw the sign of each
+        person's contribution to the effect is flipped at random, so the test is valid even when
+        groups differ in their spread. A study with few people has fewer patterns of signs than
+        `draws`, and all are then used. The smallest possible p is 1 / (1 + draws). As in `anova`,
+        the term is tested after all others that do not contain it.
         """
         return permutation.test(self.record, term, draws, seed)
 
     def sensitivity(self, term: str) -> pd.DataFrame:
         """Fit the study again in five other ways, to see whether a term's effect holds.
 
-        The columns are the term's effects in degrees, and the `p` of its permutation test. The
-        rows are "as fitted"; "standing aligned", which takes a difference in the mean pose for one
-        in the static trials; "common motion", with only the poses that every level visits; "weaker
-        prior" and "stronger prior"; and "without the most influential" person.
+        The columns are the term's effects in degrees, and the `p` of its permutation test. The rows
+        are these analyses:
 
-        `attrs` has the `conclusion` as a sentence, and the share of the effect that each analysis
-        has `retained`. A row that cannot be computed is empty, and the conclusion says why.
+        - "as fitted" is this fit.
+        - "standing aligned" removes the term's difference in the mean pose, as if it came from the
+          static trials.
+        - "common motion" keeps only the poses that every level of the term visits.
+        - "weaker prior" and "stronger prior" give the prior less and more weight.
+        - "without the most influential" leaves out the person who moves the effect most.
+
+        `attrs` has the `conclusion` as a sentence, and the fraction of the effect that each
+        analysis has `retained`. A row that cannot be computed is empty, and the conclusion says
+        why.
         """
         analyses = sensitivity.of_term(self.record, term)
         table = sensitivity.table(self.record, analyses)
@@ -266,15 +300,16 @@ class PopulationEstimates(SubjectEstimates):
         return table
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The `lower` limit, `estimate` and `upper` limit of each parameter, as nlme's intervals().
+        """Return a confidence interval for each parameter, as nlme's intervals() does.
 
-        Fixed effects, SDs and sigma are in degrees. An SD at or near zero gets the upper limit of
-        its profile likelihood, and a correlation at its boundary the range from -1 to 1.
+        The columns are `lower`, `estimate` and `upper`. Fixed effects, SDs and sigma are in
+        degrees. An SD at or near zero gets the upper limit of its profile likelihood, and a
+        correlation at its boundary gets the whole range from -1 to 1.
         """
         return intervals.table(self.record, level)
 
     def _at_level(self, values: Array, level: str) -> pd.DataFrame:
-        """The mean of the recordings' `values` over each group of a level."""
+        """Average the recordings' `values` over each unit of a level, and convert to degrees."""
         levels, table = self.record.settings.levels, by_subject(self.record, np.degrees(values))
         depth = levels.index(arguments.choice("level", level, levels)) + 1
         if depth == len(levels):
@@ -282,12 +317,15 @@ class PopulationEstimates(SubjectEstimates):
         return table.groupby(level=list(range(depth)) if depth > 1 else 0, sort=False).mean()
 
     def coef(self, level: str | None = None, *, covariates: bool = True) -> pd.DataFrame:
-        """Each subject's angles in degrees; with `within`, each recording's, or a `level`'s.
+        """Return each subject's estimated angles, in degrees.
 
-        As in nlme, each estimate is drawn towards the mean of the subject's own group, so groups
-        look further apart than they are. With covariates=False the estimates are from the model
-        without the covariates, which suits a plot. Neither kind is data: compare groups by the
-        model's tests, and never by a test of these estimates.
+        With `within` there is a row for each recording, or for each unit of `level`.
+
+        The estimates are best linear unbiased predictors (BLUPs). As in nlme, each is drawn towards
+        the mean of the subject's own group, so groups look further apart than they are. With
+        covariates=False the estimates are from the model without the covariates, which suits a
+        plot. Neither kind is data: compare groups by the model's tests, and never by a test of
+        these estimates.
         """
         if not isinstance(covariates, bool | np.bool_):
             raise InputError(f"covariates must be true or false, not {covariates!r}.")
@@ -296,22 +334,31 @@ class PopulationEstimates(SubjectEstimates):
         return self._at_level(record.free_down_to(level), level)
 
     def ranef(self, level: str = "subject") -> pd.DataFrame:
-        """Each subject's departure from its population mean, in degrees; or for a `level` of
-        `within`, each unit's from the level above."""
+        """Return the random effects: each subject's departure from its mean, in degrees.
+
+        The mean is the population's, at the subject's covariates. For a `level` of `within`, the
+        result is each unit's departure from the level above, such as a side's from its person.
+        """
         return self._at_level(
             self.record.solution.ranef[:, self.record.settings.span(level)], level
         )
 
     def covariance(self, level: str = "subject") -> pd.DataFrame:
-        """The angles' covariance matrix between subjects, or at a `level`, in square degrees."""
+        """Return the covariance matrix of the angles between subjects, in square degrees.
+
+        For a `level` of `within`, it is the covariance between that level's units.
+        """
         names, span = self.record.parameterisation.names, self.record.settings.span(level)
         return pd.DataFrame(
             self.record.solution.covariance[span, span] * SQUARE_DEGREES, names, names
         )
 
     def varcorr(self, level: str = "subject") -> pd.DataFrame:
-        """Each angle's `variance` (square degrees) and `sd` (degrees) between subjects, or at a
-        `level`; and then its correlation with each angle, if any are estimated."""
+        """Return how much each angle varies between subjects, or between the units of a `level`.
+
+        The columns are the `variance` in square degrees and the `sd` in degrees. If any
+        correlations were estimated, the correlation with each angle follows.
+        """
         covariance = self.covariance(level)
         sd = np.sqrt(np.diag(covariance))
         table = pd.DataFrame({"variance": np.diag(covariance), "sd": sd}, covariance.index)
@@ -321,9 +368,10 @@ class PopulationEstimates(SubjectEstimates):
         return table.join(pd.DataFrame(correlation, covariance.index, covariance.index))
 
     def conditional_sd(self) -> pd.DataFrame:
-        """The SD of each subject's angles given its data (Proposition 1), in degrees.
+        """Return the uncertainty of each subject's angles given its data, as an SD in degrees.
 
-        It takes the population's means and variances as known.
+        This is the paper's Proposition 1. It takes the population's means and variances as known,
+        which `subject_intervals` does not.
         """
         at = self.record.model.linearize(self.record.point, self.record.noise)
         unscaled = self.record.penalty().unscaled_covariance(at)
@@ -332,10 +380,10 @@ class PopulationEstimates(SubjectEstimates):
         )
 
     def subject_intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The `lower` limit, `estimate` and `upper` limit of each subject's angles, in degrees.
+        """Return an interval for each subject's angles, in degrees: `lower`, `estimate`, `upper`.
 
-        They allow for the uncertainty of the population's means and variances, so a variance
-        that is estimated at zero does not close them.
+        The intervals allow for the uncertainty of the population's means and variances, so they
+        keep a width even if a variance is estimated at zero.
         """
         return uncertainty.subject_intervals(self.record, self._subject_errors, np.inf, level)
 
@@ -344,25 +392,37 @@ class PopulationEstimates(SubjectEstimates):
         return uncertainty.subject_errors(self.record)
 
     def from_data(self) -> pd.DataFrame:
-        """The share of the information that is the data's and not the prior's: 1 without a prior,
-        and near 0 where the estimate is only the prior's.
+        """Return how much of each estimate comes from the data and not the prior, from 0 to 1.
 
-        An angle's row has those of its `mean` and its `sd`, and of the SD at each level of
-        `within`, as in `sd|side`. A covariate's effect has a row too, with its share in `mean`.
+        This is the posterior contraction: the fraction of the prior variance that the data have
+        removed. It is 1 without a prior, and near 0 where the estimate is only the prior's. An
+        estimate is called "measured" from 3/4, "essentially assumed" under 1/3, and "partly
+        measured" in between.
+
+        An angle's row has the contraction of its `mean`, of its `sd`, and of its SD at each level
+        of `within`, as in `sd|side`. A covariate's effect has a row too, with its value in `mean`.
         """
         return contraction.table(self.record)
 
     def shrinkage(self) -> pd.DataFrame:
-        """For each subject and angle, conditional over population variance: 1 where the estimate
-        is only the population's mean, 0 where it comes from the subject's own data alone."""
+        """Return how much each subject's estimates rely on the population, from 0 to 1.
+
+        This is the square of `conditional_sd` over the population's variance. It is 1 where an
+        estimate is only the population's mean, and 0 where it comes from the subject's data alone.
+        """
         return shrinkage(
             self.conditional_sd(),
             self.record.settings.total_covariance(self.record.solution.covariance),
         )
 
     def diagnostics(self) -> pd.DataFrame:
-        """For each subject: `frames`; in degrees, `alpha_range`, `phi_range` (the central 95% of
-        the motion) and `residual_sd`; `autocorrelation`; and in `outlying`, what stands out."""
+        """Return a summary of each subject's motion and residuals.
+
+        `frames` is the number of frames. `alpha_range` and `phi_range` span the central 95% of the
+        rotation about the tibiotarsal and the subtalar axis. They and `residual_sd` are in degrees.
+        `autocorrelation` is that of successive residuals. `outlying` names the angles in which the
+        subject stands out from the others, and "residual_sd" if that is over twice the median.
+        """
         return subjects.diagnostics(self.record)
 
     def axes(
@@ -372,10 +432,12 @@ class PopulationEstimates(SubjectEstimates):
         *,
         subjects: bool = False,
     ) -> pd.DataFrame:
-        """The two axes as unit vectors: of the population's mean angles, or of each subject.
+        """Return the two axes as unit vectors: at the mean angles, or for each of the `subjects`.
 
         The tibiotarsal axis is in shank coordinates and points laterally. The subtalar axis is in
-        foot coordinates and points forward. With covariates, the mean is over these subjects.
+        foot coordinates and points forward. `convention` says where x, y and z point, as in `read`,
+        and `side` is the ankle to express them for. With covariates, the mean is over the subjects
+        of this study.
         """
         if subjects:
             return axes_table(self.record.angles, self.record.index, convention, side)
@@ -393,10 +455,11 @@ class PopulationEstimates(SubjectEstimates):
         *,
         subjects: bool = False,
     ) -> pd.DataFrame:
-        """A point on each axis, in mm, in the rows of `axes`: `x`, `y`, `z`, and `x_se` and so on.
+        """Return a point on each axis, in mm. The study must have translations.
 
-        The points are where the axes come nearest to each other. `distance` is between them, and
-        negative if the subtalar axis passes below. It needs a study with translations.
+        The rows are those of `axes`. The columns are `x`, `y` and `z`, and their standard errors
+        `x_se` and so on. The points are where the axes come nearest to each other. `distance` is
+        the distance between them, and is negative if the subtalar axis passes below.
         """
         found = self._lengths
         warn(found.notes)
@@ -414,10 +477,14 @@ class PopulationEstimates(SubjectEstimates):
         return of_population(record, shape * errors[:, None] * errors[..., None])
 
     def offsets(self) -> Offsets:
-        """Section 8's gamma0 + arcsin(A1'B2), in degrees, which the reduced model sets to 0.
+        """Return each subject's offset and the mean offset, in degrees.
 
-        With a prior or errors that follow the pose, the offset model gives its own mean and
-        standard error: the subjects' values are then too shrunken to give them.
+        The offset is gamma0 + arcsin(A1'B2), where A1 and B2 are the two axes as unit vectors. The
+        reduced model of the paper's section 8 sets it to 0.
+
+        In the offset model with a prior or with errors that follow the pose, the mean and its
+        standard error come from the fixed effects, because the subjects' values are too shrunken to
+        give them.
         """
         record, found = self.record, super().offsets()
         names, settings = record.parameterisation.names, record.settings
@@ -428,7 +495,7 @@ class PopulationEstimates(SubjectEstimates):
         return Offsets(found.subjects, float(row @ self.fixef()), float(se))
 
     def prior(self, /, **covariates: Any) -> Prior:
-        """This population, as the prior for a new ankle that has these covariates.
+        """Return this population as the prior for a new ankle that has these covariates.
 
         The prior's `mean_sd` is the standard error of this fit's means.
         """

@@ -69,7 +69,8 @@ def _encode_unseen(record: Record) -> list[list[bool]] | None:
 def _decode_unseen(
     saved: dict[str, Any], study: Study, parameterisation: Parameterisation, assumed: bool
 ) -> Mask | None:
-    if "unseen" not in saved:  # up to 0.3.0 they were not saved, and every fit had the one rule
+    # Releases up to 0.3.0 did not save the unseen angles, and used the same rule for every fit.
+    if "unseen" not in saved:
         return unseen_angles(study, parameterisation, False) if assumed else None
     return saved["unseen"] and np.array(saved["unseen"], dtype=bool).reshape(n_recordings(study), 4)
 
@@ -94,7 +95,7 @@ def encode_prior(prior: Prior) -> dict[str, Any]:
 
 
 def decode_prior(saved: dict[str, Any]) -> Prior:
-    """Undo `encode_prior`."""
+    """Rebuild a prior from the plain values of `encode_prior`."""
     prior = Prior(**{name: saved[name] for name in ("mean", "covariance", "model", "hold")})
     return with_means(prior, **saved["means"]) if "means" in saved else prior
 
@@ -110,7 +111,10 @@ def _decode_population_prior(state: dict[str, Any]) -> PopulationPrior | None:
 
 
 def encode(record: PopulationRecord) -> dict[str, Any]:
-    """All that `decode` needs. The keys beside "state" are among those of `Fit.to_dict`."""
+    """Return all that `decode` needs to rebuild a record, as plain values.
+
+    The keys other than "state" are among those of `Fit.to_dict`.
+    """
     settings, solution, design = record.settings, record.solution, record.settings.design
     state = {
         "study": encode_study(record.study),
@@ -156,7 +160,7 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
 
 
 def decode(saved: dict[str, Any]) -> PopulationRecord:
-    """Undo `encode`."""
+    """Rebuild a population's record from the plain values of `encode`."""
     state = saved_fits.completed(saved)
     study, parts = decode_study(state["study"]), state["design"]
     parameterisation = Parameterisation.of(saved["model"], saved["hold"])
@@ -213,7 +217,7 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
 
 
 def ankles_to_text(record: AnkleRecord) -> str:
-    """For a pickle, and for R."""
+    """Return the record of single ankles as JSON text, for a pickle or for R."""
     saved = {
         "format": FORMAT,
         "study": encode_study(record.study),
@@ -232,7 +236,7 @@ def ankles_to_text(record: AnkleRecord) -> str:
 
 
 def ankles_from_text(text: str) -> AnkleRecord:
-    """Undo `ankles_to_text`."""
+    """Rebuild the record of single ankles from the text of `ankles_to_text`."""
     saved = json.loads(text)
     study = decode_study(saved["study"])
     parameterisation = Parameterisation.of(saved["model"], saved["hold"])
@@ -256,7 +260,7 @@ def ankles_from_text(text: str) -> AnkleRecord:
 
 @contextmanager
 def reading(path: Path) -> Iterator[PopulationRecord]:
-    """The record in a file. Any sign of damage becomes an InputError."""
+    """Yield the record that a file holds, and turn any sign of damage into an InputError."""
     remedy = Advice("Save the fit again, with {}.", Remedy.function("save"))
     damaged = Advice("{} is damaged, or is not a saved fit. {}", path, remedy)
     saved = documents.read_json(path, damaged)

@@ -1,4 +1,4 @@
-"""Results as text."""
+"""The printed summaries of results."""
 
 import textwrap
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ _HEADINGS = {
 
 
 def _model_line(result: SubjectEstimates) -> str:
+    """Return the lines that name the model, any held angles, and the sides of the ankles."""
     held = ", ".join(f"{name} = {value:g}" for name, value in result.hold.items())
     study, sides = result.record.study, "none stated, so all are taken as right ankles"
     if "side" in study.columns:
@@ -32,21 +33,27 @@ def _model_line(result: SubjectEstimates) -> str:
         people = result.record.index.get_level_values(0)
         ankles = pd.DataFrame({"person": people, "side": firsts}).drop_duplicates()
         left = int((ankles["side"] == "left").sum())
-        sides = f"{len(ankles) - left} right, {left} left" + " (mirrored)" * bool(left)
-    model = f"{result.model}{f', holding {held}' if held else ''}"
+        sides = f"{len(ankles) - left} right, {left} left"
+        if left:
+            sides += " (mirrored)"
+    model = f"{result.model}, holding {held}" if held else result.model
     return f"  Model: {model}. Angles are in degrees.\n  Sides: {sides}"
 
 
 def misfit_words(result: SubjectEstimates) -> str | None:
-    """The size of the errors that follow the pose, if they were fitted."""
+    """Describe the size of the errors that follow the pose; return None if the fit has none."""
     if (misfit := result.misfit()) is None:
         return None
-    near, broad, poses = misfit.median()
-    return f"median SDs {near:.2f} (near) and {broad:.2f} (broad), over {poses:.1f} distinct poses"
+    short_range, long_range, poses = misfit.median()
+    return (
+        f"the median SD is {short_range:.2f} degrees for the short-range error and "
+        f"{long_range:.2f} for the long-range error, and the median recording visits {poses:.1f} "
+        "distinct poses"
+    )
 
 
 def prior_words(fit: PopulationEstimates) -> str | None:
-    """Whose prior it is, and its weight."""
+    """Say whose prior the fit has, and its weight; return None if it has no prior."""
     if (given := fit.record.settings.prior) is None:
         return None
     whose = "Inman's" if has_inmans_values(given.prior) else "the user's"
@@ -54,7 +61,7 @@ def prior_words(fit: PopulationEstimates) -> str | None:
 
 
 def covariance_words(fit: PopulationEstimates) -> str:
-    """The covariance structure, in words."""
+    """Describe the structure of the random effects' covariance."""
     if not (correlated := fit.record.settings.correlated):
         return "diagonal"
     if len(fit.record.settings.blocks) == 1:
@@ -67,19 +74,19 @@ def _lower_triangle(correlation: pd.DataFrame) -> pd.DataFrame:
 
 
 def contrasts_text(table: pd.DataFrame) -> str:
-    """`Fit.contrasts`."""
+    """Format the table of `Fit.contrasts` as text."""
     shown = table.assign(
         df=df_text(table["df"]), p=verdicts.shown_p(table["p"], table.attrs["assumed"])
     )
     if "p_equivalence" in table:
         shown["p_equivalence"] = verdicts.shown_p(table["p_equivalence"], table.attrs["assumed"])
-    note = f"\n{verdicts.NO_P}" * any(table.attrs["assumed"])
-    title = "Their differences, adjusted by Tukey's method:"
+    note = f"\n{verdicts.NO_P}" if any(table.attrs["assumed"]) else ""
+    title = "Differences between the means, adjusted by Tukey's method:"
     return f"{title}\n{decimals(shown, index_names=False)}{note}"
 
 
 def _findings(fit: PopulationEstimates) -> Iterator[str]:
-    """What a fit with a prior leads with."""
+    """Yield the lines of the findings that open the summary of a fit with a prior."""
     for title, lines in verdicts.findings(fit.record).items():
         yield _HEADINGS.get(title, f"{title}:")
         yield from (_WRAP.fill(text) for text in lines)
@@ -87,13 +94,13 @@ def _findings(fit: PopulationEstimates) -> Iterator[str]:
 
 
 def permutation_text(table: pd.DataFrame) -> str:
-    """`Fit.permutation_test`, with a row for each term."""
+    """Format the results of `Fit.permutation_test` as text, with a row for each term."""
     notes = dict.fromkeys(verdicts.too_few_people(test) for _, test in table.iterrows())
     return "\n".join(["Do the axes differ at all?", decimals(table, 4), *filter(None, notes)])
 
 
 def sensitivity_text(table: pd.DataFrame) -> str:
-    """`Fit.sensitivity`, and its conclusion."""
+    """Format the table of `Fit.sensitivity` as text, followed by its conclusion."""
     shown = table.assign(p=table["p"].map(p_value, na_action="ignore"))
     shown = shown.astype(object).map(lambda v: f"{v:.4g}" if isinstance(v, float) else v, "ignore")
     rows = shown.to_string(na_rep="", index_names=False)
@@ -101,110 +108,165 @@ def sensitivity_text(table: pd.DataFrame) -> str:
 
 
 def repeatability_text(table: pd.DataFrame) -> str:
-    """`Fit.repeatability`, and how to read it."""
+    """Format the table of `Fit.repeatability` as text, after a note on how to read it."""
     return (
-        "Repeatability, with 95% limits. Where the error of estimating one recording's angles is "
-        "included,\nthe figures are of measured angles; where it is excluded, of true ones.\n"
-        + f"{table.attrs['note']}\n{decimals(table, 2)}"
+        "Repeatability, with 95% limits: intraclass correlation (icc), standard error of "
+        "measurement (sem)\nand smallest detectable change (sdc). Where the error of estimating "
+        "one recording's angles is\nincluded, the figures are for measured angles; where it is "
+        "excluded, they are for true angles.\n"
+        f"{table.attrs['note']}\n{decimals(table, 2)}"
     )
 
 
-def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
-    """A population fit, in the order of nlme's summary. Estimates have so many decimal `places`."""
-    study, varcorr, wald = fit.study, fit.varcorr(), fit.wald()
+def _heading(fit: PopulationEstimates) -> Iterator[str]:
+    """Yield the lines that say how the model was fitted, and its information criteria."""
+    record = fit.record
+    yield f"Directional mixed-effects ankle model fit by {fit.method}"
+    yield f"  Engine: {fit.engine} ({fit.engine_version})"
+    ended = "unsettled after" if record.unsettled else "converged in"
+    algorithm = f"  Algorithm: {fit.algorithm.upper()}, {ended} {fit.iterations} iterations"
+    if record.warm_start:
+        algorithm += f", the first {record.warm_start} on the native engine"
+    yield algorithm
+    yield _model_line(fit)
+    if record.settings.sandwich:
+        yield "  Standard errors: sandwich, clustered by person"
     criteria = pd.DataFrame({"AIC": [fit.aic], "BIC": [fit.bic], "logLik": [fit.loglik]})
-    spread = varcorr[["sd"]].T.assign(Residual=fit.sigma).set_axis(["StdDev:"])
+    table = textwrap.indent(decimals(criteria, index=False), "  ")
+    if record.settings.errors.follows_pose:
+        table += "  (of weighted data, so do not use them to compare fits)"
+    yield table
+    yield ""
+
+
+def _random_effects(fit: PopulationEstimates, places: int) -> Iterator[str]:
+    """Yield the lines on the SDs and correlations of the random effects."""
+    settings = fit.record.settings
+    spread = fit.varcorr()[["sd"]].T.assign(Residual=fit.sigma).set_axis(["StdDev:"])
     for level in fit.within:
         spread.loc[f" {level}:"] = fit.varcorr(level)["sd"]
-    tests = effects(wald, ["estimate", "se"], places).assign(
-        p=verdicts.effects_p(fit.record, wald["p"])
-    )
+    yield "Random effects:"
+    yield f" Structure: {covariance_words(fit)}, by {'/'.join(settings.levels)}"
+    yield decimals(spread, places)
+    if settings.pairs:
+        for level in settings.levels:
+            yield f" Corr, by {level}:" if fit.within else " Corr:"
+            yield decimals(_lower_triangle(fit.varcorr(level).iloc[:, 2:]))
+
+
+def _autocorrelation(fit: PopulationEstimates) -> Iterator[str]:
+    """Yield the lines on AR(1) errors, if the fit has them."""
+    if fit.rho is not None:
+        yield ""
+        yield f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"
+
+
+def _misfit(result: SubjectEstimates) -> Iterator[str]:
+    """Yield the lines on errors that follow the pose, if the fit has them."""
+    if words := misfit_words(result):
+        yield ""
+        yield "Errors follow the pose:"
+        yield _WRAP.fill(f"They come back whenever the ankle returns to a position; {words}.")
+
+
+def _prior(fit: PopulationEstimates) -> Iterator[str]:
+    """Yield the lines on the prior and the posterior contractions, if the fit has a prior."""
+    if words := prior_words(fit):
+        percentages = 100 * fit.from_data().loc[fit.varcorr().index].T
+        percentages.index = pd.Index(["Mean:", "StdDev:", *(f" {level}:" for level in fit.within)])
+        yield ""
+        yield f"Prior: {words}."
+        yield " Percentage of each estimate that comes from the data (posterior contraction):"
+        yield decimals(percentages, 0)
+
+
+def _fixed_effects(fit: PopulationEstimates, places: int) -> Iterator[str]:
+    """Yield the lines on the fixed effects, their correlations and the tests of the terms."""
+    wald = fit.wald()
+    tests = effects(wald, ["estimate", "se"], places)
+    tests["p"] = verdicts.effects_p(fit.record, wald["p"])
     tests["df"] = df_text(wald["df"])
     tests.columns = pd.Index(["Value", "Std.Error", "DF", "t-value", "p-value"])
-    ended = "unsettled after" if fit.record.unsettled else "converged in"
-    lines = [
-        f"Directional mixed-effects ankle model fit by {fit.method}",
-        f"  Engine: {fit.engine} ({fit.engine_version})",
-        f"  Algorithm: {fit.algorithm.upper()}, {ended} {fit.iterations} iterations"
-        + f", the first {fit.record.warm_start} on the native engine" * bool(fit.record.warm_start),
-        _model_line(fit),
-        *["  Standard errors: sandwich, clustered by person"] * fit.record.settings.sandwich,
-        textwrap.indent(decimals(criteria, index=False), "  ")
-        + "  (of weighted data: not for comparing fits)" * fit.record.settings.errors.follows_pose,
-        "",
-        *_findings(fit),
-        "Random effects:",
-        f" Structure: {covariance_words(fit)}, by {'/'.join(fit.record.settings.levels)}",
-        decimals(spread, places),
-    ]
-    for level in fit.record.settings.levels if fit.record.settings.pairs else ():
-        title = f" Corr, by {level}:" if fit.within else " Corr:"
-        lines += [title, decimals(_lower_triangle(fit.varcorr(level).iloc[:, 2:]))]
-    if fit.rho is not None:
-        lines += ["", f"Correlation Structure: AR(1) within trials, Phi = {fit.rho:.4f}"]
-    if words := misfit_words(fit):
-        lines += ["", f"Errors follow the pose: {words}"]
-    if words := prior_words(fit):
-        shares = 100 * fit.from_data().loc[varcorr.index].T
-        shares.index = pd.Index(["Mean:", "StdDev:", *(f" {level}:" for level in fit.within)])
-        lines += ["", f"Prior: {words}. From the data, in %:", decimals(shares, 0)]
-    lines += [
-        "",
-        f"Fixed effects: {'; '.join(map(shown, fit.record.settings.design.formulas))}",
-        decimals(tests, places),
-        *[f" {verdicts.NO_P}"] * bool((tests["p-value"] == "-").any()),
-    ]
+    yield ""
+    yield f"Fixed effects: {'; '.join(map(shown, fit.record.settings.design.formulas))}"
+    yield decimals(tests, places)
+    if (tests["p-value"] == "-").any():
+        yield f" {verdicts.NO_P}"
     if len(wald) > 1:
         correlation = _lower_triangle(fit.vcov() / np.outer(wald["se"], wald["se"]))
         short = [name if len(name) < 9 else name[:7] + "." for name in correlation.columns]
-        lines += [" Correlation:", decimals(correlation, header=short)]
+        yield " Correlation:"
+        yield decimals(correlation, header=short)
     if len(terms := fit.anova()):
         terms = terms.assign(
             den_df=df_text(terms["den_df"]), p=verdicts.terms_p(fit.record, terms["p"])
         )
-        lines += ["", "Tests of the terms (type II):", decimals(terms, index_names=False)]
-    serial = fit.autocorrelation()
-    lines += [
-        "",
+        yield ""
+        yield "Tests of the terms (type II):"
+        yield decimals(terms, index_names=False)
+
+
+def _residuals_and_counts(fit: PopulationEstimates) -> Iterator[str]:
+    """Yield the lines on the residuals, the offset, and the numbers of frames and subjects."""
+    study, serial = fit.study, fit.autocorrelation()
+    yield ""
+    yield (
         f"Residual autocorrelation at lag 1: median {serial.median():.2f}, "
-        f"from {serial.min():.2f} to {serial.max():.2f} by subject",
-    ]
+        f"from {serial.min():.2f} to {serial.max():.2f} by subject"
+    )
     if fit.model != "reduced":
         offsets = fit.offsets()
-        lines.append(f"gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})")
-    dropped = f" ({study.dropped} dropped)" if study.dropped else ""
+        yield f"Offset, gamma0 + arcsin(A1'B2): mean {offsets.mean:.2f} (s.e. {offsets.se:.2f})"
+    observations = f"Number of Observations: {study.n_frames}"
+    if study.dropped:
+        observations += f" ({study.dropped} dropped)"
     if fit.record.drops_outliers and fit.record.bad_frames is not None:
-        dropped += f", after {len(fit.record.bad_frames)} bad frames were left out"
-    dropped += f", thinned by {study.thinned}" if study.thinned > 1 else ""
-    lines += [
-        f"Number of Observations: {study.n_frames}{dropped}",
-        f"Number of Groups: {study.n_subjects}"
-        + "".join(f"; {len(fit.ranef(level))} by {level}" for level in fit.within),
+        observations += f", after {len(fit.record.bad_frames)} bad frames were left out"
+    if study.thinned > 1:
+        observations += f", thinned by {study.thinned}"
+    yield observations
+    nested = "".join(f"; {len(fit.ranef(level))} by {level}" for level in fit.within)
+    yield f"Number of Groups: {study.n_subjects}{nested}"
+
+
+def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
+    """Summarise a population fit in the order of nlme's summary, with `places` decimals."""
+    lines = [
+        *_heading(fit),
+        *_findings(fit),
+        *_random_effects(fit, places),
+        *_autocorrelation(fit),
+        *_misfit(fit),
+        *_prior(fit),
+        *_fixed_effects(fit, places),
+        *_residuals_and_counts(fit),
         *warning_lines(verdicts.cautions(fit.record)),
     ]
     return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
 
 
 def _without_covariates(fit: PopulationEstimates) -> dict[str, str]:
+    """Return the section on subjects' angles without the covariates, if the fit has any."""
     if not fit.record.settings.design.tested:
         return {}
     try:
         table = decimals(fit.coef(covariates=False), 2, index_names=False)
     except FitError as error:
         table = str(error)
-    return {
-        "The same, from the model without covariates:": f"{table}\n{_WRAP.fill(verdicts.NOT_DATA)}"
-    }
+    title = "Subjects' angles, from the model without covariates:"
+    return {title: f"{table}\n{_WRAP.fill(verdicts.NOT_DATA)}"}
 
 
 def details(fit: PopulationEstimates) -> Text:
-    """The intervals, and what the data tell about each subject."""
+    """Return as text the confidence intervals, and what the data tell about each subject."""
     sections = {
         "95% intervals:": decimals(effects(fit.intervals(), ["lower", "estimate", "upper"])),
         "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
         **_without_covariates(fit),
-        "Their 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),
-        "Their conditional SDs:": decimals(fit.conditional_sd(), 2, index_names=False),
+        "Subjects' 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),
+        "Subjects' conditional SDs (uncertainty, if the population were known exactly):": decimals(
+            fit.conditional_sd(), 2, index_names=False
+        ),
         "Shrinkage (0: the subject's own data; 1: only the population's mean):": decimals(
             fit.shrinkage(), 2, index_names=False
         ),
@@ -219,7 +281,7 @@ def details(fit: PopulationEstimates) -> Text:
 
 
 def of_ankles(fits: AnkleEstimates) -> Text:
-    """Ankles that were fitted one by one."""
+    """Summarise ankles that were fitted one by one."""
     bayesian = fits.prior is not None
     estimates = fits.coef().assign(sigma=fits.sigma, frames=fits.record.study.counts)
     estimates = estimates.assign(condition=fits.condition.map("{:.0f}".format))
@@ -235,8 +297,7 @@ def of_ankles(fits: AnkleEstimates) -> Text:
         "Posterior SDs:" if bayesian else "Standard errors:",
         decimals(fits.se(), index_names=False),
     ]
-    if words := misfit_words(fits):
-        lines += ["", f"Errors follow the pose: {words}"]
+    lines += _misfit(fits)
     if bayesian:
         lines += [
             "",
@@ -255,5 +316,7 @@ TABLES = {
     "permutation_test": permutation_text,
     "repeatability": repeatability_text,
     "positions": lambda table: f"A point on each axis, in mm:\n{decimals(table, 1)}",
-    "subject_positions": lambda table: f"On each ankle's axes, in mm:\n{decimals(table, 1)}",
+    "subject_positions": lambda table: (
+        f"A point on each axis of each ankle, in mm:\n{decimals(table, 1)}"
+    ),
 }

@@ -1,4 +1,4 @@
-"""In words: what a fit has measured, and what it has only assumed."""
+"""A fit's conclusions in words: what it measured or only assumed, and whether its effects hold."""
 
 from typing import Any
 
@@ -12,14 +12,15 @@ from ..errors import FitError
 from ..fitting.records import PopulationRecord, remembered
 from ..text import p_value
 
-NO_P = "An estimate that is essentially assumed is the prior's, and has no p-value."
+NO_P = "An estimate that is essentially assumed comes mostly from the prior, and has no p-value."
 NOT_DATA = (
     "Subjects' estimates are drawn towards a mean, so they are not data. Compare groups by the "
     "model's tests, never by a test of these estimates."
 )
 SIGNIFICANT = 0.05
 
-# For each sensitivity analysis: what an effect is due to if it does not survive, and the analysis.
+# For each sensitivity analysis: the likely cause of an effect that does not survive it, and the
+# words that describe the analysis.
 _EXPLANATIONS = {
     sensitivity.ALIGNED: ("standing posture", "once the standing postures are aligned"),
     sensitivity.COMMON: ("a difference in motion", "at the poses that all visit"),
@@ -30,23 +31,25 @@ _EXPLANATIONS = {
 
 
 def of_angles(record: PopulationRecord) -> pd.Series:
-    """For each angle's mean: measured, partly measured or essentially assumed."""
-    return pd.Series(contraction.of_means(record), record.parameterisation.names).map(
-        contraction.in_words
-    )
+    """Return "measured", "partly measured" or "essentially assumed" for each angle's mean."""
+    contractions = pd.Series(contraction.of_means(record), record.parameterisation.names)
+    return contractions.map(contraction.in_words)
 
 
-def _share_of_term(record: PopulationRecord, angle: str, term: str) -> float:
+def _contraction_of_term(record: PopulationRecord, angle: str, term: str) -> float:
+    """Return the largest posterior contraction among a term's effects on an angle."""
     return contraction.of_contrasts(record, wald.term_contrasts(record, angle, term)).max()
 
 
 def of_terms(record: PopulationRecord) -> pd.Series:
-    """The same for each angle and term, by the best known of the term's effects."""
+    """Return "measured", "partly measured" or "essentially assumed" for each angle and term.
+
+    A term is judged by the best determined of its effects.
+    """
     tested = record.settings.design.tested
     index = pd.MultiIndex.from_tuples(tested, names=["angle", "term"])
-    return pd.Series(
-        [contraction.in_words(_share_of_term(record, *pair)) for pair in tested], index, str
-    )
+    words = [contraction.in_words(_contraction_of_term(record, *pair)) for pair in tested]
+    return pd.Series(words, index, str)
 
 
 def _sentence(verdicts: pd.Series) -> str:
@@ -59,7 +62,10 @@ def _sentence(verdicts: pd.Series) -> str:
 
 
 def sentences(record: PopulationRecord) -> list[str]:
-    """One on the means, and one on each term. Without a prior there is nothing to say."""
+    """Say what was measured, in a sentence on the means and one on each term.
+
+    A fit without a prior gets no sentences.
+    """
     if record.settings.prior is None:
         return []
     terms = of_terms(record).groupby(level="term", sort=False)
@@ -73,25 +79,25 @@ def sentences(record: PopulationRecord) -> list[str]:
 
 
 def shown_p(p: pd.Series, assumed: object) -> pd.Series:
-    """As text, with a dash for what is essentially assumed."""
+    """Format p-values as text, with a dash where the estimate is essentially assumed."""
     return p.map(p_value).mask(np.asarray(assumed), "-")
 
 
 def effects_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
-    """`shown_p` of each fixed effect."""
+    """Format each fixed effect's p-value, with a dash if the effect is essentially assumed."""
     design = record.settings.design
     from_data = contraction.table(record)["mean"].reindex(design.names).to_numpy()
     return shown_p(p, contraction.assumed(from_data))
 
 
 def terms_p(record: PopulationRecord, p: pd.Series) -> pd.Series:
-    """`shown_p` of each angle's terms."""
+    """Format the p-value of each angle and term, with a dash if it is essentially assumed."""
     return shown_p(p, of_terms(record) == contraction.ASSUMED)
 
 
 @remembered
 def leading_tests(record: PopulationRecord) -> dict[str, pd.Series | str]:
-    """For a robust fit: each term's permutation test, or why there is none."""
+    """Return the permutation test of each term of a robust fit, or the reason why it failed."""
     found = dict[str, pd.Series | str]()
     for term in record.settings.permuted_terms:
         try:
@@ -102,7 +108,7 @@ def leading_tests(record: PopulationRecord) -> dict[str, pd.Series | str]:
 
 
 def too_few_people(test: pd.Series) -> str:
-    """Say so if a permutation test could not have been significant; otherwise return nothing."""
+    """Return a note if a permutation test could not have been significant; otherwise ""."""
     if (smallest := permutation.smallest_p(test)) <= SIGNIFICANT:
         return ""
     return (
@@ -112,7 +118,7 @@ def too_few_people(test: pd.Series) -> str:
 
 
 def answer(record: PopulationRecord, term: str, test: pd.Series | str) -> str:
-    """One of `leading_tests`, as a line."""
+    """Return a line of text for one result of `leading_tests`."""
     if isinstance(test, str):
         return f"{term}: {test}"
     angles = ", ".join(record.settings.design.angles_with(term))
@@ -134,6 +140,7 @@ def significant_terms(record: PopulationRecord) -> list[str]:
 
 
 def _conclusion(analyses: sensitivity.Analyses) -> str:
+    """Say in a sentence whether a term's effect survives its sensitivity analyses."""
     subject, retained = f"The effect of {analyses.term}", analyses.retained
     if not retained:
         sentence = f"{subject} could not be checked"
@@ -172,12 +179,12 @@ def judgements(record: PopulationRecord) -> dict[str, dict[str, Any]]:
 
 
 def conclusions(record: PopulationRecord) -> list[str]:
-    """Return the sentence of each of those."""
+    """Return the conclusion of the sensitivity analyses of each significant term."""
     return [found["conclusion"] for found in judgements(record).values()]
 
 
 def findings(record: PopulationRecord) -> dict[str, list[str]]:
-    """Return what a fit with a prior leads with, as sentences under their headings."""
+    """Return the sentences that open the summary of a fit with a prior, under their headings."""
     parts = {
         "Do the axes differ at all?": [
             answer(record, *test) for test in leading_tests(record).items()
@@ -189,6 +196,8 @@ def findings(record: PopulationRecord) -> dict[str, list[str]]:
 
 
 def cautions(record: PopulationRecord) -> list[str]:
-    """The fit's warnings, and what has been learnt since it was saved."""
+    """Return the fit's warnings, after a notice if its kind of prior has been superseded."""
     prior = record.settings.prior
-    return [*[SUPERSEDED] * bool(prior and prior.subjects_only), *record.warnings]
+    if prior and prior.subjects_only:
+        return [SUPERSEDED, *record.warnings]
+    return list(record.warnings)
