@@ -426,6 +426,8 @@ def ankle(
     from ..results.plain import rows_of
 
     options.check_outputs([output], [*options.inputs(paths, given), prior])
+    if output and not _is_csv(output):
+        files.check_format(output, ".json")
     chosen, hold = _prior(prior, covariate), given.pop("hold") or None
     study = options.read_study(paths, given)
     result = api.fit_ankle(study, prior=chosen, hold=hold, **options.typed(given))
@@ -439,6 +441,5 @@ def ankle(
         estimates = result.coef().join([*parts, result.sigma, _limits(result)])
         files.write_csv(output, estimates.reset_index())
     elif output:
-        files.check_format(output, ".json")
         files.write_text(output, files.to_json(values))
     click.echo(files.to_json(values) if as_json else f"{text}\n", nl=False)

@@ -20,38 +20,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..model.linalg import eigen, inverse
+from ..model.linalg import inverse
 from .protocol import LinearModel
-
-
-def _solve(matrices: Array, right: Array) -> tuple[Array, float]:
-    """Return (I + matrix)^-1 right for each subject, and the sum of the log-determinants.
-
-    Gauss-Jordan elimination with the subjects on the last axis is up to four times as fast as
-    LAPACK on so many small systems. It does not pivot: the matrices must be products of a positive
-    semi-definite and a diagonal matrix, so that no pivot is below 1.
-    """
-    q = matrices.shape[1]
-    columns = np.concatenate(
-        [matrices.T, right.T], out=np.empty((q + right.shape[2], q, len(right)))
-    )
-    pivots = np.einsum("jji->ji", columns[:q])
-    pivots += 1
-    for k in range(q):
-        remaining = columns[k + 1 :]
-        row = remaining[:, k] / pivots[k]
-        remaining -= row[:, None] * columns[k]
-        remaining[:, k] = row
-    return columns[q:].T.copy(), float(np.log(np.abs(pivots)).sum())
-
-
-def _solve_in_general(c: Array, relative: Array, right: Array) -> tuple[Array, float]:
-    """Return (I + C D)^-1 right and sum log|I + C D|, using coordinates in which D is diagonal."""
-    if np.count_nonzero(relative) == np.count_nonzero(relative.diagonal()):
-        return _solve(c * relative.diagonal(), right)
-    variances, vectors = eigen(relative)
-    solved, log_determinant = _solve(vectors.T @ c @ vectors * variances, vectors.T @ right)
-    return vectors @ solved, log_determinant
 
 
 class Likelihood:
@@ -116,7 +86,9 @@ class Likelihood:
 
     def _solved(self, c: Array, g: Array) -> tuple[Array, float]:
         """Return (I + C D)^-1 [C, g], and the sum of the log-determinants."""
-        return _solve_in_general(c, self.relative, self.model.gram[:, :-1])
+        matrices = np.eye(c.shape[1]) + c @ self.d
+        solved = np.linalg.solve(matrices, np.concatenate([c, g[..., None]], axis=2))
+        return solved, float(np.linalg.slogdet(matrices)[1].sum())
 
     def _effects(self) -> Array:
         """Return each subject's BLUP of its random effects, D t."""

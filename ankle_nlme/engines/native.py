@@ -12,7 +12,7 @@ import numpy as np
 from .._version import __version__
 from ..arrays import Array
 from ..errors import FitError
-from ..model.linalg import eigen, symmetric_root
+from ..model.linalg import symmetric_root
 from .likelihood import Likelihood
 from .nested import likelihood_of
 from .protocol import LinearModel, Solution, Start
@@ -56,7 +56,7 @@ def _newton_step(likelihood: Likelihood, root: Array, directions: Array) -> tupl
     well conditioned that convergence is quadratic.
     """
     gradient, hessian = slope_and_curvature(likelihood, root, directions)
-    curvature, vectors = eigen(hessian)
+    curvature, vectors = np.linalg.eigh(hessian)
     flat = 1e-10 * np.abs(curvature).max()
     lengths = -(gradient @ vectors) / np.maximum(np.abs(curvature), flat)
     if curvature[0] < -flat:

@@ -31,11 +31,6 @@ class NestedLikelihood(Likelihood):
         joined = self.layout.joined
         return joined(design), joined(point), self.layout.diagonal(c), joined(g)
 
-    def _solved(self, c: Array, g: Array) -> tuple[Array, float]:
-        matrices = c @ self._d + np.eye(c.shape[1])
-        solved = np.linalg.solve(matrices, np.concatenate([c, g[..., None]], axis=2))
-        return solved, float(np.linalg.slogdet(matrices)[1].sum())
-
     def _effects(self) -> Array:
         return np.vecdot(self._d, self.t[:, None])
 

@@ -13,7 +13,7 @@ import r_bridge
 
 from ..arrays import Array
 from ..errors import EngineError, FitError
-from ..model.linalg import eigen, symmetric_root
+from ..model.linalg import symmetric_root
 from ..remedies import Advice, Remedy
 from .native import NativeEngine
 from .protocol import LinearModel, Solution, Start, Structure
@@ -42,7 +42,7 @@ def _translated() -> Iterator[None]:
 
 def _positive(relative: Array) -> Array:
     """Return the nearest relative covariance that lme can start from."""
-    values, vectors = eigen(relative)
+    values, vectors = np.linalg.eigh(relative)
     lifted = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
     return (lifted + lifted.T) / 2
 
@@ -178,7 +178,9 @@ class NlmeEngine:
         native = NativeEngine()
         best = native.fit(model, start, native.tolerance)
         maximum, solution = best.relative_covariance, None
-        regular = min(eigen(start)[0][0], eigen(maximum)[0][0]) > _NEARLY_SINGULAR
+        regular = (
+            min(np.linalg.eigvalsh(start)[0], np.linalg.eigvalsh(maximum)[0]) > _NEARLY_SINGULAR
+        )
         if regular and self.warm_starter is None:
             solution = self._lme(model, Start(start, at_maximum=False))
             allowed = max(3 * self.tolerance / best.sigma, _STALLED * _apart(start, maximum))

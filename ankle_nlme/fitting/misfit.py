@@ -13,7 +13,6 @@ import numpy as np
 
 from ..arrays import Array, Integers, parted
 from ..data.study import Study, n_recordings
-from ..model.linalg import cross_products, eigen
 from ..model.linearize import AnkleModel
 from ..model.parameterisation import Parameterisation
 from ..model.poses import LONG_SCALE, SHORT_SCALE, GaussianProcess, PoseNoise, about_inmans_axes
@@ -129,12 +128,12 @@ def _contrasts(poses: Array, rows: Array) -> tuple[Array, Array]:
     x = _orthonormal(rows[:, :-1].T * root, _ROUNDING)
     # Keep the combinations of polynomials that have most of their length outside the span of X.
     inside = polynomials @ x.T
-    squares, mixes = eigen(np.eye(len(polynomials)) - inside @ inside.T)
+    squares, mixes = np.linalg.eigh(np.eye(len(polynomials)) - inside @ inside.T)
     mixes = mixes[:, squares > _MOSTLY_UNSEEN**2].T
     unseen = (mixes @ polynomials - mixes @ inside @ x) * root
     values, kernels = np.zeros(_N_POLYNOMIALS), np.zeros((3, _N_POLYNOMIALS, _N_POLYNOMIALS))
     if k := len(unseen):
-        contrasts = np.linalg.inv(np.linalg.cholesky(cross_products(unseen))) @ unseen
+        contrasts = np.linalg.inv(np.linalg.cholesky(unseen @ unseen.T)) @ unseen
         values[:k] = contrasts @ rows[:, -1] / _EXPECTED
         kernels[:, :k, :k] = (
             short_range.covariance(contrasts),

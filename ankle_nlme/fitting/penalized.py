@@ -5,7 +5,6 @@ import numpy as np
 from ..arrays import TINY, Array, Mask
 from ..engines.layout import Layout
 from ..engines.protocol import Solution, Structure
-from ..model.linalg import eigen
 from ..model.linearize import AnkleModel, Linearization
 from ..model.noise import Noise
 
@@ -29,17 +28,12 @@ class Penalty:
     """
 
     def __init__(self, mean: Array, covariance: Array, weight: float | Array = 1.0) -> None:
-        variances, directions = eigen(covariance)
+        variances, directions = np.linalg.eigh(covariance)
         sds = np.sqrt(np.maximum(variances, _LEAST_SD**2))
         self.mean = mean
         self.weight = weight
         self._root = directions * sds
         self._standardise = directions / sds
-        # This gives root' X'X root for all recordings in one product with the flattened `gram`.
-        padded = np.concatenate([self._root, np.zeros((1, len(sds)))])
-        self._congruence = (padded[:, None, :, None] * padded[:, None]).reshape(
-            len(padded) ** 2, -1
-        )
 
     def pooled(self, values: Array | Mask) -> Array | Mask:
         """Sum `values`, for each recording, over the recordings that must move together with it."""
@@ -51,8 +45,7 @@ class Penalty:
         return at.gram[:, -1, -1] + self.weight * np.vecdot(standard, standard)
 
     def _precision(self, at: Linearization) -> Array:
-        m, q = at.point.shape
-        precision = (at.gram.reshape(m, -1) @ self._congruence).reshape(m, q, q)
+        precision = self._root.T @ at.gram[:, :-1, :-1] @ self._root
         diagonal = np.einsum("ijj->ji", precision)
         # With no penalty X'X may be singular. A tiny ridge keeps one such recording from stopping
         # the solution for all.

@@ -178,9 +178,9 @@ class PopulationRecord(Record):
         for each. That would reward a model for every effect that it has. See "Priors" in
         docs/statistics.md.
         """
-        if not self.settings.has_prior_on_effects:
+        if (rows := self.stacker.pseudo_observations) is None:
             return self.solution.loglik
-        effects = len(self.settings.design.names) - len(self.parameterisation.names)
+        effects = len(rows) - len(self.parameterisation.names)  # the others are the means'
         constant = -np.log(2 * np.pi * self.solution.sigma**2) / 2
         return float(self.solution.loglik - effects * constant)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, Array
-from ..model.linalg import eigen
 
 _CLOSE = 0.02  # radians: under this change the iteration is practically linear
 _PATIENCE = 30  # iterations before damping begins; 99 small studies in 100 need fewer
@@ -71,6 +70,10 @@ class StepControl:
             if abs(fraction) < 0.5:
                 ahead = end.towards(last[1], fraction)
                 # The extrapolated covariance must stay well clear of singular.
-                if eigen(ahead.relative)[0][0] > 0.5 * eigen(end.relative)[0][0] > 0:
+                if (
+                    np.linalg.eigvalsh(ahead.relative)[0]
+                    > 0.5 * np.linalg.eigvalsh(end.relative)[0]
+                    > 0
+                ):
                     return ahead
         return end

@@ -1,44 +1,20 @@
-"""Linear algebra on small symmetric matrices.
-
-LAPACK is called directly: at this size NumPy's checks take several times as long as the work.
-"""
+"""Linear algebra on small symmetric matrices."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import TINY, Array
 
 
-def cross_products(rows: Array) -> Array:
-    """Return rows @ rows' for a matrix of a few long rows, or for a stack of such matrices."""
-    # Computing it in two parts keeps NumPy from using BLAS's symmetric product, which is slow for
-    # so few rows.
-    gram = np.empty((*rows.shape[:-1], rows.shape[-2]))
-    np.matmul(rows[..., :-1, :], rows.mT, out=gram[..., :-1, :])
-    gram[..., -1, :-1] = gram[..., :-1, -1]
-    gram[..., -1, -1] = np.vecdot(rows[..., -1, :], rows[..., -1, :])
-    return gram
-
-
-def eigen(matrix: Array) -> tuple[Array, Array]:
-    """Return the eigenvalues in ascending order, and the eigenvectors as columns."""
-    values, vectors, failed = lapack.dsyev(matrix)
-    if failed:
-        raise np.linalg.LinAlgError("the eigenvalues did not converge")
-    return values, vectors
-
-
 def inverse(matrix: Array) -> tuple[Array, float]:
     """Return the inverse of a positive definite matrix, and its log-determinant."""
-    factor, inverted, failed = lapack.dposv(matrix, np.eye(len(matrix)))
-    if failed:
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
-    return inverted, 2 * float(np.log(factor.diagonal()).sum())
+    factor = np.linalg.cholesky(matrix)
+    inverse_factor = np.linalg.inv(factor)
+    return inverse_factor.T @ inverse_factor, 2 * float(np.log(factor.diagonal()).sum())
 
 
 def symmetric_root(covariance: Array) -> Array:
     """Return the symmetric square root of a covariance matrix, which may be singular."""
-    values, vectors = eigen(covariance)
+    values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 

@@ -11,7 +11,6 @@ from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array, Integers, Mask
 from .batches import Batch
-from .linalg import cross_products
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,8 @@ class Noise:
 
     def gram(self, rows: Array, batch: Batch) -> Array:
         """Return each recording's cross products of the whitened `rows`."""
-        return cross_products(self.whiten(rows, batch))
+        white = self.whiten(rows, batch)
+        return white @ white.mT
 
     def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
         """Return the term that turns the whitened data's log-likelihood into the raw data's."""

@@ -17,7 +17,6 @@ import numpy as np
 from ..arrays import Array, Integers, Mask, parted, pieces
 from . import geometry
 from .batches import Batch
-from .linalg import cross_products, eigen
 from .noise import Noise
 from .priors import typical
 
@@ -73,7 +72,7 @@ def _components(basis: Array) -> tuple[Array, Array]:
 
     No square exceeds 1.
     """
-    values = eigen(basis @ basis.T)[1].T @ basis
+    values = np.linalg.eigh(basis @ basis.T)[1].T @ basis
     return np.square(values).max(axis=1), values
 
 
@@ -144,12 +143,6 @@ class _Whitening:
         scaled = rows * self.scale
         return scaled - (scaled @ self.directions * self.shrink) @ self.directions.T
 
-    def gram(self, rows: Array) -> Array:
-        """Return the cross products of the whitened rows, without forming those rows."""
-        scaled = rows * self.scale
-        along = scaled @ self.directions
-        return cross_products(scaled) - along * self.shrink * (2 - self.shrink) @ along.T
-
 
 def _whitening(poses: Array, variances: Array) -> _Whitening:
     """Build the whitening for "The working covariance" in docs/statistics.md."""
@@ -218,7 +211,3 @@ class PoseNoise(Noise):
         for k, (whitening, series) in enumerate(self._recordings(rows, batch)):
             white[k, :, : series.shape[1]] = whitening(series)
         return white / np.sqrt(self.repeats[batch.subjects, None, None])
-
-    def gram(self, rows: Array, batch: Batch) -> Array:
-        each = [whitening.gram(series) for whitening, series in self._recordings(rows, batch)]
-        return np.array(each) / self.repeats[batch.subjects, None, None]
