@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import hypothesis
 import pytest
-from support import ROOT, SHARED, run
+from support import REAL, ROOT, run
 
 import ankle_nlme as an
 import r_bridge
@@ -19,7 +19,7 @@ hypothesis.settings.load_profile("seeded")
 @cache
 def missing(marker):
     if marker == "shared":
-        return None if (SHARED / "cases").is_dir() else f"no reference data in {SHARED}"
+        return None if REAL.is_dir() else f"no real recordings in {REAL}; see CONTRIBUTING.md"
     if marker == "opensim":
         return None if find_spec("opensim") else "OpenSim is missing: pip install opensim"
     if marker == "r_package":

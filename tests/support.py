@@ -18,7 +18,9 @@ import ankle_nlme as an
 from ankle_nlme.cli import program
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
+DATA = ROOT / "tests" / "data"
+#: Public recordings of real people, which are no part of the repository. See CONTRIBUTING.md.
+REAL = ROOT.parent / "shared" / "real"
 GAIT_HOLD = {"ttdev": -6, "stdev": 23}
 ENTRIES = [f"r{i}{j}" for i in "123" for j in "123"]
 

@@ -10,7 +10,7 @@ import lab_files
 import pages
 import pandas as pd
 import pytest
-from support import ROOT, SHARED, quietly
+from support import REAL, ROOT, quietly
 
 import ankle_nlme as an
 from ankle_nlme.cli import program
@@ -101,7 +101,7 @@ def test_a_docstrings_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     if name == "convert":
         an.draft_study(sorted(Path().glob("*.trc")))
     if name == "write_opensim":
-        shutil.copy(SHARED / "real" / "opensim" / "subject01_simbody.osim", "scaled.osim")
+        shutil.copy(REAL / "opensim" / "subject01_simbody.osim", "scaled.osim")
     names = {"an": an, "pd": pd, "Path": Path}
     example = doctest.DocTestParser().get_doctest(getattr(an, name).__doc__, names, name, None, 0)
     with quietly():

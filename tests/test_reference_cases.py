@@ -1,14 +1,12 @@
-"""The fits of ../shared/cases/expected.json, each by its own command, and real gait."""
+"""The fits of data/cases/expected.json, each by its own command, and real gait."""
 
 import json
 import shlex
 
 import pytest
-from support import SHARED, cli, cli_json
+from support import DATA, REAL, cli, cli_json
 
-pytestmark = pytest.mark.shared
-
-EXPECTED = SHARED.glob("cases/expected*.json")
+EXPECTED = DATA.glob("cases/expected*.json")
 CASES = [case for path in sorted(EXPECTED) for case in json.loads(path.read_text())]
 FITS = [case for case in CASES if case["command"].startswith("fit")]
 
@@ -43,7 +41,7 @@ def test_the_cases_were_found():
 )
 @pytest.mark.parametrize("case", FITS, ids=name)
 def test_population(case, engine, algorithm):
-    words = [*shlex.split(case["command"]), SHARED / case["file"]]
+    words = [*shlex.split(case["command"]), DATA / case["file"]]
     found = cli_json(*words, "--engine", engine, "--algorithm", algorithm)
     assert (found["engine"], found["algorithm"]) == (engine.replace("auto", "nlme"), algorithm)
     check(found, case)
@@ -51,24 +49,26 @@ def test_population(case, engine, algorithm):
 
 @pytest.mark.parametrize("case", [case for case in CASES if case not in FITS], ids=name)
 def test_single_ankle(case):
-    [found] = cli_json(*shlex.split(case["command"]), SHARED / case["file"])["ankles"].values()
+    [found] = cli_json(*shlex.split(case["command"]), DATA / case["file"])["ankles"].values()
     check(found, case)
     assert found["warnings"] == []
 
 
+@pytest.mark.shared
 @pytest.mark.r
 def test_runners_with_the_deviations_held():
-    path = SHARED / "real/running/right-50-frames.csv"
+    path = REAL / "running/right-50-frames.csv"
     found = cli_json("fit", path, "--hold", "ttdev=-6", "--hold", "stdev=23")
     assert found["engine"] == "nlme"
     assert round(found["estimate"]["stinc"], 1) == 37.4
 
 
+@pytest.mark.shared
 @pytest.mark.parametrize("algorithm", ["plme", "lme"])
 @pytest.mark.parametrize("engine", [pytest.param("nlme", marks=pytest.mark.r), "native"])
 @pytest.mark.parametrize("gait", ["running", "walking"])
 def test_gait_does_not_pass_for_five_angles(gait, engine, algorithm):
-    path = SHARED / "real" / gait / "right-50-frames.csv"
+    path = REAL / gait / "right-50-frames.csv"
     result = cli("fit", path, "--engine", engine, "--algorithm", algorithm)
     assert "--robust" in result.stderr
     if result.exit_code:
@@ -79,6 +79,6 @@ def test_gait_does_not_pass_for_five_angles(gait, engine, algorithm):
 
 
 def test_an_ankle_whose_steps_overshoot_is_at_scipys_optimum():
-    [found] = cli_json("ankle", SHARED / "field/circumduction.csv")["ankles"].values()
+    [found] = cli_json("ankle", DATA / "field/circumduction.csv")["ankles"].values()
     right = [-0.766, -0.360, 39.751, 26.469, 20.968, 0.889]
     assert [*found["estimate"].values(), found["sigma"]] == pytest.approx(right, abs=0.001)

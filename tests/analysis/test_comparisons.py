@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import ROOT, SHARED, cli, cli_json, numbers, quietly, r_numbers
+from support import REAL, ROOT, cli, cli_json, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.analysis import permutation
@@ -398,7 +398,7 @@ def test_small_studies_that_went_round_in_circles(people, frames, seed, fixed, s
 
 @pytest.mark.shared
 def test_real_x_ray_frames_about_one_axis_are_fitted():
-    whole = an.read(SHARED / "real/known-axes/xray-running.csv")
+    whole = an.read(REAL / "known-axes/xray-running.csv")
     parts = [frames_of(whole, np.abs(np.arange(whole.n_frames) - k) < 12) for k in range(12, 60, 6)]
     flat = [part for part in parts if one_axis_only(part.rotations, part.counts)[0]]
     assert flat

@@ -8,7 +8,7 @@ import real
 from numpy.testing import assert_allclose
 from scipy import spatial
 from scipy.spatial.transform import Rotation
-from support import SHARED, cli_json, quietly
+from support import REAL, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.checks.outliers import bad_frames
@@ -151,6 +151,6 @@ def test_real_gait_loses_only_the_frame_that_was_turned(name):
 @pytest.mark.shared
 def test_real_circumduction_keeps_99_frames_in_100():
     with quietly():
-        study = an.read(SHARED / "real/circumduction/both.csv", side="both")
+        study = an.read(REAL / "circumduction/both.csv", side="both")
     assert len(found(study)) < 0.01 * study.n_frames
     assert study.rows[200] in found(turned(study, [200]))

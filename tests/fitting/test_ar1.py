@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import ENTRIES, GAIT_HOLD, R_NUMBERS, SHARED, numbers, quietly, r_numbers
+from support import ENTRIES, GAIT_HOLD, R_NUMBERS, REAL, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.model.geometry import ANGLES
@@ -82,9 +82,7 @@ def test_mixed_sampling_rates_are_pointed_out():
 @pytest.mark.shared
 def test_every_frame_of_the_runners():
     with quietly():
-        fit = an.fit(
-            SHARED / "real/running/right.csv", hold=GAIT_HOLD, correlation="ar1", engine="native"
-        )
+        fit = an.fit(REAL / "running/right.csv", hold=GAIT_HOLD, correlation="ar1", engine="native")
     assert fit.study.n_frames == 39_000
     assert fit.rho > 0.9
     # Gait's residuals are periodic, which AR(1) does not describe, and the user must be told.

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import SHARED, numbers, quietly, r_numbers
+from support import REAL, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.planning.pilots import MOTIONS
@@ -72,9 +72,7 @@ def test_an_earlier_fit_that_assumed_an_angle_makes_nobody_surer_of_it(walkers, 
 
 @pytest.mark.shared
 def test_the_real_walkers_as_a_reference_keep_a_patients_ttdev_open():
-    walkers, patient = (
-        SHARED / "real" / name for name in ("walking/right.csv", "known-axes/mri-walking.csv")
-    )
+    walkers, patient = (REAL / name for name in ("walking/right.csv", "known-axes/mri-walking.csv"))
     inmans, own = (
         alone(patient, robust=True, prior=prior).se()["ttdev"].item()
         for prior in (an.INMAN, fit(walkers, robust=True))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
-from support import R_NUMBERS, SHARED, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
+from support import R_NUMBERS, REAL, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.fitting.misfit import _Evidence
@@ -279,7 +279,7 @@ def test_subject_intervals_cover(alone):
 @pytest.mark.shared
 @pytest.mark.parametrize("name", GAIT)
 def test_real_gait_fits_five_angles_and_thinning_changes_little(name):
-    path = SHARED / "real" / name
+    path = REAL / name
     whole, thinned = (cli_json("fit", path, "--robust", "--thin", k) for k in (1, 5))
     assert (whole["engine"], len(whole["estimate"]), whole["warnings"]) == ("nlme", 5, [])
     for table in ("estimate", "sd"):
@@ -289,7 +289,7 @@ def test_real_gait_fits_five_angles_and_thinning_changes_little(name):
 
 @pytest.mark.shared
 def test_against_known_axes_it_is_no_worse_than_inmans_means():
-    folder = SHARED / "real" / "known-axes"
+    folder = REAL / "known-axes"
 
     def degrees_off(angles, true):
         ours, theirs = (
@@ -307,7 +307,7 @@ def test_against_known_axes_it_is_no_worse_than_inmans_means():
 
 @pytest.mark.shared
 def test_real_circumduction_is_plausible():
-    found = cli_json("ankle", SHARED / "real/circumduction/both.csv", "--robust", "--side", "both")
+    found = cli_json("ankle", REAL / "circumduction/both.csv", "--robust", "--side", "both")
     assert found["n_outliers_dropped"] < 0.01 * 977
     assert all("Left out" in text for own in found["ankles"].values() for text in own["warnings"])
 
@@ -315,7 +315,7 @@ def test_real_circumduction_is_plausible():
 @pytest.mark.shared
 @pytest.mark.parametrize("thin", [15, 30, 50])
 def test_every_runner_moves_about_two_axes(thin):
-    found = cli_json("ankle", SHARED / "real/running/right.csv", "--robust", "--thin", thin)
+    found = cli_json("ankle", REAL / "running/right.csv", "--robust", "--thin", thin)
     assert (len(found["ankles"]), found["failed"]) == (26, {})
 
 

@@ -6,7 +6,7 @@ import pytest
 from known import printed_residuals
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
-from support import SHARED, quietly
+from support import REAL, quietly
 
 import ankle_nlme as an
 from ankle_nlme.inference.workers import generator_for
@@ -133,7 +133,7 @@ def test_an_ankle_whose_steps_overshoot_its_optimum_settles_there():
 
 @pytest.mark.shared
 def test_a_fit_that_passes_through_parallel_axes_still_finds_its_optimum():
-    frames = pd.read_csv(SHARED / "real/running/right.csv").query("subject == 'RBDS021'")
+    frames = pd.read_csv(REAL / "running/right.csv").query("subject == 'RBDS021'")
     with pytest.warns(an.AnkleWarning):
         fits = an.fit_ankle(frames)
     assert any("nearly parallel (8 degrees" in warning for warning in fits.warnings)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import R_NUMBERS, SHARED, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
+from support import R_NUMBERS, REAL, cli, cli_json, lmes_loglik, numbers, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.engines import native
@@ -248,7 +248,7 @@ def test_the_paired_plot_joins_each_persons_sides(nested):
 @pytest.mark.r
 @pytest.mark.shared
 def test_the_walkers_sides_and_trials():
-    files = [SHARED / f"real/walking/{side}.csv" for side in ("right", "left")]
+    files = [REAL / f"walking/{side}.csv" for side in ("right", "left")]
     found = cli_json(
         "fit", *files, "--robust", "--within", "side", "--within", "trial", "--repeatability"
     )

@@ -8,11 +8,11 @@ import pytest
 from known import AXES, POINTS, XYZ, apart, hinged
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support import SHARED, cli, python, quietly
+from support import REAL, cli, python, quietly
 
 import ankle_nlme as an
 
-MODELS = SHARED / "real" / "opensim"
+MODELS = REAL / "opensim"
 
 
 def moved_by_opensim(path, side):

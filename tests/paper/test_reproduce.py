@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import SHARED, cli, cli_json, quietly
+from support import DATA, cli, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.paper import published, simulation
@@ -18,11 +18,10 @@ def everything():
     return cli_json("reproduce", "all", "--samples", 3, "--jobs", 1)
 
 
-@pytest.mark.shared
 def test_the_published_tables_are_the_papers():
-    theirs = pd.read_csv(SHARED / "paper" / "tables-1-2.csv")
+    theirs = pd.read_csv(DATA / "paper-tables-1-2.csv")
     pd.testing.assert_frame_equal(published.tables_1_and_2(), theirs)
-    text = (SHARED / "paper" / "paper.tex").read_text()
+    text = (DATA / "paper-numbers.txt").read_text()
     numbers = f" {' '.join(re.findall(r'-?[0-9]+[.][0-9]{2}', text))} "
     tables = (published.TABLE_3, published.PENALIZED, published.UNPENALIZED, *published.TABLE_4)
     for table in tables:

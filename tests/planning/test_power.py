@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import SHARED, cli, quietly, r_numbers
+from support import REAL, cli, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.model.poses import about_inmans_axes
@@ -185,7 +185,7 @@ def test_a_prior_cannot_show_equivalence(tmp_path):
 @pytest.mark.shared
 def test_real_runners_are_promised_no_power_that_they_lack():
     with quietly():
-        pilot = an.fit(SHARED / "real/running/right.csv", robust=True, engine="native")
+        pilot = an.fit(REAL / "running/right.csv", robust=True, engine="native")
         plan = an.power({"ttdev": 20}, 13, pilot=pilot, samples=20, seed=1, jobs=1).table.loc[13]
     assert plan["power"] == pytest.approx(plan["simulated"], abs=0.1)
     assert plan["se"] == pytest.approx(plan["simulated_se"], rel=0.1)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, SHARED, r_numbers, run
+from support import DATA, ROOT, r_numbers, run
 
 pytestmark = pytest.mark.r_package
 
@@ -29,7 +29,6 @@ def test_r_cmd_check_which_knits_the_vignette_and_runs_testthat(r_env, tmp_path)
     assert (tmp_path / "ankleNLME.Rcheck/ankleNLME/doc/two-groups.html").exists()
 
 
-@pytest.mark.shared
 @pytest.mark.parametrize(
     "fit",
     [
@@ -53,9 +52,9 @@ def test_the_reference_cases(r_env, fit):
         list(fit("one-sample.csv"), fit("one-sample.csv", method = "ML"),
           fit("two-groups.csv", method = "ML", fixed = "stinc ~ group"))""",
         env=r_env,
-        cwd=SHARED / "cases",
+        cwd=DATA / "cases",
     )
-    cases = json.loads((SHARED / "cases/expected.json").read_text())
+    cases = json.loads((DATA / "cases/expected.json").read_text())
     grouped = next(case for case in cases if case["command"].endswith('"stinc ~ group"'))
     expected = []
     for case in (*cases[:2], grouped):

@@ -7,13 +7,11 @@ import pytest
 from lab_files import write_trc
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support import ENTRIES, SHARED, cli, quietly
+from support import ENTRIES, REAL, cli, quietly
 
 import ankle_nlme as an
 from ankle_nlme.data.gaps import held_rotations
 from ankle_nlme.readers.capture import plausibility
-
-REAL = SHARED / "real"
 
 
 def markers(side, shank, foot, heel, toe):

@@ -10,15 +10,13 @@ import pytest
 from lab_files import write_trc
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support import ENTRIES, SHARED, answered, cli, quietly, r_numbers
+from support import DATA, ENTRIES, REAL, answered, cli, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.readers.capture import formats
 from ankle_nlme.report.conversion import ankle_angles
 
-pytestmark = pytest.mark.shared
-
-LABS, REAL = SHARED / "field" / "labs", SHARED / "real"
+LABS = DATA / "field" / "labs"
 SIDE = {"side": "right"}
 
 
@@ -87,31 +85,60 @@ def test_people_and_their_trials(name, people, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "message"),
+    ("folder", "pattern", "message"),
     [
         (
-            "field/labs/pig_labels/*",
+            LABS,
+            "pig_labels/*",
             r"two markers on the foot \(RHEE, RTOE\).*cannot show inversion",
         ),
-        ("real/vendors/vicon/*.c3d", r"two markers on the foot \(RHEE, RTOE\)"),
-        ("real/vendors/vicon/*.csv", "segments of Plug-in Gait"),
-        ("field/labs/mvnx/*", "Xsens MVN file.*export C3D with all available points"),
-        ("field/labs/dot_unsynced/*.csv", "not synchronised"),
-        ("field/labs/dot_control/*foot.csv", "no shank"),
-        ("real/vendors/trc/markers_walk.trc", "need a trial of quiet standing"),
-        ("real/vendors/trc/std*", "need a trial of quiet standing"),
-        ("real/vendors/trc/walk_free_01.trc", "need a trial of quiet standing"),
-        ("real/vendors/trc/exampleFormat.trc", "each need three markers"),
-        ("real/vendors/qualisys/*.txt", "each need three markers"),
-        ("real/vendors/c3d-suite/*.c3d", "a heel and a toe"),
-        ("real/vendors/motive/*.csv", "moves in none"),
-        ("real/vendors/apdm/apdm*", "moves in none"),
-        ("real/vendors/opensense/MT*SPACE*", "moves in none"),
+        pytest.param(
+            REAL,
+            "vendors/vicon/*.c3d",
+            r"two markers on the foot \(RHEE, RTOE\)",
+            marks=pytest.mark.shared,
+        ),
+        pytest.param(
+            REAL, "vendors/vicon/*.csv", "segments of Plug-in Gait", marks=pytest.mark.shared
+        ),
+        (LABS, "mvnx/*", "Xsens MVN file.*export C3D with all available points"),
+        (LABS, "dot_unsynced/*.csv", "not synchronised"),
+        (LABS, "dot_control/*foot.csv", "no shank"),
+        pytest.param(
+            REAL,
+            "vendors/trc/markers_walk.trc",
+            "need a trial of quiet standing",
+            marks=pytest.mark.shared,
+        ),
+        pytest.param(
+            REAL, "vendors/trc/std*", "need a trial of quiet standing", marks=pytest.mark.shared
+        ),
+        pytest.param(
+            REAL,
+            "vendors/trc/walk_free_01.trc",
+            "need a trial of quiet standing",
+            marks=pytest.mark.shared,
+        ),
+        pytest.param(
+            REAL,
+            "vendors/trc/exampleFormat.trc",
+            "each need three markers",
+            marks=pytest.mark.shared,
+        ),
+        pytest.param(
+            REAL, "vendors/qualisys/*.txt", "each need three markers", marks=pytest.mark.shared
+        ),
+        pytest.param(REAL, "vendors/c3d-suite/*.c3d", "a heel and a toe", marks=pytest.mark.shared),
+        pytest.param(REAL, "vendors/motive/*.csv", "moves in none", marks=pytest.mark.shared),
+        pytest.param(REAL, "vendors/apdm/apdm*", "moves in none", marks=pytest.mark.shared),
+        pytest.param(
+            REAL, "vendors/opensense/MT*SPACE*", "moves in none", marks=pytest.mark.shared
+        ),
     ],
 )
-def test_a_draft_that_cannot_work_says_so_and_is_not_written(pattern, message, tmp_path):
+def test_a_draft_that_cannot_work_says_so_and_is_not_written(folder, pattern, message, tmp_path):
     with pytest.raises(an.InputError, match=message):
-        an.draft_study(sorted(SHARED.glob(pattern)), tmp_path / "study.toml")
+        an.draft_study(sorted(folder.glob(pattern)), tmp_path / "study.toml")
     assert not list(tmp_path.iterdir())
 
 
@@ -239,6 +266,7 @@ def test_stated_values_meet_the_same_evidence(tmp_path):
         an.convert(study)
 
 
+@pytest.mark.shared
 def test_opensenses_placement_file_is_the_static_trial(tmp_path):
     lines = (REAL / "vendors/opensense/quaternions.sto").read_text().splitlines()
     (tmp_path / "placement_orientations.sto").write_text("\n".join(lines[:8]) + "\n")
@@ -274,8 +302,9 @@ def test_in_every_format_a_lost_row_is_a_gap(source, tmp_path):
     assert_allclose(cut.time, whole.time, atol=1e-5)
 
 
+@pytest.mark.shared
 def test_a_column_is_read_by_its_name_and_unit(tmp_path):
-    nexus, trc = ((SHARED / "field" / name).read_text() for name in ("nexus.csv", "clean.trc"))
+    nexus, trc = ((DATA / "field" / name).read_text() for name in ("nexus.csv", "clean.trc"))
     visual3d = (LABS / "v3d_control/walk.txt").read_text()
     for text, message in [
         (nexus.replace("S:RTI", "Global Angle (Euler XYZ) S:RTI"), "not global rotation vectors"),
@@ -297,6 +326,7 @@ def test_a_column_is_read_by_its_name_and_unit(tmp_path):
         an.read(table, columns={"rotation": list(table)}, sequence="XYZ", unit="degrees")
 
 
+@pytest.mark.shared
 def test_visual3d_as_it_is_really_exported(tmp_path):
     folder = REAL / "vendors/visual3d"
     result = converted(drafted(folder.glob("*.txt"), tmp_path, negated="yz"))
@@ -313,6 +343,7 @@ def test_visual3d_as_it_is_really_exported(tmp_path):
     assert_allclose(ankle_angles(walk.as_matrix(), "right").T, walk.as_euler("XYZ", True))
 
 
+@pytest.mark.shared
 def test_real_x_ray_frames_before_the_first_that_was_tracked_are_dropped(tmp_path):
     files = list(REAL.glob("vendors/autoscoper/*.tra"))
     result = converted(drafted(files, tmp_path, convention="RFU", **SIDE))
@@ -321,6 +352,7 @@ def test_real_x_ray_frames_before_the_first_that_was_tracked_are_dropped(tmp_pat
     assert result.record[0].kept.tolist() == moves.tolist()
 
 
+@pytest.mark.shared
 @pytest.mark.parametrize(
     ("pattern", "answers", "people"),
     [

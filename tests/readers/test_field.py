@@ -4,13 +4,11 @@ import shutil
 
 import pytest
 from numpy.testing import assert_allclose
-from support import SHARED, answered, cli, quietly
+from support import DATA, answered, cli, quietly
 
 import ankle_nlme as an
 
-pytestmark = pytest.mark.shared
-
-FIELD = SHARED / "field"
+FIELD = DATA / "field"
 MARKERS = [7.66, -4.26, 42.14, 21.22, 24.41]
 SMOOTH = [7.87, -4.50, 42.42, 23.84, 26.68]
 TABLE = [7.95, -6.02, 41.90, 19.78, 24.80]

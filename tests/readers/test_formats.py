@@ -11,14 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support import ENTRIES, SHARED, quietly
+from support import DATA, ENTRIES, REAL, quietly
 
 import ankle_nlme as an
 from ankle_nlme.data.gaps import placeholders
 from ankle_nlme.readers.capture import formats, rigid
 from ankle_nlme.readers.capture.joining import joined
 
-VENDORS = SHARED / "real" / "vendors"
+VENDORS = REAL / "vendors"
 
 
 def convert(folder, text):
@@ -170,9 +170,8 @@ def test_sensors_mounted_anew_at_each_visit(forward, tmp_path):
         assert degrees_apart(table[table["visit"] == visit], right[20:]).max() < 1e-6
 
 
-@pytest.mark.shared
 def test_every_problem_is_reported_and_a_subject_has_its_own_names(tmp_path):
-    field = SHARED / "field"
+    field = DATA / "field"
     for name in ("static", "clean"):
         text = (field / f"{name}.trc").read_text()
         (tmp_path / f"{name}.trc").write_text(text)
@@ -189,9 +188,8 @@ def test_every_problem_is_reported_and_a_subject_has_its_own_names(tmp_path):
     assert "gone.trc" in first and "S03" in second and "HEE" in second
 
 
-@pytest.mark.shared
 def test_a_path_that_is_not_ascii(tmp_path):
-    source = VENDORS / "c3d-suite/pc_int.c3d"
+    source = DATA / "field/c3d_dup_split.c3d"
     (tmp_path / "données").mkdir()
     for name in ("données/a.c3d", "données/étude 歩行.c3d"):
         found = formats.load(shutil.copyfile(source, tmp_path / name))
@@ -271,14 +269,18 @@ DAMAGE = st.lists(
 TEXTS = "clean.trc nexus.csv motive.csv qualisys_6D.tsv opensense.sto talus.tra dot_foot.csv"
 
 
-@pytest.mark.shared
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "name", [*TEXTS.split(), "visual3d.txt", "../real/vendors/opensense/tibia_r.txt"]
+    "name",
+    [
+        *TEXTS.split(),
+        "visual3d.txt",
+        pytest.param(VENDORS / "opensense/tibia_r.txt", marks=pytest.mark.shared, id="xsens"),
+    ],
 )
 @given(damage=DAMAGE)
 def test_a_damaged_file_gives_a_result_or_one_line(name, damage, tmp_path_factory):
-    source = SHARED / "field" / name
+    source = DATA / "field" / name
     data = b"\n".join(source.read_bytes().split(b"\n")[:30])
     for start, length, filling in damage:
         data = data[:start] + filling + data[start + length :]
@@ -294,10 +296,9 @@ def test_a_damaged_file_gives_a_result_or_one_line(name, damage, tmp_path_factor
         assert "\n" not in str(error) and str(folder) in str(error)
 
 
-@pytest.mark.shared
 @pytest.mark.parametrize("name", ["qtm.mat", "pose4x4.mat", "two.mat"])
 def test_a_damaged_mat_file_gives_a_result_or_one_line(name, tmp_path):
-    data, generator = (SHARED / "field" / name).read_bytes(), np.random.default_rng(1)
+    data, generator = (DATA / "field" / name).read_bytes(), np.random.default_rng(1)
     for place in generator.integers(128, 700, 3):
         (tmp_path / name).write_bytes(data[:place] + generator.bytes(4) + data[place + 4 :])
         try:
@@ -311,7 +312,7 @@ def test_a_damaged_mat_file_gives_a_result_or_one_line(name, tmp_path):
 def test_trc_files_read_as_opensim_reads_them():
     import opensim
 
-    for path in [*VENDORS.glob("trc/*.trc"), *(SHARED / "real/opensim").glob("*.trc")]:
+    for path in [*VENDORS.glob("trc/*.trc"), *(REAL / "opensim").glob("*.trc")]:
         theirs, ours = opensim.TimeSeriesTableVec3(str(path)), formats.load(path).markers
         assert ours.labels == list(theirs.getColumnLabels()), path
         flat = theirs.flatten()

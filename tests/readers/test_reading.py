@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
-from support import ENTRIES, GAIT_HOLD, SHARED, cli, cli_json, numbers, quietly
+from support import ENTRIES, GAIT_HOLD, REAL, cli, cli_json, numbers, quietly
 
 import ankle_nlme as an
 from ankle_nlme.readers import sources
@@ -357,7 +357,7 @@ def test_real_left_ankles_are_plausible_once_mirrored():
     with quietly():
         left, right = (
             an.fit(
-                an.read(SHARED / f"real/walking/{side}.csv").thin(10),
+                an.read(REAL / f"walking/{side}.csv").thin(10),
                 hold=GAIT_HOLD,
                 engine="native",
             ).wald()
