@@ -1,6 +1,7 @@
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: setup setup-r-package demo lint docs test bench vignettes
+.PHONY: setup setup-r-package demo lint docs test test-quick bench vignettes
 
 setup:
 	@bash scripts/setup.sh
@@ -8,8 +9,10 @@ setup:
 setup-r-package: setup
 	@bash scripts/setup-r-package.sh
 
-demo: setup
+demo:
+	@bash scripts/setup.sh demo
 	@mkdir -p build
+	@echo "Simulating a study of 65 people, and fitting it with R's lme"
 	$(BIN)/ankle-nlme simulate --subjects 65 --frames 50 --seed 1 -o build/demo.csv
 	$(BIN)/ankle-nlme fit build/demo.csv --engine nlme
 
@@ -26,7 +29,10 @@ docs: setup
 
 test: setup-r-package
 	@$(MAKE) --no-print-directory -j 2 lint docs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST)
+
+test-quick: setup
+	$(PYTEST) -m "not (slow or r_package)"
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py

@@ -13,7 +13,7 @@ import pandas as pd
 
 from r_bridge import values
 
-from . import arguments, remedies
+from . import arguments, files, remedies
 from .analysis import means, wald
 from .compat.r_formulas import shown
 from .data.study import n_recordings
@@ -194,6 +194,11 @@ def predicted(fit: Fit, rows: Any, interval: str, level: float) -> pd.DataFrame:
 def prior(fit: Fit, rows: Any) -> Prior:
     """Compute `Fit.prior` at one row of the model matrix."""
     return means.as_prior(fit.record, rows[0])
+
+
+def save_state(fit: Fit, path: str) -> None:
+    """Write what `load` needs of a fit, without the tables that `Fit.save` also computes."""
+    files.write_text(path, json.dumps(storage.encode(fit.record)))
 
 
 def saved_prior(prior: Prior) -> str:

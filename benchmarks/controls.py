@@ -155,8 +155,8 @@ def known() -> None:
     print(held_by_intervals().round(1).to_string())
 
 
-def stiff_half(generator: np.random.Generator, thin: int = 1) -> dict:
-    whole = real.halves(real.recordings("runners", thin), generator)
+def stiff_half(generator: np.random.Generator, thin: int = 1, name: str = "runners") -> dict:
+    whole = real.halves(real.recordings(name, thin), generator)
     stiff = real.stiffened(whole)
     studies = {"whole": whole, "stiff": stiff, "common": stiff.common_motion("group")}
     fits = {name: robust(study, fixed=ALL_FOUR) for name, study in studies.items()}
@@ -349,9 +349,11 @@ def posture() -> None:
         show(tabulated(partial(turned_static, study=study, axis=axis, visits=visits), 100))
 
 
-def judged_planted(generator: np.random.Generator, angle: str, size: float, thin: int) -> dict:
-    study = real.halves(real.recordings("runners", thin), generator)
-    study = real.planted(study, real.fitted_angles("runners", thin), {angle: size})
+def judged_planted(
+    generator: np.random.Generator, angle: str, size: float, thin: int, name: str = "runners"
+) -> dict:
+    study = real.halves(real.recordings(name, thin), generator)
+    study = real.planted(study, real.fitted_angles(name, thin), {angle: size})
     return judged(robust(study, fixed=ALL_FOUR))
 
 

@@ -18,6 +18,7 @@ from ankle_nlme.arrays import frame_numbers
 from ankle_nlme.data.study import frames_of
 from ankle_nlme.model import geometry
 from ankle_nlme.model.poses import about_inmans_axes
+from ankle_nlme.planning.pilots import MOTIONS
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
 FOUR = list(geometry.ANGLES[:4])
@@ -27,10 +28,18 @@ FILES = {
     "walkers, right": ("walking/right.csv", "right"),
     "walkers, left": ("walking/left.csv", "left"),
 }
+#: Simulated people who stand in for real ones where the recordings are missing: their motion, and
+#: their number. They have 50 frames a second, against the runners' 150.
+TWINS = {"simulated runners": ("running", 36), "simulated walkers": ("walking", 12)}
+# Like the real people, they vary less than Inman's cadavers, and share half of their error.
+_LIKE_REAL = {"sd": {"stinc": 6}, "shared": 0.5}
 
 
 @cache
 def recordings(name: str, thin: int = 1) -> an.Study:
+    if name in TWINS:
+        motion, people = TWINS[name]
+        return an.simulate(people, **MOTIONS[motion], **_LIKE_REAL, seed=0).thin(max(thin // 3, 1))
     path, side = FILES[name]
     return an.read(REAL / path, side=side).thin(thin)
 

@@ -10,18 +10,52 @@ from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 
-INSTALL_R = (
-    "On Debian or Ubuntu run `apt-get install r-base-core r-base-dev r-cran-nlme`; elsewhere "
-    "install R 4.2 or later from https://www.r-project.org and put it on the PATH."
-)
-INSTALL_NLME = (
-    "R has no nlme package. On Debian or Ubuntu run `apt-get install r-cran-nlme`; elsewhere run "
-    '`install.packages("nlme")` in R.'
-)
+_FROM_CRAN = "Install R 4.2 or later from https://www.r-project.org"
 
 
 class RUnavailable(Exception):
     """R cannot be used. The message says why, and what to do."""
+
+
+def _in_conda() -> bool:
+    return Path(sys.prefix, "conda-meta").is_dir()
+
+
+def _quoted(path: str) -> str:
+    return f'"{path}"' if sys.platform == "win32" else shlex.quote(path)
+
+
+def _conda_command(packages: str) -> str:
+    return f"conda install --prefix {_quoted(sys.prefix)} -c conda-forge {packages}"
+
+
+def _has_apt() -> bool:
+    return sys.platform == "linux" and Path("/etc/debian_version").exists()
+
+
+def how_to_install_r() -> str:
+    """Say how to install R on this system, for this Python."""
+    if sys.platform == "win32":
+        return f"{_FROM_CRAN}, and set R_HOME to its folder."
+    if _in_conda():
+        return f"Run `{_conda_command('r-base r-nlme rpy2')}`."
+    if _has_apt():
+        return "Run `apt-get install r-base-core r-base-dev r-cran-nlme` as root."
+    return f"{_FROM_CRAN} or from your system's packages, and put it on the PATH."
+
+
+def how_to_install_nlme() -> str:
+    """Say how to install nlme for the R that this Python uses."""
+    if _condas_own_r():
+        return f"Run `{_conda_command('r-nlme')}`."
+    from_apt = ", or `apt-get install r-cran-nlme` as root" if _has_apt() else ""
+    return f'Run `install.packages("nlme")` in R{from_apt}.'
+
+
+def _condas_own_r() -> str | None:
+    """Return the home of the R in this Python's conda environment, which need not be activated."""
+    home = str(Path(sys.prefix, "lib", "R"))
+    return home if _in_conda() and _r_version(home) else None
 
 
 def _numbers(version: str) -> tuple[int, ...]:
@@ -29,16 +63,17 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 
 def rpy2_command(r_version: str) -> str:
-    """Return the pip command that installs the right rpy2 for this version of R.
+    """Return the command that installs the right rpy2 for this version of R.
 
     The package's optional dependencies name the same versions.
     """
+    if _condas_own_r():
+        return _conda_command("rpy2")
     if _numbers(r_version) >= (4, 5):
         wanted = '"rpy2>=3.6.6" "rpy2-rinterface>=3.6.6"'
     else:
         wanted = '"rpy2==3.6.6" "rpy2-rinterface==3.6.5"'
-    python = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
-    return f"{python} -m pip install --force-reinstall --no-cache-dir {wanted}"
+    return f"{_quoted(sys.executable)} -m pip install --force-reinstall --no-cache-dir {wanted}"
 
 
 def rpy2_problem(r_version: str, rpy2_version: str | None) -> str | None:
@@ -48,7 +83,7 @@ def rpy2_problem(r_version: str, rpy2_version: str | None) -> str | None:
     """
     r = _numbers(r_version)
     if r < (4, 2):
-        return f"R {r_version} is too old. {INSTALL_R}"
+        return f"R {r_version} is too old. {how_to_install_r()}"
     remedy = f"Run: {rpy2_command(r_version)}"
     if rpy2_version is None:
         return f"rpy2 is not installed. {remedy}"
@@ -110,16 +145,20 @@ def _rpy2_version() -> str | None:
 
 
 def inspect() -> Installation:
-    """Examine the R that rpy2 would start: the one at R_HOME if that is set, else on the PATH."""
+    """Examine the R to start: that of R_HOME, else of this conda environment, else on the PATH."""
     stated = os.environ.get("R_HOME")
-    home = stated or _home_on_path()
+    home = stated or _condas_own_r() or _home_on_path()
     r_version, rpy2_version = _r_version(home), _rpy2_version()
     if r_version is not None:
         problem = rpy2_problem(r_version, rpy2_version)
     elif stated:
-        found = _home_on_path()
-        remedy = f"Unset R_HOME, or set it to {found}" if found else f"Unset R_HOME. {INSTALL_R}"
+        found = _condas_own_r() or _home_on_path()
+        remedy = (
+            f"Unset R_HOME, or set it to {found}"
+            if found
+            else f"Unset R_HOME. {how_to_install_r()}"
+        )
         problem = f"R_HOME is {stated}, which holds no R installation. {remedy}"
     else:
-        problem = f"R was not found. {INSTALL_R} Then run `ankle-nlme doctor`."
+        problem = f"R was not found. {how_to_install_r()} Then run `ankle-nlme doctor`."
     return Installation(home, r_version, rpy2_version, problem)

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-from .installation import INSTALL_NLME, RUnavailable, inspect, rpy2_command
+from .installation import RUnavailable, how_to_install_nlme, inspect, rpy2_command
 from .startup import environment, sheltered
 
 Argument = bytes | list[str]
@@ -217,5 +217,5 @@ def versions() -> tuple[str, str]:
     """Return the versions of R and of nlme, or raise RUnavailable with the remedy."""
     r, nlme = call("versions").value
     if not nlme:
-        raise RUnavailable(INSTALL_NLME)
+        raise RUnavailable(f"R has no nlme package. {how_to_install_nlme()}")
     return r, nlme

@@ -86,6 +86,7 @@ def sheltered(r_home: str) -> Iterator[None]:
     The profile can print, fail or quit, so it runs in a process of its own, and only its package
     libraries are taken over.
     """
+    os.environ["R_HOME"] = r_home  # or rpy2 would take the R on the PATH. R sets it too
     # R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
     # the system's libpython in place of its own. A running process takes no notice of it.
     with environment({**_unreadable(), "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH")}):

@@ -11,7 +11,9 @@ from support import numbers, quietly
 import ankle_nlme as an
 from ankle_nlme.engines import native
 from ankle_nlme.engines.likelihood import Likelihood
-from ankle_nlme.engines.nlme import lme_call
+from ankle_nlme.engines.nlme import NlmeEngine, lme_call
+from ankle_nlme.engines.protocol import Solution, Start
+from ankle_nlme.estimation.population import fit_population
 from ankle_nlme.model.geometry import ANGLES
 
 ROOT = np.diag([7.0, 4, 9, 11, 11]) + np.outer([1, -1, 0.5, 2, 1], [1, -1, 0.5, 2, 1])
@@ -123,6 +125,39 @@ def test_the_engines_agree(data, options, method):
     # lme from its own start, with no help: it may stop short, and must never do better.
     cold = replace(lme_call(ours.record.linear_model(), None), control={"returnObject": 1}).run()
     assert ours.rho is not None or ours.loglik > cold.loglik - 1e-6
+
+
+class Unaided(NlmeEngine):
+    """lme from its own start at every iteration, with nothing from the native engine."""
+
+    tolerance = 1e-5  # a cold call of lme repeats itself to about 1e-6
+
+    def fit(self, model, start, tolerance):
+        found = lme_call(model, None).run()
+        ranef = found.ranef[: len(model.point)]
+        values = found.fixed, found.vcov, found.covariance, found.sigma, found.loglik, ranef
+        return Solution(*values, Start(start, at_maximum=False))
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "ML", "fixed": "stinc + stdev ~ group"},
+        {"covariance": [["ttinc", "stinc"]], "algorithm": "lme"},
+        {"robust": True, "fixed": "stinc ~ group"},
+    ],
+    ids=str,
+)
+def test_lme_reaches_the_native_answer_unaided(grouped, options, monkeypatch):
+    with quietly():
+        ours = an.fit(grouped, engine="native", **options)
+    monkeypatch.delattr(native, "maximise")
+    theirs = an.Fit(fit_population(grouped, ours.record.settings, Unaided()))
+    assert_allclose(numbers(ours), numbers(theirs), atol=0.005)
+    assert_allclose(ours.coef(), theirs.coef(), atol=0.005)
+    assert ours.loglik == pytest.approx(theirs.loglik, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(10))

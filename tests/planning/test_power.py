@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from real import ALL_FOUR
 from scipy import stats
 from support import REAL, cli, quietly, r_numbers
 
 import ankle_nlme as an
 from ankle_nlme.model.poses import about_inmans_axes
+from ankle_nlme.planning.pilots import MOTIONS, Resampled
+from ankle_nlme.planning.result import forecast_for
 
 
 def fit(data, **options):
@@ -72,6 +75,20 @@ def test_simulations_of_a_named_motion_have_the_expected_standard_error(design):
     made = plan({"stinc": 7}, 10, motion="running", design=design, samples=20, seed=1, jobs=1)
     assert made.table["simulated_se"][10] == pytest.approx(made.table["se"][10], rel=0.15)
     assert len(an.plot(made).axes) == 2
+
+
+def test_the_forecast_knows_how_little_of_an_effect_gait_shows():
+    """The linear model takes error for motion, so its information promises 40% too much."""
+    n, effect, shown, expected = 40, {"ttdev": 8.0}, [], []
+    for seed in range(3):
+        design = MOTIONS["walking"] | {"groups": {"a": n, "b": n}, "seed": seed}
+        studies = [an.simulate(**design, shift=shift).thin(3) for shift in (None, {"b": effect})]
+        without, with_it = (fit(own, robust=True, fixed=ALL_FOUR).fixef() for own in studies)
+        shown.append((with_it - without)["ttdev:group[T.b]"])
+        forecast = forecast_for(Resampled(fit(studies[0], robust=True).record, False), effect)
+        slope = n * forecast.slope
+        expected.append(np.linalg.solve(slope + forecast.precision, slope @ forecast.effect)[1])
+    assert np.degrees(np.mean(expected)) == pytest.approx(np.mean(shown), rel=0.25)
 
 
 def test_where_no_size_is_enough_it_names_a_motion():

@@ -108,3 +108,9 @@ def test_the_packages_environment_outranks_an_active_one(r_env, tmp_path):
     env["WORKON_HOME"] = tmp_path / "none"
     failed = run("Rscript", "-e", code, env=r_env | env, cwd=tmp_path, check=False)
     assert "The Python side is not installed" in failed.stderr
+
+
+def test_the_environment_is_linked_under_the_name_that_reticulate_seeks(r_env, tmp_path):
+    (tmp_path / "r-ankle-nlme").mkdir()
+    run("Rscript", "-e", 'ankleNLME:::link_for_import("r-ankle-nlme")', env=r_env, cwd=tmp_path)
+    assert (tmp_path / "r-ankle_nlme").samefile(tmp_path / "r-ankle-nlme")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import NO_R, ROOT, cli, python, run
 
-from r_bridge import inspect
+from r_bridge import inspect, installation
 from r_bridge.installation import rpy2_command, rpy2_problem
 
 
@@ -167,6 +167,31 @@ def test_a_site_profile_that_prints_or_fails(site, engine, tmp_path, csv_file):
     assert json.loads(fit.stdout)["engine"] == engine
     assert ("does not start" in doctor.stdout) == doctor.returncode == (engine == "native")
     assert "Traceback" not in fit.stderr + doctor.stderr
+
+
+@pytest.mark.parametrize("system", ["win32", "darwin"])
+def test_advice_suits_the_system(system, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "platform", system)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    advice = installation.how_to_install_r() + installation.how_to_install_nlme()
+    assert "apt-get" not in advice and "r-project.org" in advice
+    assert ("R_HOME" in advice) == (system == "win32")
+
+
+def test_a_conda_python_that_is_not_activated_finds_its_own_r(monkeypatch, tmp_path):
+    (tmp_path / "conda-meta").mkdir()
+    (base := tmp_path / "lib/R/library/base").mkdir(parents=True)
+    (base / "DESCRIPTION").write_text("Package: base\nVersion: 4.5.3\n")
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.delenv("R_HOME", raising=False)
+    assert (inspect().r_home, inspect().r_version) == (str(tmp_path / "lib" / "R"), "4.5.3")
+    assert rpy2_command("4.5.3").startswith("conda install")
+
+
+def test_the_conda_environment_has_the_packages_requirements():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = (ROOT / "environment.yml").read_text().replace("matplotlib-base", "matplotlib").split()
+    assert {*project["dependencies"], *project["optional-dependencies"]["lab"]} <= set(listed)
 
 
 def test_the_remedy_survives_a_space_in_pythons_path(monkeypatch):

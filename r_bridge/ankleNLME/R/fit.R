@@ -15,7 +15,7 @@ new_fit <- function(fit, call) {
   values$warnings <- worded(ask(fit, "warnings"))
   values$n_frames <- ask(ask(fit, "study"), "n_frames")
   values$saved <- with_file(function(path) {
-    ask(fit, "save", path)
+    helper("save_state", fit, path)
     readBin(path, "raw", file.size(path))
   })
   structure(c(values, list(call = call)), class = "ankle_nlme")

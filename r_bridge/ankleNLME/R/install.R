@@ -15,6 +15,14 @@ pip_requirement <- function(source, extras) {
   }
 }
 
+# reticulate::import("ankle_nlme") looks for an environment that is named after the module.
+link_for_import <- function(folder) {
+  folder <- normalizePath(folder)
+  link <- file.path(dirname(folder), "r-ankle_nlme")
+  make <- if (.Platform$OS.type == "windows") get("Sys.junction") else file.symlink
+  if (!file.exists(link)) make(folder, link)
+}
+
 ankle_install <- function(source, envname = "r-ankle-nlme", python = NULL, extras = "lab") {
   requirement <- pip_requirement(source, extras)
   if (is.null(python)) python <- if (.Platform$OS.type == "windows") "python" else "python3"
@@ -39,7 +47,11 @@ ankle_install <- function(source, envname = "r-ankle-nlme", python = NULL, extra
   step(installed, "-m", "pip", "install", requirement)
   # pip would keep code of the same version number that came from another source.
   step(installed, "-m", "pip", "install", "--quiet", "--force-reinstall", "--no-deps", requirement)
-  if (envname != default_environment) message("To use it, set RETICULATE_PYTHON to ", installed)
+  if (envname == default_environment) {
+    link_for_import(folder)
+  } else {
+    message("To use it, set RETICULATE_PYTHON to ", installed)
+  }
   if (reticulate::py_available()) message("Python is already running: restart R.")
   invisible(installed)
 }

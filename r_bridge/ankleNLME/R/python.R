@@ -5,16 +5,31 @@
 modules <- new.env(parent = emptyenv())
 default_environment <- "r-ankle-nlme"
 
+# From reticulate 1.41, py_require() can name this package's wheel or address.
+declared_by_user <- function() {
+  declared <- get0("py_require", asNamespace("reticulate"))
+  !is.null(declared) && any(grepl("ankle[-_.]nlme", declared()$packages, ignore.case = TRUE))
+}
+
 # The package's own environment outranks VIRTUAL_ENV and ./.venv, but not the user's stated choice.
+# The value is the environment variables to set while Python starts.
 choose_python <- function() {
   state <- get0(".globals", asNamespace("reticulate"))
   stated <- c(
     Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV")),
     state$required_python_version, state$use_python_versions
   )
-  if (!any(nzchar(stated)) && reticulate::virtualenv_exists(default_environment)) {
+  if (any(nzchar(stated))) {
+    return(NULL)
+  }
+  if (declared_by_user()) {
+    return(c(RETICULATE_PYTHON = "managed"))
+  }
+  if (reticulate::virtualenv_exists(default_environment)) {
     reticulate::use_virtualenv(default_environment, required = TRUE)
   }
+  # Otherwise reticulate would download a Python, which could not have the package.
+  if (!nzchar(Sys.getenv("RETICULATE_USE_MANAGED_VENV"))) c(RETICULATE_USE_MANAGED_VENV = "no")
 }
 
 python_version <- function(python) {
@@ -34,13 +49,9 @@ version_problem <- function(python) {
 }
 
 start_python <- function() {
-  if (!reticulate::py_available()) {
-    choose_python()
-    # From 1.41 reticulate would download a Python, which could not have the package.
-    if (!nzchar(Sys.getenv("RETICULATE_USE_MANAGED_VENV"))) {
-      Sys.setenv(RETICULATE_USE_MANAGED_VENV = "no")
-      on.exit(Sys.unsetenv("RETICULATE_USE_MANAGED_VENV"))
-    }
+  if (!reticulate::py_available() && length(variables <- choose_python())) {
+    do.call(Sys.setenv, as.list(variables))
+    on.exit(Sys.unsetenv(names(variables)))
   }
   modules$ankle_nlme <- tryCatch(reticulate::import("ankle_nlme", convert = FALSE), error = \(e) {
     # Where reticulate cannot even describe a Python, its error names it.
