@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from itertools import product
 
 import pytest
 from support import DATA, REAL, cli, cli_json
@@ -82,3 +83,18 @@ def test_an_ankle_whose_steps_overshoot_is_at_scipys_optimum():
     [found] = cli_json("ankle", DATA / "field/circumduction.csv")["ankles"].values()
     right = [-0.766, -0.360, 39.751, 26.469, 20.968, 0.889]
     assert [*found["estimate"].values(), found["sigma"]] == pytest.approx(right, abs=0.001)
+
+
+@pytest.mark.r
+@pytest.mark.shared
+def test_real_gait_agrees_with_nlme():
+    """These reference values come from real recordings, and are kept beside them."""
+    cases = json.loads((REAL.parent / "cases/expected.json").read_text())
+    of_real = [case for case in cases if case["file"].startswith("real/")]
+    assert len(of_real) == 4
+    ways = [("auto", "lme"), ("nlme", "plme"), ("native", "plme"), ("native", "lme")]
+    for case, (engine, algorithm) in product(of_real, ways):
+        words = [*shlex.split(case["command"]), REAL.parent / case["file"]]
+        found = cli_json(*words, "--engine", engine, "--algorithm", algorithm)
+        assert (found["engine"], found["algorithm"]) == (engine.replace("auto", "nlme"), algorithm)
+        check(found, case)

@@ -13,7 +13,7 @@ env:
   PYTHONUTF8: "1" # for the tests' own files; the package states its encodings
 
 jobs:
-  # The reference data are not in the repository, so no job runs the tests marked `shared`.
+  # The real recordings are not in the repository, so no job runs the tests marked `shared`.
   everything:
     name: Linters, the manual and the R package
     runs-on: ubuntu-latest

@@ -29,8 +29,8 @@ def _checked(run: Any) -> dict[str, Any]:
     return {"seed": seed, "results": {int(k): _result(v) for k, v in run["results"].items()}}
 
 
-def _runs_in(path: Path, names: Names) -> dict[str, Any]:
-    """Read every run of a file, and check those that have one of these names."""
+def _runs_in(path: Path) -> dict[str, Any]:
+    """Read and check every run of a file."""
     foreign = (
         f"{path} is not a checkpoint that this release can resume, and is left as it is. "
         "Name another file."
@@ -43,8 +43,7 @@ def _runs_in(path: Path, names: Names) -> dict[str, Any]:
         if saved["format"] != _FORMAT:
             raise ValueError("the format is unknown")
         runs = saved["runs"]
-        ours = (names.present, names.released)
-        return {name: _checked(run) if name in ours else run for name, run in runs.items()}
+        return {name: _checked(run) for name, run in runs.items()}
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(foreign) from error
 
@@ -64,20 +63,30 @@ class Checkpoint:
         #: Whether the run is one that a release up to 0.3.0 began.
         self.inherited = False
 
-    def resume(self, names: Names, repeats: Repeats) -> None:
-        """Load this run's saved results, under its present name or its name up to 0.3.0."""
-        assert self._path is not None
-        self._runs = runs = _runs_in(self._path, names)
-        if names.present not in runs and (earlier := runs.get(names.released)):
-            self.inherited = names.unambiguous or repeats(earlier["seed"], earlier["results"])
-            if not self.inherited:
+    def _earlier_name(self, names: Names, repeats: Repeats) -> str | None:
+        """Find the name under which an earlier release saved this run, if one did."""
+        for name in self._runs if names.released is None else names.released:
+            if (run := self._runs.get(name)) is None:
+                continue
+            if names.unambiguous or repeats(run["seed"], run["results"]):
+                return name
+            if names.released is not None:
                 warn(
                     [
                         f"{self._path} has a run by an earlier release that these options do not "
                         "repeat. It is kept in the file, and this run starts from the beginning."
                     ]
                 )
-        name = names.released if self.inherited else names.present
+                break
+        return None
+
+    def resume(self, names: Names, repeats: Repeats) -> None:
+        """Load this run's saved results, under its present name or its name up to 0.3.0."""
+        assert self._path is not None
+        self._runs = runs = _runs_in(self._path)
+        earlier = None if names.present in runs else self._earlier_name(names, repeats)
+        self.inherited = earlier is not None
+        name = earlier or names.present
         run = runs.setdefault(name, {"seed": self.seed, "results": self.results})
         self.seed, self.results = run["seed"], run["results"]
 

@@ -91,12 +91,21 @@ def _one(task: Task, seed: int, stream: tuple[int, ...], index: int) -> tuple[in
 
 
 def _repeats(
-    task: Task, stream: tuple[int, ...], length: int | None, seed: int, saved: dict[int, Result]
+    task: Task,
+    stream: tuple[int, ...],
+    compared: int,
+    asked: int | None,
+    seed: int,
+    saved: dict[int, Result],
 ) -> bool:
-    """Return whether the first and last saved replicates come out the same when run again.
+    """Say whether a saved run is of this task, by computing its first and last replicate again.
 
-    Only the first `length` numbers of each are compared.
+    Only so many of a replicate's numbers are `compared`, or all if that is 0. The run must also
+    have the seed that was `asked` for, if one was.
     """
+    if asked not in (None, seed):
+        return False
+    length = compared or None
     worked = sorted(index for index, result in saved.items() if not isinstance(result, str))
     for index in {*worked[:1], *worked[-1:]}:
         old, new = saved[index][:length], _one(task, seed, stream, index)[1][:length]
@@ -134,8 +143,10 @@ def replicate(
     fresh = choose_seed(seed)
     record = Checkpoint(workers.checkpoint or None, fresh)
     if workers.checkpoint:
-        names = names_of(task, stream, None if seed is None else fresh)
-        record.resume(names, partial(_repeats, task, stream, grown[0] or None))
+        asked = None if seed is None else fresh
+        record.resume(
+            names_of(task, stream, asked), partial(_repeats, task, stream, grown[0], asked)
+        )
     waiting = [index for index in range(n) if index not in record.results]
     if task.engine == "nlme" and r_bridge.hosted():
         workers = replace(workers, jobs=1)  # Other processes would need rpy2 to reach R.

@@ -9,7 +9,7 @@ See "Errors that follow the pose" in docs/statistics.md, where K is called G.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -174,7 +174,7 @@ class PoseNoise(Noise):
     #: variance allows for its autocorrelation.
     variances: Array
     sd: float
-    _each: tuple[_Whitening, ...]
+    _each: tuple[_Whitening, ...] = field(metadata={"derived": True})
     #: For each recording, the number of trials that have the same errors and so share one weight.
     repeats: Integers
 

@@ -1,5 +1,6 @@
 import io
 import pickle
+import sys
 
 import pandas as pd
 import pytest
@@ -58,7 +59,9 @@ def test_bad_input_exits_with_2(csv_file, words, message):
 @pytest.mark.parametrize("words", [("fit", "-o"), ("fit", "--subjects"), ("ankle", "-o")])
 def test_no_command_overwrites_its_input(csv_file, tmp_path, words):
     before = csv_file.read_bytes()
-    (tmp_path / "link.csv").symlink_to(csv_file)
+    link = tmp_path / "link.csv"
+    # On Windows a symbolic link needs a privilege, and Wine makes none.
+    (link.hardlink_to if sys.platform == "win32" else link.symlink_to)(csv_file)
     result = cli(*words, tmp_path / "link.csv", csv_file)
     assert result.exit_code == 2
     assert "is also an input" in result.stderr

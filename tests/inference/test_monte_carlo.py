@@ -1,6 +1,6 @@
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import joblib
 import numpy as np
@@ -11,7 +11,9 @@ from support import ROOT, Dying, cli, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.inference import workers
+from ankle_nlme.inference.bootstrap import fitted_population
 from ankle_nlme.inference.monte_carlo import _Sample
+from ankle_nlme.inference.run_names import names_of
 from ankle_nlme.model.parameterisation import Parameterisation
 
 SMALL = {"subjects": 15, "frames": 40, "samples": 6, "seed": 5}
@@ -212,3 +214,11 @@ def test_any_of_joblibs_backends_serves(backend, native_fit):
         expected = an.bootstrap(native_fit, 3, seed=1, jobs=1)
         with joblib.parallel_config(backend=backend):
             assert an.bootstrap(native_fit, 3, seed=1, jobs=2).draws.equals(expected.draws)
+
+
+def test_a_runs_name_depends_on_neither_line_ends_nor_last_digits(native_fit, monkeypatch):
+    source = fitted_population(native_fit)
+    name = names_of(source).present
+    monkeypatch.setattr(os, "linesep", "\r\n")
+    assert names_of(replace(source, motion=source.motion * (1 + 1e-15))).present == name
+    assert names_of(replace(source, motion=source.motion * (1 + 1e-5))).present != name

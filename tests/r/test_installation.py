@@ -102,7 +102,7 @@ def test_the_remedy_installs_what_the_extras_do():
         "optional-dependencies"
     ]
     for version, extra in (("4.2.2", "r-legacy"), ("4.5.1", "r")):
-        assert rpy2_command(version).split('"')[1::2] == extras[extra]
+        assert rpy2_command(version).split('"')[-4::2] == extras[extra]
 
 
 def test_without_r_auto_takes_the_native_engine_and_says_so_once():

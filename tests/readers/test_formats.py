@@ -317,3 +317,15 @@ def test_trc_files_read_as_opensim_reads_them():
         assert ours.labels == list(theirs.getColumnLabels()), path
         flat = theirs.flatten()
         assert_allclose(ours.values.reshape(len(ours.time), -1), flat.getMatrix().to_numpy())
+
+
+def test_a_reflection_in_a_file_that_is_drafted_gets_one_line(tmp_path):
+    lines = (DATA / "field/talus.tra").read_text().splitlines()
+    lines[1] = f"-{lines[1].lstrip()}"
+    (tmp_path / "talus.tra").write_text("\n".join(lines))
+    with quietly():
+        text = an.draft_study(tmp_path / "talus.tra", tmp_path / "s.toml").read_text()
+        for key, value in {"convention": "RFU", "side": "right", "shank": "none"}.items():
+            text = text.replace(f'{key} = "?"', f'{key} = "{value}"')
+        with pytest.raises(an.InputError, match="not a rotation"):
+            convert(tmp_path, text)

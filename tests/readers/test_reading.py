@@ -173,7 +173,7 @@ def same_study(found, clean):
 
 
 def text(table, **options):
-    return table.to_csv(**{"index": False} | options)
+    return table.to_csv(**{"index": False, "lineterminator": "\n"} | options)
 
 
 SAVED = {

@@ -47,7 +47,7 @@ def saved(grouped_fit, tmp_path):
 
 def test_a_formula_in_a_file_is_never_run(saved, tmp_path):
     document = json.loads(saved.read_text())
-    document["fixed"] = [f"stinc ~ open('{tmp_path}/ran', 'w')"]
+    document["fixed"] = [f"stinc ~ open('{tmp_path.as_posix()}/ran', 'w')"]
     saved.write_text(json.dumps(document))
     with pytest.raises(an.InputError, match="not allowed"):
         an.load(saved).prior(group="knee")

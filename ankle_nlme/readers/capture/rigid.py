@@ -57,6 +57,9 @@ def turn_vectors(rotations: Array) -> Array:
     from scipy.spatial.transform import Rotation
 
     vectors, seen = np.full((len(rotations), 3), np.nan), np.isfinite(rotations).all(axis=(1, 2))
+    seen[seen] = (
+        np.linalg.det(rotations[seen]) > 0
+    )  # a damaged matrix is refused later, by its line
     if seen.any():
         vectors[seen] = Rotation.from_matrix(rotations[seen]).as_rotvec(degrees=True)
     return vectors

@@ -24,8 +24,16 @@ _STANDS = 0.5  # seconds for which a trial must start still to stand in for a st
 Motions = Callable[[Take], list[Array]]
 
 
+def _from_folder(path: str | Path, folder: Path) -> str:
+    """Return a path relative to a folder; or in full if it is on another of Windows's drives."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return Path(path).absolute().as_posix()
+
+
 def _written(take: Take, folder: Path) -> str | list[str]:
-    names = [Path(os.path.relpath(path, folder)).as_posix() for path in take.sources]
+    names = [_from_folder(path, folder) for path in take.sources]
     return names[0] if len(names) == 1 else names
 
 
