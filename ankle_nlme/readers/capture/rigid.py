@@ -57,9 +57,8 @@ def turn_vectors(rotations: Array) -> Array:
     from scipy.spatial.transform import Rotation
 
     vectors, seen = np.full((len(rotations), 3), np.nan), np.isfinite(rotations).all(axis=(1, 2))
-    seen[seen] = (
-        np.linalg.det(rotations[seen]) > 0
-    )  # a damaged matrix is refused later, by its line
+    # A damaged matrix counts as missing here. It is refused later, with its line.
+    seen &= np.linalg.det(np.nan_to_num(rotations, posinf=0, neginf=0)) > 0
     if seen.any():
         vectors[seen] = Rotation.from_matrix(rotations[seen]).as_rotvec(degrees=True)
     return vectors
