@@ -5,14 +5,14 @@ person. For the first, see "The warning about poses" in docs/statistics.md.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Array, Integers
+from ..arrays import Array, Integers, Mask
 from ..data.labels import key
 from ..data.overlap import MOST_LEVELS
 from ..errors import listed
@@ -23,91 +23,114 @@ from ..fitting.records import PopulationRecord
 _FALSE_ALARM, _FALSE_TREND = 0.02, 0.05
 # Smaller differences do little harm. The centre is in SDs of the motion; the spread is a log SD.
 _MATTERS = {"centre": 0.3, "spread": 0.15}
-_DIRECTIONS = ("flexion", "inversion")
+_FEATURES = [(what, where) for what in _MATTERS for where in ("flexion", "inversion")]
 _FEWEST = 3  # a sample with fewer people has no usable variance
 _LEAST_VARIANCE = 1e-24  # avoids a division by zero when a feature is the same in everyone
 
 
-def _features(poses: Array, record: PopulationRecord) -> pd.DataFrame:
-    """Return each recording's centre and spread in both directions, scaled as `_MATTERS` is."""
-    each = pd.DataFrame(poses.T, columns=_DIRECTIONS).groupby(record.study.owner)
-    sds = each.std(ddof=0).clip(lower=1e-6)
-    return pd.concat({"centre": each.mean() / sds.mean(), "spread": np.log(sds)}, axis=1)
+def _means_by(group: Integers, values: Array) -> Array:
+    """Return the mean of each column of `values` in each of the groups 0, 1, 2 and so on."""
+    sums = np.stack([np.bincount(group, column) for column in values.T], axis=1)
+    return sums / np.bincount(group)[:, None]
 
 
-def _beyond_chance(gap: pd.Series, variance: pd.Series, df: Any, level: float) -> pd.Series:
+def _features(poses: Array, record: PopulationRecord) -> Array:
+    """Return a row for each recording and a column for each of `_FEATURES`."""
+    owner = record.study.owner
+    centres = _means_by(owner, poses.T)
+    sds = np.sqrt(_means_by(owner, np.square(poses.T - centres[owner]))).clip(min=1e-6)
+    return np.hstack([centres / sds.mean(axis=0), np.log(sds)])
+
+
+def _beyond_chance(gap: Array, variance: Array, df: Any, level: float) -> Mask:
     """Mark the features whose gap matters, and is significant after Bonferroni's correction."""
     p = 2 * special.stdtr(df, -np.abs(gap) / np.sqrt(variance))
-    large = np.abs(gap) > gap.index.get_level_values(0).map(_MATTERS)
+    large = np.abs(gap) > [_MATTERS[what] for what, _ in _FEATURES]
     return large & (p < level / len(p))
 
 
-def _mean_differs(samples: list[pd.DataFrame], level: float) -> pd.Series:
+def _mean_differs(samples: list[Array], level: float) -> Mask:
     """Test that the sum of the samples' means is zero, by Student's or Welch's t."""
-    if min(map(len, samples)) < _FEWEST:
-        return pd.Series(False, samples[0].columns)
-    gap = sum(sample.mean() for sample in samples)
-    variances = [sample.var() / len(sample) + _LEAST_VARIANCE for sample in samples]
-    df = sum(variances) ** 2 / sum(
-        v**2 / (len(sample) - 1) for v, sample in zip(variances, samples, strict=True)
-    )
-    return _beyond_chance(gap, sum(variances), df, level)
+    sizes = np.array([[len(sample)] for sample in samples])
+    if sizes.min() < _FEWEST:
+        return np.zeros(len(_FEATURES), bool)
+    gap = np.sum([sample.mean(axis=0) for sample in samples], axis=0)
+    variances = np.array([sample.var(axis=0, ddof=1) for sample in samples]) / sizes
+    variances += _LEAST_VARIANCE
+    variance = variances.sum(axis=0)
+    df = variance**2 / (variances**2 / (sizes - 1)).sum(axis=0)
+    return _beyond_chance(gap, variance, df, level)
 
 
-def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> pd.Series:
+def _differing(first: pd.DataFrame, second: pd.DataFrame, tests: int) -> Mask:
     """Mark the features that differ between two levels, whose tables have a row for each person.
 
     The test is Welch's, or the paired t test if most people are in both levels.
     """
-    paired = (first - second).dropna()
-    most = 2 * len(paired) > min(len(first), len(second))
-    return _mean_differs([paired] if most else [first, -second], _FALSE_ALARM / tests)
+    a, b = first.to_numpy(), second.to_numpy()
+    _, in_a, in_b = np.intersect1d(first.index, second.index, return_indices=True)
+    most = 2 * len(in_a) > min(len(a), len(b))
+    return _mean_differs([a[in_a] - b[in_b]] if most else [a, -b], _FALSE_ALARM / tests)
 
 
-def _trending(features: pd.DataFrame, values: pd.Series, person: Integers) -> pd.Series:
+def _trending(features: Array, values: Array, person: Integers) -> Mask:
     """Mark the features that change with a numeric covariate.
 
     The change is the slope over two SDs of the covariate, which is the scale of the gap between two
     equal groups. If the covariate varies within most people, each has a slope of their own.
     Otherwise the slope is from a regression on people's means.
     """
-    x = (values - values.mean()) / (2 * values.std(ddof=0))
-    varies = x.groupby(person).nunique() > 1
+    x = ((values - values.mean()) / (2 * values.std()))[:, None]
+    own_mean = _means_by(person, x)
+    varies = pd.Series(values).groupby(person).nunique().to_numpy() > 1
     if varies.mean() > 0.5:
-        within = x - x.groupby(person).transform("mean")
-        products = features.mul(within, axis=0).groupby(person).sum()[varies]
-        slopes = products / np.square(within).groupby(person).sum()[varies].mean()
-        return _mean_differs([slopes], _FALSE_TREND)
-    x, y = x.groupby(person).mean(), features.groupby(person).mean()
-    x, y, df = x - x.mean(), y - y.mean(), len(x) - 2
+        within, counts = x - own_mean[person], np.bincount(person)[:, None]
+        products = (counts * _means_by(person, within * features))[varies]
+        squares = (counts * _means_by(person, within**2))[varies]
+        return _mean_differs([products / squares.mean()], _FALSE_TREND)
+    x, y = own_mean[:, 0], _means_by(person, features)
+    x, y, df = x - x.mean(), y - y.mean(axis=0), len(x) - 2
+    if df < 1 or not x.any():
+        return np.zeros(len(_FEATURES), bool)
     slope = x @ y / (x @ x)
-    residual_variance = np.square(y - np.outer(x, slope)).sum() / df
+    residual_variance = np.square(y - np.outer(x, slope)).sum(axis=0) / df
     return _beyond_chance(slope, residual_variance / (x @ x) + _LEAST_VARIANCE, df, _FALSE_TREND)
 
 
-def _ways(about_inmans: pd.Series, about_own: pd.Series) -> str:
+def _ways(about_inmans: Mask, about_own: Mask) -> str:
     """Name the features that are marked in both views of the poses."""
-    both = about_inmans.index[about_inmans & about_own]
+    both = compress(_FEATURES, about_inmans & about_own)
     return " and ".join(f"{what} of {where}" for what, where in both)
 
 
-def _of_a_factor(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+def _by_person(features: Array, person: Integers) -> pd.DataFrame:
+    """Return the mean features of each person, indexed by person."""
+    people, row = np.unique(person, return_inverse=True)
+    return pd.DataFrame(_means_by(row, features), people)
+
+
+def _of_a_factor(name: str, values: pd.Series, views: list[Array], person: Integers) -> str:
     """Describe how the poses differ between a factor's levels; return "" if they do not."""
-    if values.nunique() > MOST_LEVELS:
+    codes, levels = pd.factorize(values, sort=True)
+    if len(levels) > MOST_LEVELS:
         return ""
-    views = [table.groupby([values, person], observed=True).mean() for table in views]
-    pairs, found = list(combinations(views[0].index.unique(0), 2)), []
+    tables = {
+        level: [_by_person(view[codes == code], person[codes == code]) for view in views]
+        for code, level in enumerate(levels)
+    }
+    pairs, found = list(combinations(tables, 2)), []
     for a, b in pairs:
-        if ways := _ways(*(_differing(view.loc[a], view.loc[b], len(pairs)) for view in views)):
+        marked = (_differing(*pair, len(pairs)) for pair in zip(tables[a], tables[b], strict=True))
+        if ways := _ways(*marked):
             found.append(f"{a} and {b} differ in the {ways}")
     return f"The levels of {name} visit different poses: {listed(found, 3)}." if found else ""
 
 
-def _of_a_number(name: str, values: pd.Series, views: list[pd.DataFrame], person: Integers) -> str:
+def _of_a_number(name: str, values: pd.Series, views: list[Array], person: Integers) -> str:
     """Describe how the poses change with a numeric covariate; return "" if they do not."""
     if values.nunique() < 2:
         return ""
-    ways = _ways(*(_trending(view, values.astype(float), person) for view in views))
+    ways = _ways(*(_trending(view, values.to_numpy(float), person) for view in views))
     if not ways:
         return ""
     return f"Recordings with different values of {name} visit different poses, in the {ways}."
