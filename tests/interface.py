@@ -3,6 +3,7 @@
 import inspect
 import json
 import tempfile
+from functools import cache
 from pathlib import Path
 
 from support import ROOT, cli_json, quietly, run
@@ -29,6 +30,7 @@ def _members(kind):
     return {name: _parameters(m) if callable(m) else {} for name, m in public.items()}
 
 
+@cache
 def python_names():
     """Functions with their arguments, and classes with their members and bases."""
     with quietly():
@@ -46,6 +48,7 @@ def python_names():
     return found
 
 
+@cache
 def flags():
     """Each command's flags, and the words that they take."""
     return {
@@ -64,6 +67,7 @@ def _keys(value):
     return {key: _keys(item) for key, item in value.items()} if isinstance(value, dict) else {}
 
 
+@cache
 def json_keys():
     """The keys that each command prints, at every depth."""
     with tempfile.TemporaryDirectory() as folder:
@@ -89,6 +93,7 @@ for (name in c(space$exports, paste(space$S3methods[, 1], space$S3methods[, 2], 
 }"""
 
 
+@cache
 def r_names():
     """The R package's exports and methods. An argument before `...` has its position."""
     found = {}

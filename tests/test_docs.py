@@ -93,6 +93,7 @@ def test_a_docstring_describes_every_argument(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [pytest.param(name, marks=NEEDS.get(name, ())) for name in MAIN])
 def test_a_docstrings_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -32,6 +32,7 @@ def test_the_cases_were_found():
     assert len(CASES) > len(FITS) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "algorithm"),
     [
@@ -64,6 +65,7 @@ def test_runners_with_the_deviations_held():
     assert round(found["estimate"]["stinc"], 1) == 37.4
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("algorithm", ["plme", "lme"])
 @pytest.mark.parametrize("engine", [pytest.param("nlme", marks=pytest.mark.r), "native"])
@@ -85,6 +87,7 @@ def test_an_ankle_whose_steps_overshoot_is_at_scipys_optimum():
     assert [*found["estimate"].values(), found["sigma"]] == pytest.approx(right, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.shared
 def test_real_gait_agrees_with_nlme():

@@ -73,6 +73,7 @@ def check_whole(found, saved):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part",
     ["python_names", "flags", "json_keys", pytest.param("r_names", marks=pytest.mark.r)],
@@ -90,6 +91,7 @@ def test_a_loss_would_be_seen():
     assert interface.lost(released, now) == ["/fit/model/default: full is now offset", "/fit/hold"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SAVED_FITS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_saved_fit_opens_whole_and_can_be_saved_again(path, tmp_path):
     fit = an.load(path)
@@ -125,6 +127,7 @@ def test_every_other_result_unpickles(release):
     assert [repr(item) for item in again.values()] == [repr(item) for item in others.values()]
 
 
+@pytest.mark.slow
 def test_a_pickle_opens_before_the_package_is_imported(release):
     code = "import pickle; print(len(pickle.load(open('others.pickle', 'rb'))))"
     assert python(code, cwd=release).stdout == f"{len(unpickled(release, 'others'))}\n"

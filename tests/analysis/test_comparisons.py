@@ -98,6 +98,7 @@ def test_the_prior_reaches_the_levels_and_alone_gives_its_own_sds():
         assert_allclose(result.varcorr(level)["sd"], inman / 3, rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize("options", [{}, {"correlation": "ar1"}])
 def test_lme_fits_a_prior_with_levels_and_the_script_repeats_it(options, tmp_path):
@@ -197,6 +198,7 @@ def test_permutation_arguments(robust, monkeypatch):
             robust.permutation_test(*arguments)
 
 
+@pytest.mark.slow
 def test_a_robust_fit_leads_with_it_and_says_what_was_measured(robust, tmp_path):
     an.write_report(robust, tmp_path / "a.html")
     page, text = (tmp_path / "a.html").read_text(), str(robust.summary())
@@ -377,6 +379,7 @@ def test_codes_that_enter_as_a_slope_and_empty_cells_are_named():
         an.fit(table, fixed="stinc ~ sex * C(grade)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("people", "frames", "seed", "fixed", "settles"),
     [

@@ -140,6 +140,7 @@ def test_a_curve_is_taken_at_the_mean_of_its_covariate(exact, curve):
     assert_allclose(coded.means().loc["stinc", "estimate"], expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_person_turns_a_result_only_if_refitting_without_them_does():
     effect, seen = "stinc:group[T.b]", set()
     for seed in range(6):

@@ -39,6 +39,7 @@ def test_the_points_are_near_and_their_intervals_cover():
     assert 0.90 < np.mean(np.abs(error) < 1.96 * se) < 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize("options", [{}, {"robust": True}, {"within": "side"}])
 def test_the_engines_agree(options):

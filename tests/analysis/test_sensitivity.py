@@ -88,6 +88,7 @@ def test_the_most_influential_person_is_the_one_who_moves_the_effects_most(resul
     assert cooks.idxmax() == table.attrs["most_influential"]
 
 
+@pytest.mark.slow
 def test_a_true_effect_is_said_to_hold_everywhere(data, result, table, tmp_path):
     sentence = table.attrs["conclusion"]
     assert sentence.startswith("The effect of group holds") and table.attrs["holds"]

@@ -108,6 +108,7 @@ GRID = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize("method", ["REML", "ML"])
 @pytest.mark.parametrize(("data", "options"), GRID, ids=str)
@@ -139,6 +140,7 @@ class Unaided(NlmeEngine):
         return Solution(*values, Start(start, at_maximum=False))
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(
     "options",

@@ -96,6 +96,7 @@ def test_fits_from_two_threads_equal_serial_ones(study, grouped):
     assert_array_equal(threaded, serial)
 
 
+@pytest.mark.slow
 def test_r_can_start_in_a_thread():
     done = python("""
 import ankle_nlme as an
@@ -130,6 +131,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
 def test_ctrl_c_stops_a_fit_and_the_next_one_works():
     with subprocess.Popen(

@@ -94,6 +94,7 @@ def test_a_bad_mean_sd(mean_sd):
         an.Prior(an.INMAN.mean, an.INMAN.sd, mean_sd=mean_sd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"prior": "inman"}, {"robust": True}])
 def test_information_criteria_do_not_prefer_a_useless_covariate(options):
     gains = []

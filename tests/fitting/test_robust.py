@@ -126,6 +126,7 @@ def test_robust_sets_five_options_and_each_can_be_overridden(real, robust, tmp_p
     assert cli_json("ankle", tmp_path / "a.csv", "--robust")["model"] == "offset"
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(
     "options", [{}, {"method": "ML", "algorithm": "lme", "covariance": [["ttinc", "stinc"]]}]
@@ -275,6 +276,7 @@ def test_subject_intervals_cover(alone):
     assert np.mean(covered) == pytest.approx(0.9, abs=3 * stats.sem(covered))
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.shared
 @pytest.mark.parametrize("name", GAIT)

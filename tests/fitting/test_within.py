@@ -70,6 +70,7 @@ def test_the_likelihood_is_the_dense_one_and_its_derivatives_are_right(table, me
     assert_allclose(curvature, [(a[1] - b[1]) / 2e-4 for a, b in ends], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(
     "options",
@@ -245,6 +246,7 @@ def test_the_paired_plot_joins_each_persons_sides(nested):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.shared
 def test_the_walkers_sides_and_trials():

@@ -115,6 +115,7 @@ def test_the_bootstrap_is_seeded_and_warns_of_few_draws(grouped_fit, resampled):
     pd.testing.assert_frame_equal(few.draws, resampled.draws.iloc[:5], check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_keeps_each_subjects_motion_and_the_ar1_errors():
     """With half the motion, stinc is much less certain: draws with the usual motion would show."""
     motion = np.random.default_rng(1).uniform(-8, 8, (2, 20 * 60))

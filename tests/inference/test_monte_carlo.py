@@ -33,6 +33,7 @@ def test_any_number_of_workers_gives_the_same_numbers(serial):
     assert not an.monte_carlo(**SMALL | {"seed": 6}, jobs=1).estimates.equals(serial.estimates)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 def test_lme_works_in_local_workers(serial):
     result = an.monte_carlo(**SMALL, engine="nlme", jobs=2)
@@ -40,6 +41,7 @@ def test_lme_works_in_local_workers(serial):
     assert_allclose(result.estimates, serial.estimates, atol=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.r
 def test_both_engines_on_a_dask_cluster(serial):
     from distributed import Client, LocalCluster

@@ -70,6 +70,7 @@ def unwelded(path, copy):
     return copy
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.opensim
 @pytest.mark.parametrize(
@@ -138,6 +139,7 @@ def test_a_saved_fit_and_a_file_that_is_no_model(tmp_path):
         an.write_opensim(an.load(fit), tmp_path / "bad.osim", tmp_path / "b.osim", subject="S003")
 
 
+@pytest.mark.slow
 @pytest.mark.opensim
 @pytest.mark.shared
 def test_opensims_log_is_left_as_it_was(tmp_path):

@@ -30,6 +30,7 @@ def test_the_published_tables_are_the_papers():
             assert f" {' '.join(f'{value:.2f}' for value in row)} " in numbers
 
 
+@pytest.mark.slow
 def test_all_has_every_table_and_says_that_it_is_simulated(everything):
     assert list(everything) == ["format", "table1", "table2", "table3", "table4", "figure2"]
     for name in list(everything)[1:]:

@@ -60,6 +60,7 @@ def test_several_angles_are_tested_jointly(exact):
     assert found == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "degrees"), [("groups", 8), ("paired", 3)])
 def test_simulations_from_a_pilot_bear_the_forecast_out(twice, design, degrees, tmp_path):
     options = {"pilot": twice, "design": design, "samples": 60, "seed": 1, "jobs": 1}
@@ -70,6 +71,7 @@ def test_simulations_from_a_pilot_bear_the_forecast_out(twice, design, degrees, 
     assert plan({"stinc": degrees}, 10, **options).table.loc[10].equals(row)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["groups", "paired"])
 def test_simulations_of_a_named_motion_have_the_expected_standard_error(design):
     made = plan({"stinc": 7}, 10, motion="running", design=design, samples=20, seed=1, jobs=1)
@@ -77,6 +79,7 @@ def test_simulations_of_a_named_motion_have_the_expected_standard_error(design):
     assert len(an.plot(made).axes) == 2
 
 
+@pytest.mark.slow
 def test_the_forecast_knows_how_little_of_an_effect_gait_shows():
     """The linear model takes error for motion, so its information promises 40% too much."""
     n, effect, shown, expected = 40, {"ttdev": 8.0}, [], []
@@ -91,6 +94,7 @@ def test_the_forecast_knows_how_little_of_an_effect_gait_shows():
     assert np.degrees(np.mean(expected)) == pytest.approx(np.mean(shown), rel=0.25)
 
 
+@pytest.mark.slow
 def test_where_no_size_is_enough_it_names_a_motion():
     walking = plan({"stdev": 10}, [20, 100], motion="walking")
     assert walking.table["power"][100] < 2 * walking.alpha
@@ -152,6 +156,7 @@ def test_gait_has_the_usual_ranges_about_standing(motion, flexion):
     assert np.abs(about_inmans_axes(study.rotations)[2].std()) < 1e-9
 
 
+@pytest.mark.slow
 def test_monte_carlo_gives_each_tests_rejections():
     design = {"groups": {"a": 8, "b": 8}, "shift": {"b": {"stinc": 10}}, "sigma": 1e-3}
     formula = {"fixed": "ttinc + stinc ~ group"}
@@ -199,6 +204,7 @@ def test_a_prior_cannot_show_equivalence(tmp_path):
     assert "p_equivalence" in cli(*more).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 def test_real_runners_are_promised_no_power_that_they_lack():
     with quietly():
@@ -218,6 +224,7 @@ def test_unequal_groups_have_the_power_of_their_t_test(exact, ratio):
     assert f"and {np.ceil(found.subjects_for() * ratio):.0f} in the second" in found.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [3, 1 / 3])
 def test_simulations_of_unequal_groups_have_the_expected_standard_error(ratio):
     pilot = fit(an.simulate(40, 60, model="offset", misfit=1, seed=1), robust=True)

@@ -60,6 +60,7 @@ def without_rpy2(tmp_path):
     return {"PYTHONPATH": tmp_path}
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(
     ("broken", "words"),
@@ -118,6 +119,7 @@ print(*(an.fit(an.simulate(30, 50, seed=1)).engine for _ in range(2)))
     assert done.stderr.count("Using the native engine") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installed_outside_the_checkout(route, tmp_path, csv_file):
@@ -135,6 +137,7 @@ def test_installed_outside_the_checkout(route, tmp_path, csv_file):
     assert json.loads(run(*words, env=env, cwd=tmp_path).stdout)["engine"] == "nlme"
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(
     ("profile", "env"),
@@ -158,6 +161,7 @@ def test_the_profiles_libraries_are_used(tmp_path):
     assert python(code, cwd=tmp_path).stdout == f"{tmp_path}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.r
 @pytest.mark.parametrize(("site", "engine"), [('cat("Hello")', "nlme"), ('stop("No")', "native")])
 def test_a_site_profile_that_prints_or_fails(site, engine, tmp_path, csv_file):

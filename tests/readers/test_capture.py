@@ -252,6 +252,7 @@ def test_convert_never_overwrites_its_input(lab, name, tmp_path):
     assert (tmp_path / name).read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 def test_a_draft_of_real_files_and_the_marker_that_spoils_a_trial(tmp_path):
     files = [*REAL.glob("walking/HC002D*.c3d"), *REAL.glob("walking/HC036A*.c3d")]

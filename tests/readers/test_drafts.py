@@ -352,6 +352,7 @@ def test_real_x_ray_frames_before_the_first_that_was_tracked_are_dropped(tmp_pat
     assert result.record[0].kept.tolist() == moves.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize(
     ("pattern", "answers", "people"),

@@ -129,6 +129,7 @@ EXPORTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", EXPORTS)
 def test_an_export_says_what_to_run_and_that_gives_its_ankle(names, tmp_path):
     paths = [FIELD / name for name in names.split()]

@@ -242,6 +242,7 @@ def long_c3d(path, frames, rotations, stated):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated", ["LONG_FRAMES", "FRAMES", None])
 @pytest.mark.parametrize("rotations", [True, False])
 def test_a_c3d_of_70000_frames_is_whole_or_an_error(rotations, stated, tmp_path):
@@ -296,6 +297,7 @@ def test_a_damaged_file_gives_a_result_or_one_line(name, damage, tmp_path_factor
         assert "\n" not in str(error) and str(folder) in str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["qtm.mat", "pose4x4.mat", "two.mat"])
 def test_a_damaged_mat_file_gives_a_result_or_one_line(name, tmp_path):
     data, generator = (DATA / "field" / name).read_bytes(), np.random.default_rng(1)

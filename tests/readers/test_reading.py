@@ -44,6 +44,7 @@ def as_recorded(rotations, convention, side):
     return Rotation.from_matrix(change @ rotations @ change.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("segments", [False, True])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_representation_frame_and_side_gives_one_fit(

@@ -71,6 +71,7 @@ def test_reproductions_are_drawn(what, tmp_path):
     assert cli("reproduce", "table3", "--plot", tmp_path / "a.png").exit_code == 2
 
 
+@pytest.mark.slow
 def test_the_page_is_whole_has_warnings_first_and_escapes_text(grouped, tmp_path):
     table = grouped.to_frame().iloc[38:].replace({"subject": {"S001": HOSTILE}})
     table["group"] = table["group"].map({"foot": "a", "knee": f"b{HOSTILE}"})
@@ -122,6 +123,7 @@ def row(*values):
     return r"[^\d]+".join(re.escape(f"{value:.2f}") for value in values)
 
 
+@pytest.mark.slow
 def test_the_report_prints_repeatability_positions_and_the_bootstrap_as_the_fit_has_them(tmp_path):
     study = an.simulate(12, 100, within={"visit": 2}, sigma=0.3, translations=1, seed=1)
     with quietly():

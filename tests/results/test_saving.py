@@ -117,6 +117,7 @@ def test_a_number_of_5000_digits_is_refused():
             an.simulate(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["d/1", "A/A", "S001/left"])
 def test_a_path_that_reads_like_data_changes_none(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
