@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from importlib.util import find_spec
 from pathlib import Path
 
 _MARK = "ankle-nlme library: "
@@ -79,6 +80,16 @@ def _profile_libraries(r_home: str) -> list[str]:
     return [line.removeprefix(_MARK) for line in lines if line.startswith(_MARK)]
 
 
+def _rpy2_mode() -> dict[str, str]:
+    """Choose rpy2's ABI mode if it was installed without its compiled API mode.
+
+    rpy2 would fall back to that mode by itself, but only after printing an error.
+    """
+    if "RPY2_CFFI_MODE" in os.environ or find_spec("_rinterface_cffi_api"):
+        return {}
+    return {"RPY2_CFFI_MODE": "ABI"}
+
+
 @contextmanager
 def sheltered(r_home: str) -> Iterator[None]:
     """Protect the start of R, within this context, from the user's profile and environment.
@@ -89,7 +100,8 @@ def sheltered(r_home: str) -> Iterator[None]:
     os.environ["R_HOME"] = r_home  # or rpy2 would take the R on the PATH. R sets it too
     # R's start-up puts the system's libraries on LD_LIBRARY_PATH, which makes a child Python load
     # the system's libpython in place of its own. A running process takes no notice of it.
-    with environment({**_unreadable(), "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH")}):
+    kept = {"LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH")}
+    with environment({**_unreadable(), **_rpy2_mode(), **kept}):
         libraries = os.pathsep.join(_profile_libraries(r_home)) or os.environ.get("R_LIBS")
         with environment({"R_PROFILE_USER": os.devnull, "R_LIBS": libraries}), _silence():
             yield

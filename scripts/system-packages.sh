@@ -23,7 +23,8 @@ install_system_packages() {
     sudo=sudo
   fi
   echo "Missing: $what. Installing from Debian's packages: $*"
-  $sudo apt-get update -qq
+  [ -n "${lists_are_fresh:-}" ] || $sudo apt-get update -qq
+  lists_are_fresh=yes
   $sudo env DEBIAN_FRONTEND=noninteractive \
     apt-get install -qq --yes --no-install-recommends "$@" > /dev/null
 }

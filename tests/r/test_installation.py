@@ -154,6 +154,15 @@ def test_a_profile_or_an_odd_variable_does_not_disturb_lme(profile, env, tmp_pat
 
 
 @pytest.mark.r
+def test_an_rpy2_without_its_compiled_part_starts_quietly():
+    code = "import sys; sys.modules['_rinterface_cffi_api'] = None"
+    code += "; import r_bridge; r_bridge.versions()"
+    code += "; print(sys.modules['rpy2.rinterface_lib.openrlib'].cffi_mode.name)"
+    done = python(code, env={"RPY2_CFFI_MODE": None})
+    assert (done.stdout, done.stderr) == ("ABI\n", "")
+
+
+@pytest.mark.r
 def test_the_profiles_libraries_are_used(tmp_path):
     (tmp_path / ".Rprofile").write_text(f'.libPaths("{tmp_path}")\n')
     code = "import r_bridge; r_bridge.versions(); from rpy2.robjects import r"
