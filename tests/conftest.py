@@ -32,11 +32,6 @@ def missing(marker):
     return None
 
 
-def pytest_collection_modifyitems(items):
-    """Start with the R package's tests, the longest, so that no worker is left alone with them."""
-    items.sort(key=lambda item: item.get_closest_marker("r_package") is None)
-
-
 def pytest_runtest_setup(item):
     for marker in item.iter_markers():
         if marker.name in ("r", "r_package", "shared", "opensim") and (
