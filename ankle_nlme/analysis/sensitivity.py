@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Mask, starts
+from ..arrays import Array, Mask, parted
 from ..choices import DRAWS, SEED
 from ..data import overlap
 from ..data.labels import key
@@ -40,11 +40,8 @@ def _mean_rotations(study: Study) -> Array:
     """Return each recording's mean rotation, as a rotation vector from the mean of them all."""
     from scipy.spatial.transform import Rotation
 
-    rotations = Rotation.from_matrix(study.rotations.copy())
-    firsts = starts(study.counts)
-    each = Rotation.concatenate(
-        [rotations[first : first + n].mean() for first, n in zip(firsts, study.counts, strict=True)]
-    )
+    recordings = parted(study.rotations.copy(), study.counts)
+    each = Rotation.concatenate([Rotation.from_matrix(own).mean() for own in recordings])
     return np.asarray((each.mean().inv() * each).as_rotvec())
 
 

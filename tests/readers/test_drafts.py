@@ -104,31 +104,17 @@ def test_people_and_their_trials(name, people, tmp_path):
         (LABS, "mvnx/*", "Xsens MVN file.*export C3D with all available points"),
         (LABS, "dot_unsynced/*.csv", "not synchronised"),
         (LABS, "dot_control/*foot.csv", "no shank"),
-        pytest.param(
-            REAL,
-            "vendors/trc/markers_walk.trc",
-            "need a trial of quiet standing",
-            marks=pytest.mark.shared,
+        *(
+            pytest.param(REAL, files, message, marks=pytest.mark.shared)
+            for files, message in [
+                ("vendors/trc/markers_walk.trc", "need a trial of quiet standing"),
+                ("vendors/trc/std*", "need a trial of quiet standing"),
+                ("vendors/trc/walk_free_01.trc", "need a trial of quiet standing"),
+                ("vendors/trc/exampleFormat.trc", "each need three markers"),
+                ("vendors/qualisys/*.txt", "each need three markers"),
+                ("vendors/c3d-suite/*.c3d", "a heel and a toe"),
+            ]
         ),
-        pytest.param(
-            REAL, "vendors/trc/std*", "need a trial of quiet standing", marks=pytest.mark.shared
-        ),
-        pytest.param(
-            REAL,
-            "vendors/trc/walk_free_01.trc",
-            "need a trial of quiet standing",
-            marks=pytest.mark.shared,
-        ),
-        pytest.param(
-            REAL,
-            "vendors/trc/exampleFormat.trc",
-            "each need three markers",
-            marks=pytest.mark.shared,
-        ),
-        pytest.param(
-            REAL, "vendors/qualisys/*.txt", "each need three markers", marks=pytest.mark.shared
-        ),
-        pytest.param(REAL, "vendors/c3d-suite/*.c3d", "a heel and a toe", marks=pytest.mark.shared),
         pytest.param(REAL, "vendors/motive/*.csv", "moves in none", marks=pytest.mark.shared),
         pytest.param(REAL, "vendors/apdm/apdm*", "moves in none", marks=pytest.mark.shared),
         pytest.param(
