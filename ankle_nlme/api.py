@@ -47,6 +47,9 @@ def fit(
     within: str | Sequence[str] | None = None,
     missing: str = "error",
     se: str = MODEL,
+    random: str | Sequence[str] | None = None,
+    sigma_by: str | None = None,
+    sd_by: str | None = None,
 ) -> Fit:
     """Estimate the ankle's two rotation axes in a population, and in each of its subjects.
 
@@ -91,6 +94,12 @@ def fit(
         se: "model" for lme's standard errors, which rely on the model's variances. "sandwich"
             estimates them from the differences between people (clustered by person), so they stay
             valid when groups differ in their spread or recordings are correlated in other ways.
+        random: the angles that vary between people; by default, all. The others are estimated, and
+            are the same in everyone.
+        sigma_by: a column whose levels each have a residual SD of their own, as with nlme's
+            varIdent. It cannot go with correlation="pose".
+        sd_by: a column whose levels each have their own SDs between people, and their own
+            correlations if `covariance` asks for any.
 
     Raises:
         InputError: the data or the options cannot be used.
@@ -121,6 +130,9 @@ def fit(
         within=within,
         missing=missing,
         se=se,
+        random=random,
+        sigma_by=sigma_by,
+        sd_by=sd_by,
     )
     result = Fit(fit_population(study, settings, choose_engine(engine)))
     # The study's own notes come first, and were issued when it was read.

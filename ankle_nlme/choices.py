@@ -16,6 +16,7 @@ STANDARD_ERRORS = ("model", "sandwich")
 POLICIES = ("warn", "drop")  # for bad frames
 MISSING = ("error", "drop")  # for subjects that lack a covariate
 ALGORITHMS = ("plme", "lme")
+INTERVALS = ("wald", "profile")  # for the SDs
 METHODS = ("REML", "ML")
 ENGINES = ("auto", "nlme", "native")
 # The defaults of a permutation test. They are fixed so that a summary and a direct call of the test

@@ -55,7 +55,9 @@ def residuals(fit: Fit, depth: float, whitened: bool) -> Any:
 
 
 def frames(fit: Fit) -> pd.DataFrame:
-    """Return each frame's `subject`, `recording` and `trial`, and its time in frames, `tick`."""
+    """Return each frame's `subject`, `recording` and `trial`, its time in frames, `tick`, and
+    its residual SD in degrees, `sigma`.
+    """
     study = fit.record.study
     return pd.DataFrame(
         {
@@ -63,6 +65,7 @@ def frames(fit: Fit) -> pd.DataFrame:
             "recording": study.owner + 1,
             "trial": np.cumsum(study.gaps == 0),
             "tick": np.cumsum(study.gaps),
+            "sigma": np.degrees(fit.record.sigmas)[study.owner],
         }
     )
 
@@ -186,14 +189,21 @@ def averaged(
     return means.contrasts(fit.record, found, adjust, level, margin)
 
 
-def predicted(fit: Fit, rows: Any, interval: str, level: float) -> pd.DataFrame:
-    """Compute `Fit.predict` at the given rows of the model matrix."""
-    return means.predicted(fit.record, pd.DataFrame(rows), interval, level)
+def predicted(
+    fit: Fit, rows: Any, interval: str, level: float, table: pd.DataFrame
+) -> pd.DataFrame:
+    """Compute `Fit.predict` at the `rows` of the model matrix that R made of `table`."""
+    return means.predicted(fit.record, pd.DataFrame(rows), interval, level, table)
 
 
-def prior(fit: Fit, rows: Any) -> Prior:
-    """Compute `Fit.prior` at one row of the model matrix."""
-    return means.as_prior(fit.record, rows[0])
+def check_covariates(fit: Fit, names: Any) -> None:
+    """Refuse any name that is not a covariate of the fit."""
+    means.check_covariates(fit.record, arguments.strings("covariates", names))
+
+
+def prior(fit: Fit, rows: Any, table: pd.DataFrame) -> Prior:
+    """Compute `Fit.prior` at the one row of the model matrix that R made of `table`."""
+    return means.as_prior(fit.record, rows[0], table)
 
 
 def save_state(fit: Fit, path: str) -> None:

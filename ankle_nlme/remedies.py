@@ -20,8 +20,8 @@ _front_end = ContextVar("front_end", default="python")
 
 _OPTIONS = (
     "columns|correlation|covariance|checkpoint|data|encoding|engine|group|groups|hold|jobs|layout|"
-    "fixed|missing|model|motion|order|outliers|prior|robust|samples|se|sequence|sheet|shift|side|subject|"
-    "thin|unit|variable|within"
+    "fixed|missing|model|motion|order|outliers|pattern|people|prior|random|robust|samples|se|"
+    "sequence|sheet|shift|side|subject|thin|unit|variable|within"
 )
 # How each function is named on the command line, and in R.
 _FUNCTIONS = {
@@ -99,6 +99,8 @@ def _read(found: re.Match[str]) -> Remedy | None:
 
 
 def _in_r(value: Any) -> str:
+    if isinstance(value, list):
+        return f"c({', '.join(map(_in_r, value))})"
     if isinstance(value, dict):
         kind = "list" if any(isinstance(item, dict) for item in value.values()) else "c"
         return f"{kind}({', '.join(f'{name} = {_in_r(item)}' for name, item in value.items())})"
@@ -106,6 +108,8 @@ def _in_r(value: Any) -> str:
 
 
 def _words(value: Any) -> list[str]:
+    if isinstance(value, list):
+        return [",".join(value)]
     if not isinstance(value, dict):
         return [str(value)]
     return [

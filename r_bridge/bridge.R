@@ -7,42 +7,64 @@ versions <- function() {
 
 doubles <- function(bytes) readBin(bytes, "double", length(bytes) / 8)
 
-# Unpacks what LmeCall sends into the arguments of fit_stacked().
-unpack <- function(values, columns, groups, labels, counts, fixed, random, block, method, start,
-                   control_names, control_values) {
+# The columns that are text: a label for each run of `counts` rows, in a column for each name.
+factors <- function(names, labels, counts) {
+  labels <- matrix(labels, ncol = length(names), dimnames = list(NULL, names))
+  sapply(names, \(name) rep(factor(labels[, name], unique(labels[, name])), counts), simplify = FALSE)
+}
+
+# Unpacks what LmeCall sends: the arguments of fit_stacked(), and each group's random effects.
+unpack <- function(values, columns, factor_names, labels, counts, fixed, random, group, block, method,
+                   start, ratios, control_names, control_values) {
   stacked <- as.data.frame(
     matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
   )
   # Automatic row names would be turned into text again at each of lme's copies of the data.
   row.names(stacked) <- sprintf("%d", seq_len(nrow(stacked)))
-  labels <- matrix(labels, ncol = length(groups))
-  for (k in seq_along(groups)) {
-    stacked[[groups[k]]] <- rep(factor(labels[, k], unique(labels[, k])), doubles(counts))
-  }
-  start <- matrix(doubles(start), length(random) * length(groups))
-  start <- do.call("by_group", list(start, random, groups))
+  stacked[factor_names] <- factors(factor_names, labels, doubles(counts))
+  group <- factor(group, unique(group))
+  effects <- split(random, group)
+  blocks <- Map(\(names, k) unname(split(names, k)), effects, split(doubles(block), group))
+  start <- do.call("by_group", list(matrix(doubles(start), length(random)), effects))
   control <- stats::setNames(as.list(doubles(control_values)), unlist(control_names))
-  list(stacked, fixed, unname(split(random, doubles(block))), method, start, control, groups)
+  arguments <- list(stacked, fixed, blocks, method, start, control, doubles(ratios))
+  list(arguments = arguments, effects = effects, last_rows = cumsum(doubles(counts)))
 }
 
-lme_object <- function(...) do.call("fit_stacked", unpack(...))
+# The fit, whose data also have the covariates. A factor comes as codes from 1 and its `levels`.
+lme_object <- function(names, values, sizes, levels, ...) {
+  arguments <- unpack(...)$arguments
+  stacked <- arguments[[1]]
+  values <- matrix(doubles(values), nrow(stacked))
+  levels <- split(as.character(levels), factor(rep(seq_along(names), doubles(sizes)), seq_along(names)))
+  covariates <- lapply(seq_along(names), function(k) {
+    own <- levels[[k]]
+    if (length(own)) factor(values[, k], seq_along(own), own) else replace(values[, k], is.nan(values[, k]), NA)
+  })
+  stacked[make.unique(c(names(stacked), as.character(names)))[-seq_along(stacked)]] <- covariates
+  do.call("fit_stacked", c(list(stacked), arguments[-1]))
+}
 
 # The estimates as doubles, in the order that LmeCall reads. VarCorr() would round them.
-lme_numbers <- function(values, columns, groups, labels, counts, fixed, random, ...) {
-  arguments <- unpack(values, columns, groups, labels, counts, fixed, random, ...)
+lme_numbers <- function(...) {
+  given <- unpack(...)
   began <- Sys.time()
-  fit <- do.call("fit_stacked", arguments)
+  fit <- do.call("fit_stacked", given$arguments)
   seconds <- as.double(Sys.time() - began, units = "secs")
-  covariance <- 0
+  group_of <- rep(names(given$effects), lengths(given$effects))
+  covariance <- diag(0, length(group_of))
   effects <- NULL
-  for (group in groups) {
-    own <- fit$sigma^2 * as.matrix(fit$modelStruct$reStruct[[group]])[random, random]
-    covariance <- covariance + kronecker(diag(groups == group, length(groups)), own)
-    rows <- as.character(fit$groups[[group]][cumsum(doubles(counts))])
+  for (group in names(given$effects)) {
+    random <- given$effects[[group]]
+    relative <- as.matrix(fit$modelStruct$reStruct[[group]])[random, random]
+    covariance[group_of == group, group_of == group] <- fit$sigma^2 * relative
+    rows <- as.character(fit$groups[[group]][given$last_rows])
     effects <- cbind(effects, fit$coefficients$random[[group]][rows, random, drop = FALSE])
   }
+  strata <- levels(given$arguments[[1]]$sigma_by)
+  ratios <- if (length(strata)) stats::coef(fit$modelStruct$varStruct, FALSE, TRUE)[strata]
   as.double(c(
-    fit$coefficients$fixed, fit$varFix, covariance, t(effects), fit$sigma, fit$logLik, seconds
+    fit$coefficients$fixed, fit$varFix, covariance, t(effects), fit$sigma, fit$logLik, seconds, ratios
   ))
 }
 

@@ -61,21 +61,29 @@ def of_means(record: PopulationRecord) -> Array:
 
 
 def of_variances(record: PopulationRecord) -> Array:
-    """Return the contraction of each random effect's variance, in the shape (levels, angles)."""
-    contractions, prior = np.ones(len(record.settings.random_names)), record.settings.prior
+    """Return the contraction of each random effect's variance, in the shape (sets, angles).
+
+    It is missing for an angle that does not vary.
+    """
+    random, prior = record.settings.random, record.settings.prior
+    contractions = np.full(len(random.names), np.nan)
+    contractions[random.estimated] = 1
     if prior is not None:
         likelihood = record.likelihood()
         each = likelihood.level_information()
         if prior.subjects_only:
             each = subjects_only.information_on_variances(likelihood)
-        contractions[: each.shape[1]] = np.clip(1 - _left_by(each, prior.weight), 0, 1)
-    return contractions.reshape(len(record.settings.levels), -1)
+        known = random.estimated[random.estimated < each.shape[1]]
+        left = _left_by(each[:, known[:, None], known], prior.weight * random.n_between)
+        contractions[known] = np.clip(1 - left, 0, 1)
+    return contractions.reshape(random.n_sets, -1)
 
 
 def table(record: PopulationRecord) -> pd.DataFrame:
     """Return the contractions of the means, the SDs and the effects, for `Fit.from_data`."""
     design, settings = record.settings.design, record.settings
-    columns = ["mean", "sd", *(f"sd|{level}" for level in settings.levels[1:])]
+    between = settings.sd_by.labels("sd") if settings.sd_by else ["sd"]
+    columns = ["mean", *between, *(f"sd|{level}" for level in settings.levels[1:])]
     values = np.vstack([of_means(record), of_variances(record)]).T
     angles = pd.DataFrame(values, record.parameterisation.names, columns)
     effects = pd.Series(of_contrasts(record, np.eye(len(design.names))), design.names, name="mean")

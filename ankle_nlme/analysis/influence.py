@@ -52,7 +52,7 @@ class _Deletions:
         except FitError:
             return None
         if record.sandwich is not None:
-            likelihood = likelihood_of(model, found.relative_covariance)
+            likelihood = likelihood_of(model.reweighted(found.ratios), found.relative_covariance)
             found = replace(found, vcov=Sandwich(likelihood, len(self.people) - 1).vcov)
         return record.stacker.of_data(found, record.noise)
 
@@ -72,7 +72,7 @@ class _Deletions:
         The variances are those of the other people, since an outlier inflates the variances of any
         fit that includes it.
         """
-        z = likelihood_of(self.model, others.relative_covariance)
+        z = likelihood_of(self.model.reweighted(others.ratios), others.relative_covariance)
         scaled = z.standardised_ranef()[person] * np.sqrt(z.variance) / others.sigma
         return np.abs(scaled) > self.limit
 
@@ -100,14 +100,15 @@ def table(record: PopulationRecord) -> pd.DataFrame:
     whole = replace(record.solution, vcov=record.vcov)
     design, df = settings.design, effect_df(record).astype(float)
     angle = [record.parameterisation.names.index(name) for name in design.angles]
-    sds, tested = np.sqrt(np.diag(whole.covariance)), np.array(design.terms) != ""
+    estimated = settings.random.estimated
+    sds, tested = np.sqrt(np.diag(whole.covariance))[estimated], np.array(design.terms) != ""
     moves = np.full((len(deletions.people), len(angle) + len(sds)), np.nan)
     largest = np.full(len(moves), np.nan)
     decides = ["an effect that rests on it alone"] * len(moves)
     for person in range(len(moves)):
         if others := deletions.without(person):
             change = whole.fixed - others.fixed
-            moves[person] = np.r_[change, sds - np.sqrt(np.diag(others.covariance))]
+            moves[person] = np.r_[change, sds - np.sqrt(np.diag(others.covariance))[estimated]]
             size = np.abs(change) / np.sqrt(np.diag(others.vcov))
             low, high = np.sort([_p(whole, df), _p(others, np.maximum(df - 1, 1))], axis=0)
             moved = (size > 1) & deletions.stands_out(person, others)[angle]

@@ -1,6 +1,6 @@
 """Estimated means, their differences and predictions, at values of the user's covariates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..data.labels import crossed, index_of, key
 from ..data.overlap import MOST_LEVELS
 from ..design.columns import rows_at
-from ..design.covariates import empty_cells, subject_values
+from ..design.covariates import empty_cells, like, subject_values
 from ..design.effects import check_known, uses
 from ..errors import InputError, listed
 from ..fitting.records import PopulationRecord
@@ -194,13 +194,35 @@ def contrasts(
     return found
 
 
+def check_covariates(record: PopulationRecord, names: Iterable[str]) -> None:
+    """Refuse any name that is neither a covariate of the formulas nor the factor of `sd_by`."""
+    strata = record.settings.sd_by
+    others = [name for name in names if not strata or key(name) != key(strata.name)]
+    check_known(record.settings.design, others)
+
+
+def _covariances_at(record: PopulationRecord, new: pd.DataFrame) -> Array:
+    """Return the covariance matrix of a new recording's true angles, for each row of `new`."""
+    each = record.settings.random.covariances(record.solution.covariance)
+    if (strata := record.settings.sd_by) is None:
+        return each.repeat(len(new), axis=0)
+    given = next((new[name] for name in new if key(name) == key(strata.name)), None)
+    if given is None:
+        raise InputError(
+            f"The fit's SDs depend on {strata.name}, so this needs the new ankle's {strata.name}. "
+            "Give it as a covariate."
+        )
+    levels = pd.Series(pd.Categorical([], strata.levels))
+    return each[like(levels, strata.name, given).codes]
+
+
 def predict(record: PopulationRecord, given: Any, interval: str, level: float) -> pd.DataFrame:
     """Return the mean angles and their limits at the given covariates, for `Fit.predict`."""
     if isinstance(given, pd.DataFrame):
         new = given
     elif isinstance(given or {}, Mapping):
         values = given or {}
-        check_known(record.settings.design, values)
+        check_covariates(record, values)
         try:
             all_scalars = not any(map(np.ndim, values.values()))
             new = pd.DataFrame(values, [0] if all_scalars else None)
@@ -209,31 +231,35 @@ def predict(record: PopulationRecord, given: Any, interval: str, level: float) -
     else:
         raise InputError("predict needs a table of covariates, or their values by name.")
     rows = pd.DataFrame(rows_at(record.study, record.settings.design, new), new.index)
-    return predicted(record, rows, interval, level)
+    return predicted(record, rows, interval, level, new)
 
 
 def predicted(
-    record: PopulationRecord, new: pd.DataFrame, interval: str, level: float
+    record: PopulationRecord,
+    new: pd.DataFrame,
+    interval: str,
+    level: float,
+    covariates: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Return the mean angles and their limits at `new` rows of the design."""
+    """Return the mean angles and their limits at `new` rows of the design, made of `covariates`."""
     rows = _by_angle(record, new.to_numpy())
     table = wald.estimates(record, np.vstack(list(rows.swapaxes(0, 1))))
     spread = table["se"].to_numpy()
     if arguments.choice("interval", interval, ("confidence", "prediction")) == "prediction":
-        variances = record.settings.total(np.diag(record.solution.covariance))
-        spread = np.hypot(spread, np.tile(np.degrees(np.sqrt(variances)), len(new)))
+        variances = np.einsum("ijj->ij", _covariances_at(record, covariates))
+        spread = np.hypot(spread, np.degrees(np.sqrt(variances)).ravel())
     angles = pd.Index(record.parameterisation.names, name="angle")
     index = crossed(new.index.rename("row") if new.index.names == [None] else new.index, angles)
     return _with_limits(table, _t(table, level) * spread).set_axis(index)
 
 
-def as_prior(record: PopulationRecord, row: Array) -> Prior:
-    """Return the fitted population, at one row of the design, as a prior."""
+def as_prior(record: PopulationRecord, row: Array, covariates: pd.DataFrame) -> Prior:
+    """Return the fitted population as a prior, at one row of the design, made of `covariates`."""
     parameterisation, solution = record.parameterisation, record.solution
     contrasts = _by_angle(record, row[None])[:, 0]
     prior = Prior(
         dict(zip(parameterisation.names, np.degrees(contrasts @ solution.fixed), strict=True)),
-        covariance=np.degrees(np.degrees(record.settings.total_covariance(solution.covariance))),
+        covariance=np.degrees(np.degrees(_covariances_at(record, covariates)[0])),
         model=parameterisation.model,
         hold=dict(parameterisation.hold),
     )

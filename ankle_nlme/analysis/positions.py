@@ -120,11 +120,11 @@ def _errors(record: Record, study: Study, rows: list[Array]) -> tuple[Noise, Arr
     The structure is that of the rotations, with a size that is estimated from the translations.
     """
     follows_pose = isinstance(record.noise, PoseNoise)
-    grams = _grams(_whitened(study, rows, Noise() if follows_pose else record.noise))
+    grams = _grams(_whitened(study, rows, Noise() if follows_pose else record.noise.common))
     rough = np.c_[_alone(grams, np.ones(len(rows)))[0], np.ones(len(rows))]
     squares = np.vecdot(rough, np.vecdot(grams, rough[:, None])) / (3 * study.counts - _Q)
     if not follows_pose:
-        return record.noise, np.sqrt(np.maximum(squares, 1e-8))
+        return record.noise.common, np.sqrt(np.maximum(squares, 1e-8))
     poses = about_inmans_axes(study.rotations)[:2]
     series = [
         [np.c_[axis[:_Q].T, lengths @ axis / LEVER] for axis in three]
@@ -201,6 +201,8 @@ def of_population(record: PopulationRecord, directions: Array) -> Lengths:
         fixed_names=_EFFECTS,
         design=np.tile(np.eye(_Q), (m, 1, 1)),
         blocks=tuple((k,) for k in range(_Q * levels)),
+        sd_by=None,
+        sigma_by=None,
     )
     # The prior enters as pseudo-observations: each length is observed once as zero, very roughly.
     structure, mix = real.extended("prior", np.eye(_Q), [_Q]), _to_lengths(record)

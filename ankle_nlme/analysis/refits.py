@@ -28,8 +28,8 @@ def with_settings(record: PopulationRecord, settings: Settings) -> PopulationRec
 def with_frames(record: PopulationRecord, study: Study) -> PopulationRecord:
     """Fit the same model to other frames, estimating their errors anew; or raise FitError."""
     settings = record.settings.of_recordings(record.study, study)
-    if not settings.design.estimable:
-        raise FitError("the recordings that are left cannot estimate every effect")
+    if not settings.estimable:
+        raise FitError("the recordings that are left cannot estimate every effect and variance")
     return converged(study, settings, NativeEngine())
 
 

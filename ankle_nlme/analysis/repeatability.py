@@ -43,7 +43,7 @@ def measured(record: PopulationRecord) -> Array:
 
     The shrinkage is undone, so that a change in an angle shows at its full size.
     """
-    total = record.settings.total_covariance(record.solution.relative_covariance)
+    total = record.settings.random.of_recordings(record.solution.relative_covariance)
     noise = record.noise.shared_by(np.ones_like(record.study.counts))
     gram = record.model.linearize(record.point, noise).gram[:, :-1]
     solved = np.linalg.solve(np.eye(len(total)) + gram[..., :-1] @ total, gram)
@@ -93,6 +93,7 @@ def _of_measured(record: PopulationRecord, angle: int, values: Array, tails: Arr
         design=whole.design[:, [angle]][..., on_angle],
         blocks=tuple((k,) for k in range(levels)),
         method="REML",
+        sigma_by=None,
     )
     gram = np.tile(np.diag([1.0, _ROWS]), (len(values), 1, 1))
     model = LinearModel(structure, values[:, None] / unit, gram, lambda: np.empty((0, 2)))
@@ -108,6 +109,11 @@ def table(record: PopulationRecord, level: float) -> pd.DataFrame:
         raise InputError(
             "Repeatability needs repeated recordings.",
             Advice("Fit them with {}.", Remedy("within")),
+        )
+    if strata := record.settings.sd_by:
+        raise InputError(
+            f"With sd_by, each level of {strata.name} has another SD between people, and so "
+            "another ICC. Fit each level alone, or leave sd_by out."
         )
     tails = (1 + arguments.probability("level", level) * np.array([-1, 1])) / 2
     true = np.diag(record.solution.covariance).reshape(len(levels), -1)

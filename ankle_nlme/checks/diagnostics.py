@@ -7,9 +7,11 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Mask
+from ..design.random_effects import RandomEffects
 from ..errors import FitError, listed
 from ..model import anatomy, geometry
 from ..model.parameterisation import Parameterisation
+from ..remedies import Advice, Remedy
 from .advice import InUse
 
 #: A between-subject SD below this many degrees counts as zero.
@@ -77,20 +79,32 @@ def unsettled(apart: float, in_use: InUse) -> Iterator[str]:
         )
 
 
-def at_boundary(
-    names: Sequence[str], covariance: Array, blocks: Sequence[Sequence[int]], in_use: InUse
-) -> Iterator[str]:
+def _without_variance(random: RandomEffects, at_zero: Mask) -> str:
+    """Advise `random=` without the angles whose variance is at zero in every set, if any are."""
+    varies = ~at_zero.reshape(random.n_sets, -1).all(axis=0)
+    kept = np.array(random.free)[varies].tolist()
+    if not kept or kept == random.angles:
+        return ""
+    return Advice(
+        " To take {} to be the same in everyone, use {}.",
+        listed(name for name in random.angles if name not in kept),
+        Remedy("random", kept),
+    )
+
+
+def at_boundary(random: RandomEffects, covariance: Array, in_use: InUse) -> Iterator[str]:
     """Warn of variances that are estimated at zero, and of singular blocks of the covariance."""
-    sds = np.degrees(np.sqrt(np.diag(covariance)))
-    if zero := [name for name, sd in zip(names, sds, strict=True) if sd < ZERO_SD]:
-        whom = "the units of that level" if "|" in zero[-1] else "subjects"
+    names, sds = random.names, np.degrees(np.sqrt(np.diag(covariance)))
+    if zero := [k for k in random.estimated if sds[k] < ZERO_SD]:
+        whom = "subjects" if zero[-1] < random.span("subject").stop else "the units of that level"
         yield (
-            f"The variance of {listed(zero)} is at zero: the data show no difference between "
-            f"{whom}, so each is given the mean as its estimate. That is no evidence that they "
-            "are truly alike. Add subjects or record more motion"
+            f"The variance of {listed(names[k] for k in zero)} is at zero: the data show no "
+            f"difference between {whom}, so each is given the mean as its estimate. That is no "
+            "evidence that they are truly alike. Add subjects or record more motion"
             f"{'' if in_use.prior else ', or use a prior'}."
+            f"{_without_variance(random, sds < ZERO_SD)}"
         )
-    for block in blocks:
+    for block in random.blocks:
         live = [k for k in block if sds[k] >= ZERO_SD]
         if len(live) > 1:
             least = np.linalg.eigvalsh(covariance[np.ix_(live, live)])[0]

@@ -40,23 +40,21 @@ def concerns(record: PopulationRecord, poses: Array) -> Iterator[str]:
     parameterisation, in_use = settings.parameterisation, options_in_use(study, settings)
     yield from (f"lme: {' '.join(text.split())}" for text in solution.warnings)
     yield from diagnostics.unsettled(record.unsettled, in_use)
-    if len(settings.blocks) == 1 and len(parameterisation.names) > 2:
+    if len(settings.blocks) == 1 and len(settings.blocks[0]) > 2:
         yield diagnostics.unstructured(parameterisation.model)
-    yield from diagnostics.at_boundary(
-        settings.random_names, solution.covariance, settings.all_blocks, in_use
-    )
+    yield from diagnostics.at_boundary(settings.random, solution.covariance, in_use)
     yield from diagnostics.population_anatomy(
         parameterisation,
         parameterisation.angles(record.means),
         record.angles,
-        np.sqrt(settings.total(np.diag(solution.covariance))),
+        np.sqrt(settings.random.covariances(solution.covariance).max(axis=0).diagonal()),
         recording_ids(study),
         in_use.for_loose_angles,
     )
-    if np.degrees(solution.sigma) > (largest := settings.errors.largest_sigma):
+    if np.degrees(sigma := record.sigmas.max()) > (largest := settings.errors.largest_sigma):
         sds = residual_sds(record.model.residuals(record.free), study)
         few = diagnostics.noisiest(sds, largest, recording_ids(study))
-        yield from diagnostics.noisy(solution.sigma, largest, few)
+        yield from diagnostics.noisy(sigma, largest, few)
     if settings.prior is not None:
         yield from _against_prior(record, settings.prior)
     if not settings.errors.follows_pose:

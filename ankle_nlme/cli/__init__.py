@@ -13,9 +13,11 @@ import click
 from .._version import __version__
 from ..errors import AnkleError, AnkleWarning, InputError
 from ..remedies import speaking, worded
+from .ankle import ankle
+from .anova import anova
 from .convert import convert
 from .doctor import doctor
-from .fitting import ankle, fit
+from .fit import fit
 from .opensim import opensim
 from .power import power
 from .reproduce import reproduce
@@ -46,7 +48,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[fit, ankle, simulate, power, convert, opensim, reproduce, doctor],
+    commands=[fit, ankle, anova, simulate, power, convert, opensim, reproduce, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="ankle-nlme")

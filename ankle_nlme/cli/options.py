@@ -14,7 +14,12 @@ from ..choices import ALGORITHMS, CORRELATIONS, ENGINES, LAYOUTS, MODELS, ORDERS
 from ..errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..data.study import Study
+    from ..model.priors import Prior
+    from ..results.ankle_fits import AnkleFits
+    from ..results.fit import Fit
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -283,3 +288,40 @@ def check_outputs(outputs: Sequence[str | Path | None], inputs: Sequence[str | P
         raise InputError("Two outputs have the same name. Give each its own.")
     for path in filter(None, outputs):
         files.check_output(path, inputs)
+
+
+positions = click.option(
+    "--positions",
+    is_flag=True,
+    help="Also print where the axes lie, in mm. This needs the translation columns tx, ty and tz.",
+)
+
+
+def is_csv(path: str | None) -> bool:
+    """Return whether a path is given, and names a CSV file."""
+    return path is not None and path.lower().endswith(".csv")
+
+
+def limits_of(result: Fit | AnkleFits) -> pd.DataFrame:
+    """Return the subjects' 95% intervals, with a column for each angle and limit."""
+    import pandas as pd
+
+    angles, limits = result.coef(), result.subject_intervals()[["lower", "upper"]]
+    names = [f"{angle}_{end}" for angle in angles for end in limits]
+    return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
+
+
+def prior_named(name: str, covariates: dict[str, str]) -> Prior | None:
+    """Return the prior that --prior names, at the values of --covariate."""
+    from ..model.priors import INMAN
+    from ..results.fit import load
+
+    if name.lower() not in ("inman", "none"):
+        if not Path(name).exists():
+            raise InputError(
+                f"--prior must be inman, none or a saved fit; there is no file {name}."
+            )
+        return load(name).prior(**covariates)
+    if covariates:
+        raise InputError("--covariate needs a saved fit as the prior: --prior FIT.json.")
+    return INMAN if name.lower() == "inman" else None

@@ -11,6 +11,7 @@ _SUBJECTS = 4  # the weight at which a prior's covariance of the means is now st
 def completed(saved: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a saved fit, with every field that the present release expects."""
     absent = {"prior_rows": False, "shared": None, "sandwich": False, "unsettled": 0}
+    absent |= {"sd_by": None, "sigma_by": None}
     state = absent | {"loglik": saved["loglik"]} | saved["state"]
     if saved.get("outliers") and state["outliers"]["table"] is None:  # those that were kept
         state["outliers"] = state["outliers"] | {"table": saved["outliers"]}

@@ -15,6 +15,7 @@ import numpy as np
 from ..compat import r_formulas
 from ..compat.r_formulas import shown
 from ..errors import InputError, listed
+from ..remedies import Advice, Remedy
 
 _LONGEST = 10_000  # the most characters in a formula, which keeps the parsers quick
 
@@ -96,6 +97,30 @@ def _names_in(expression: str) -> tuple[list[str], set[str]]:
     return names, functions
 
 
+def no_further_levels(option: str, text: str) -> InputError:
+    """Return the error for a random effect in lme4's or nlme's notation, such as (1 | clinic)."""
+    return InputError(
+        f"{option}: {text!r} asks for random effects of a further factor. The angles vary between "
+        "people already, and there is no level above the person: a study has too few sites or "
+        "clinics to estimate a variance between them. Make such a factor a fixed effect, as in "
+        "'stinc ~ clinic'.",
+        Advice("For a person's sides or visits, use {}.", Remedy("within")),
+    )
+
+
+def _has_grouping(right: str) -> bool:
+    """Return whether a formula's right side has a | that is not in a function's arguments."""
+    in_call = [False]
+    for token in re.findall(r"\w\s*\(|[()|]", re.sub(_PLAINLY_QUOTED, "", right)):
+        if token == "|" and not in_call[-1]:
+            return True
+        if token.endswith("("):
+            in_call.append(in_call[-1] or token != "(")
+        elif token == ")" and len(in_call) > 1:
+            in_call.pop()
+    return False
+
+
 def right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
     """Check the formulas, and map each angle on a left side to its right side."""
     sides: dict[str, str] = {}
@@ -105,6 +130,8 @@ def right_sides(formulas: Sequence[str], free: Sequence[str]) -> dict[str, str]:
         left, tilde, right = formula.partition("~")
         if not (tilde and left.strip() and right.strip()) or "~" in right:
             raise InputError(f"fixed: write {formula!r} as angle ~ covariates: 'stinc ~ group'.")
+        if _has_grouping(right):
+            raise no_further_levels("fixed", formula)
         for angle in (name.strip() for name in left.split("+")):
             if "." in (angle, *right.split()):
                 raise InputError(f"fixed: {formula!r} has a dot. Write out the whole formula.")

@@ -7,11 +7,13 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import arguments
 from ..arrays import Array, Integers
-from ..choices import ALGORITHMS, COVARIANCES, METHODS, MISSING, STANDARD_ERRORS
+from ..choices import ALGORITHMS, METHODS, MISSING, STANDARD_ERRORS
 from ..data.nesting import Nesting, check_levels, nest
+from ..data.strata import Strata
 from ..data.study import Study, n_recordings, recording_ids, subset
 from ..errors import InputError
 from ..model.linalg import correlations
@@ -36,6 +38,14 @@ from .options import (
 )
 from .population_prior import PRIOR_WEIGHT, PopulationPrior, least_weight
 from .precomputed import PrecomputedMatrix
+from .random_effects import RandomEffects
+from .variance_options import (
+    between_strata,
+    blocks_of,
+    lacking_a_level,
+    residual_strata,
+    varying_angles,
+)
 
 _HEAVIEST = 1000  # the most pseudo-subjects that a prior can have
 
@@ -46,7 +56,7 @@ class Settings:
 
     parameterisation: Parameterisation
     design: Design
-    blocks: tuple[tuple[int, ...], ...]  # a partition of the free angles
+    blocks: tuple[tuple[int, ...], ...]  # a partition of the free angles that vary
     correlation: str | None
     algorithm: str
     method: str
@@ -56,6 +66,8 @@ class Settings:
     #: The subjects, or with `nesting` the recordings, that are left out for a missing covariate.
     incomplete: tuple[str, ...] = field(default=(), metadata={"optional": True})
     sandwich: bool = field(default=False, metadata={"optional": True})
+    sd_by: Strata | None = field(default=None, metadata={"optional": True})
+    sigma_by: Strata | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def checked(
@@ -88,7 +100,11 @@ class Settings:
         kept = np.isin(recording_ids(before), recording_ids(after))
         design = replace(self.design, values=self.design.values[kept])
         return replace(
-            self, design=design, nesting=self.nesting and self.nesting.only(recording_ids(after))
+            self,
+            design=design,
+            nesting=self.nesting and self.nesting.only(recording_ids(after)),
+            sd_by=self.sd_by and self.sd_by.only(kept),
+            sigma_by=self.sigma_by and self.sigma_by.only(kept),
         )
 
     @property
@@ -97,32 +113,15 @@ class Settings:
         return self.nesting.levels if self.nesting else ("subject",)
 
     @property
-    def all_blocks(self) -> tuple[tuple[int, ...], ...]:
-        """A partition of the random effects of all levels. Each level has the same blocks."""
-        firsts = len(self.parameterisation.names) * np.arange(len(self.levels))
-        return tuple(
-            tuple(first + k for k in block) for first in firsts.tolist() for block in self.blocks
-        )
+    def estimable(self) -> bool:
+        """Whether the recordings can estimate every effect, and every stratum's variances."""
+        strata = filter(None, [self.sd_by, self.sigma_by])
+        return self.design.estimable and all(own.complete for own in strata)
 
-    @property
-    def random_names(self) -> list[str]:
-        """The random effects' names: "stinc" between subjects, "stinc|side" between sides."""
-        ends = ["", *(f"|{name}" for name in self.levels[1:])]
-        return [name + end for end in ends for name in self.parameterisation.names]
-
-    def span(self, level: str) -> slice:
-        """Return the slice of `random_names` that holds one level's random effects."""
-        k = self.levels.index(arguments.choice("level", level, self.levels))
-        q = len(self.parameterisation.names)
-        return slice(k * q, (k + 1) * q)
-
-    def total(self, effects: Array) -> Array:
-        """Sum random effects over the levels. The last axis is ordered as `random_names`."""
-        return effects.reshape(*effects.shape[:-1], len(self.levels), -1).sum(axis=-2)
-
-    def total_covariance(self, covariance: Array) -> Array:
-        """Return the covariance of one recording's angles, by summing the levels' blocks."""
-        return self.total(self.total(covariance).T)
+    @cached_property
+    def random(self) -> RandomEffects:
+        """The order and the names of the random effects."""
+        return RandomEffects(self.parameterisation.names, self.blocks, self.levels, self.sd_by)
 
     @cached_property
     def counted_df(self) -> Integers:
@@ -156,55 +155,28 @@ class Settings:
         return list(dict.fromkeys(term for _, term in self.design.tested))
 
     @property
-    def correlated(self) -> list[list[str]]:
-        """The sets of angles whose correlations are estimated."""
-        free = self.parameterisation.names
-        return [[free[index] for index in block] for block in self.blocks if len(block) > 1]
-
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
-        """The pairs of random effects whose correlation is estimated."""
-        return [(i, j) for block in self.all_blocks for i in block for j in block if i < j]
+    def sigma_names(self) -> list[str]:
+        """The names of the residual SDs: "sigma", or such as "sigma:group[knee]"."""
+        return self.sigma_by.labels("sigma") if self.sigma_by else ["sigma"]
 
     @property
     def parameter_names(self) -> list[str]:
-        """The names of the fixed effects, SDs, correlations, sigma and any AR(1) coefficient."""
-        free = self.random_names
+        """The names of the fixed effects, SDs, correlations, sigmas and any AR(1) coefficient."""
         return [
             *self.design.names,
-            *(f"sd({name})" for name in free),
-            *(f"cor({free[i].partition('|')[0]},{free[j]})" for i, j in self.pairs),
-            "sigma",
+            *self.random.sd_names,
+            *self.random.correlation_names,
+            *self.sigma_names,
             *self.errors.coefficient_names,
         ]
 
     def spreads(self, covariance: Array, sigma: float, noise: Noise) -> Array:
         """Return the values of `parameter_names` after the fixed effects, with SDs in degrees."""
-        matrix, sds = correlations(covariance), np.degrees(np.sqrt(np.diag(covariance)))
-        pairs = [matrix[pair] for pair in self.pairs]
-        return np.array([*sds, *pairs, np.degrees(sigma), *noise.coefficients])
-
-
-def _blocks(covariance: Any, free: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
-    if isinstance(covariance, str):
-        whole = arguments.choice("covariance", covariance, COVARIANCES) == "unstructured"
-        given = [free] if whole else []
-    elif isinstance(covariance, list | tuple | np.ndarray):
-        flat = all(isinstance(item, str) for item in covariance)
-        given = [arguments.strings("covariance", b) for b in ([covariance] if flat else covariance)]
-    else:
-        raise InputError(
-            "covariance must be 'diagonal', 'unstructured' or blocks of angles, such as "
-            f"[['stdev', 'gamma0']]; not {covariance!r}."
-        )
-    named = [name for block in given for name in block]
-    for name in named:
-        if name not in free:
-            raise InputError(f"covariance names {name!r}; it can name {', '.join(free)}.")
-        if named.count(name) > 1:
-            raise InputError(f"covariance names {name} twice. An angle can be in one block only.")
-    blocks = [*given, *((name,) for name in free if name not in named)]
-    return tuple(sorted(tuple(sorted(map(free.index, block))) for block in blocks if block))
+        matrix, sds = correlations(covariance), np.sqrt(np.diag(covariance))[self.random.estimated]
+        pairs = [matrix[pair] for pair in self.random.pairs]
+        ratios = noise.stratum_ratios
+        sigmas = sigma * (np.ones(len(self.sigma_names)) if ratios is None else ratios)
+        return np.array([*np.degrees(sds), *pairs, *np.degrees(sigmas), *noise.coefficients])
 
 
 def _formulas(fixed: Any) -> list[Formula]:
@@ -266,6 +238,9 @@ def settings_for(
     within: Any = None,
     missing: str = "error",
     se: str = MODEL,
+    random: Any = None,
+    sigma_by: Any = None,
+    sd_by: Any = None,
 ) -> Settings:
     """Check the options of `fit`, and that the study is large enough for them."""
     model, correlation, prior, outliers, se = resolved(
@@ -273,22 +248,29 @@ def settings_for(
     )
     parameterisation = Parameterisation.of(model, hold)
     free = parameterisation.names
-    blocks = _blocks(covariance, free)
+    blocks = blocks_of(covariance, varying_angles(random, free), free)
+    if sigma_by is not None and check_correlation(correlation) == "pose":
+        raise InputError(
+            "sigma_by cannot go with `correlation='pose'`, which robust sets: each recording then "
+            "has errors of its own size already. Leave sigma_by out."
+        )
     formulas = _formulas(fixed)
     study, nesting = nest(study, check_levels(within))
     lacking: tuple[str, ...] = ()
     if arguments.choice("missing", missing, MISSING) == "drop":
-        lacking = tuple(compress(recording_ids(study), incomplete(study, formulas, free)))
+        no_level = lacking_a_level(study, sd_by=sd_by, sigma_by=sigma_by)
+        no_value = incomplete(study, formulas, free)
+        lacking = tuple(compress(recording_ids(study), no_level | no_value))
         if len(lacking) == n_recordings(study):
             raise InputError("Every subject lacks a covariate on some row. Fill them in.")
         study = _without(study, lacking)
         nesting = nesting and nesting.only(recording_ids(study))
-    people = len(nesting.index.unique(0)) if nesting else n_recordings(study)
+    people = nesting.index.get_level_values(0) if nesting else pd.Index(recording_ids(study))
     needed = max(3, max(map(len, blocks)) + 1)
-    if people < needed:
+    if people.nunique() < needed:
         raise InputError(
             f"Too few subjects: this population model needs at least {needed}, and there are "
-            f"{people}.",
+            f"{people.nunique()}.",
             Advice("Fit each ankle alone: {}.", Remedy.function("fit_ankle")),
         )
     if np.count_nonzero(study.counts > len(free)) < 3:
@@ -311,4 +293,6 @@ def settings_for(
         nesting=nesting,
         incomplete=lacking,
         sandwich=arguments.choice("se", se, STANDARD_ERRORS) == "sandwich",
+        sd_by=between_strata(study, sd_by, people, needed),
+        sigma_by=residual_strata(study, sigma_by, people, len(free)),
     )

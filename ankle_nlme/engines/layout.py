@@ -5,21 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..data.strata import Strata
 
 
 class Layout:
     """The grouping of recordings into subjects, and into the levels nested within subjects.
 
     `labels` gives, for each level, every recording's label. A group's recordings must be adjacent.
+    With `strata`, the subjects' level is repeated for each stratum, and a subject has recordings
+    only in its own stratum's copy.
     """
 
-    def __init__(self, labels: Sequence[Sequence[str]]) -> None:
+    def __init__(self, labels: Sequence[Sequence[str]], strata: Strata | None = None) -> None:
         texts = np.array(labels, dtype=object)
         changes = np.c_[np.ones(len(texts), dtype=bool), texts[:, 1:] != texts[:, :-1]]
         groups = np.cumsum(np.logical_or.accumulate(changes), axis=1) - 1
         #: Each recording's subject, as a number.
         self.subject = groups[0]
         local = groups - groups[:, np.flatnonzero(changes[0])][:, self.subject]
+        in_stratum = strata.indicators.T if strata else np.ones((1, len(self.subject)))
+        local = np.vstack([local[:1].repeat(len(in_stratum), axis=0), local[1:]])
+        belongs = np.vstack([in_stratum, np.ones_like(groups[1:])])
         self._place = (self.subject, local[-1])
         widths = local.max(axis=1) + 1
         self._shape = (self.subject[-1] + 1, widths[-1])
@@ -29,7 +35,9 @@ class Layout:
         #: The number of each recording's group at each level, with shape (levels, recordings).
         self.groups = local + np.array([span.start for span in self.spans])[:, None]
         #: Shape (subjects, recordings, groups): 1 where a recording is in a group.
-        self.members = self.gather(np.eye(widths.sum())[self.groups].sum(axis=0))
+        self.members = self.gather(
+            np.einsum("kr,krg->rg", belongs, np.eye(widths.sum())[self.groups])
+        )
         self._shared = [self.members[..., span] @ self.members[..., span].mT for span in self.spans]
 
     def gather(self, values: Array) -> Array:

@@ -54,14 +54,21 @@ class Likelihood:
         shift = point - (design @ self.fixed).reshape(m, q) - effects
         misfit = np.vdot(shift, np.vecdot(c, shift[:, None]) - 2 * g)
         self.rss = float(model.gram[:, -1, -1].sum() + misfit + np.vdot(self.t, effects))
-        if prior is not None:
-            self.rss += float(np.square(prior[:, -1] - prior[:, :-1] @ self.fixed).sum())
+        self.rss += self.prior_squares
         self.variance = self.rss / self.dof
         #: Minus twice the log-likelihood, with lme's constants.
         self.deviance = log_determinant + log_information if self.reml else log_determinant
+        self.deviance += 2 * model.log_ratios
         self.deviance += (
             self.dof * (1 + math.log(2 * math.pi * self.variance)) if self.rss > 0 else math.inf
         )
+
+    @property
+    def prior_squares(self) -> float:
+        """The term that the prior's pseudo-observations add to rss."""
+        if (prior := self.model.prior) is None:
+            return 0.0
+        return float(np.square(prior[:, -1] - prior[:, :-1] @ self.fixed).sum())
 
     @property
     def prior_precision(self) -> Array:
@@ -98,6 +105,32 @@ class Likelihood:
     def ranef(self) -> Array:
         """The BLUPs of the random effects, arranged as in `Solution.ranef`."""
         return self._effects()
+
+    def residual_terms(self) -> tuple[Array, Array]:
+        """Return each recording's sum of squares about its BLUPs, and its summed leverage.
+
+        The leverage is the number of degrees of freedom that the recording's effects use up.
+        """
+        d, (design, point, c, g) = self.d, self._by_subject()
+        shift = point - design @ self.fixed - self._effects()
+        misfits = shift * (np.vecdot(c, shift[:, None]) - 2 * g)
+        error = d - d @ self.w @ d
+        if self.reml:
+            carried = design - d @ self.wk
+            error = error + carried @ self.unscaled_vcov @ carried.mT
+        squares = self.model.gram[:, -1, -1] + self._by_recording(misfits).sum(axis=1)
+        return squares, self._by_recording(np.vecdot(c, error)).sum(axis=1)
+
+    def _by_recording(self, values: Array) -> Array:
+        """Rearrange values that have a row for each subject, to have one for each recording."""
+        return values
+
+    def at_variance(self, variance: float) -> "Likelihood":
+        """Return the model at this residual variance, in the place of the most likely one."""
+        moved, ratio = copy.copy(self), self.variance / variance
+        moved.variance = variance
+        moved.deviance = self.deviance + self.dof * (ratio - 1 - math.log(ratio))
+        return moved
 
     def nudged(self, relative: Array, gain: float) -> "Likelihood":
         """Update the model to first order, for a nearby covariance with `gain` less deviance."""
@@ -181,4 +214,4 @@ class Likelihood:
         carried, mixed_d = mix @ (design - d @ self.wk), mix @ d
         variances = np.vecdot(mixed_d, mix) - np.vecdot(mixed_d @ self.w, mixed_d)
         variances = variances + np.vecdot(carried @ self.unscaled_vcov, carried)
-        return values @ mix.T, self.variance * variances
+        return self._by_recording(values @ mix.T), self._by_recording(self.variance * variances)

@@ -13,9 +13,10 @@ from .._version import __version__
 from ..arrays import Array
 from ..errors import FitError
 from ..model.linalg import symmetric_root
+from . import residual_ratios
 from .likelihood import Likelihood
 from .nested import likelihood_of
-from .protocol import LinearModel, Solution, Start
+from .protocol import LinearModel, Solution, Start, Structure
 
 _MAX_STEPS = 200  # a sound fit takes under 20
 _MAX_HALVINGS = 40  # enough to reduce a step to rounding error
@@ -27,14 +28,18 @@ _MARGIN = 10  # a safety factor on the error that is expected after a quadratic 
 
 
 @cache
-def free_directions(blocks: tuple[tuple[int, ...], ...]) -> Array:
-    """Return one symmetric indicator matrix for each free entry of S."""
-    q = sum(map(len, blocks))
+def directions_in(blocks: tuple[tuple[int, ...], ...], q: int) -> Array:
+    """Return a symmetric q x q indicator matrix for each entry of these blocks."""
     pairs = [(i, j) for block in blocks for i in block for j in block if i <= j]
     directions = np.zeros((len(pairs), q, q))
     for k, (i, j) in enumerate(pairs):
         directions[k, i, j] = directions[k, j, i] = 1
     return directions
+
+
+def free_directions(structure: Structure) -> Array:
+    """Return one symmetric indicator matrix for each free entry of S."""
+    return directions_in(structure.blocks, structure.n_effects)
 
 
 def slope_and_curvature(
@@ -106,6 +111,24 @@ def maximise(model: LinearModel, start: Array, directions: Array, tolerance: flo
     raise FitError("the variances did not settle")
 
 
+def _with_ratios(model: LinearModel, start: Array, tolerance: float) -> Likelihood:
+    """Maximise the likelihood, in turn over the covariance and over any ratios of residual SDs."""
+    directions = free_directions(model.structure)
+    for _ in range(_MAX_STEPS):
+        best = maximise(model, start, directions, tolerance)
+        if model.ratios is None:
+            return best
+        best = likelihood_of(model, best.relative)  # the leverages need more than a nudged one
+        factors = residual_ratios.corrections(best)
+        if not (factors > 0).all():
+            raise FitError("the residuals of one level are all zero")
+        if np.ptp(np.log(factors)) * np.sqrt(best.variance) < tolerance:
+            return best
+        model = model.reweighted(model.ratios * factors / factors[0])
+        start = best.relative / factors[0] ** 2
+    raise FitError("the residual SDs did not settle")
+
+
 class NativeEngine:
     """An engine in NumPy, whose cost does not depend on the number of frames."""
 
@@ -118,7 +141,7 @@ class NativeEngine:
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
         """Fit the model by Newton's method, as `Engine.fit` specifies."""
         try:
-            best = maximise(model, start, free_directions(model.structure.blocks), tolerance)
+            best = _with_ratios(model, start, tolerance)
         except np.linalg.LinAlgError as error:
             raise FitError("the linearized model is singular") from error
         return Solution(
@@ -128,5 +151,6 @@ class NativeEngine:
             sigma=float(np.sqrt(best.variance)),
             loglik=-best.deviance / 2,
             ranef=best.ranef,
-            start=Start(best.relative, at_maximum=True),
+            start=Start(best.relative, at_maximum=True, ratios=best.model.ratios),
+            ratios=best.model.ratios,
         )

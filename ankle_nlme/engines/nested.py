@@ -1,4 +1,4 @@
-"""The likelihood with random effects at levels below the subject.
+"""The likelihood with random effects at levels below the subject, or in strata of subjects.
 
 A subject's recordings are stacked into one block, whose D is the sum of a term for each level. The
 formulas of `Likelihood` then hold unchanged. See "Several recordings of a person" in
@@ -75,7 +75,10 @@ class NestedLikelihood(Likelihood):
 
     def of_subjects(self) -> tuple[Array, Array, Array]:
         (w, t, wk), q = self._of_groups, self.model.point.shape[1]
-        return w[:, :q, :q], t[:, :q], wk[:, :q]
+        # A subject's terms are zero in every stratum but its own, so a sum picks out its own.
+        between = np.arange(t.shape[1] // q) < self.model.structure.n_strata
+        own = np.kron(between, np.eye(q))
+        return own @ w @ own.T, t @ own.T, own @ wk
 
     def level_information(self) -> Array:
         spans, q = self.layout.spans, self.model.point.shape[1]
@@ -83,11 +86,10 @@ class NestedLikelihood(Likelihood):
         of_level = np.kron(level, np.eye(q))
         return of_level.T @ self._of_groups[0] ** 2 @ of_level
 
-    def predictions(self, along: Array | None = None) -> tuple[Array, Array]:
-        predicted, variances = super().predictions(along)
-        return self.layout.parted(predicted), self.layout.parted(variances)
+    def _by_recording(self, values: Array) -> Array:
+        return self.layout.parted(values)
 
 
 def likelihood_of(model: LinearModel, relative: Array) -> Likelihood:
     """Evaluate a model, with or without nested levels, at one relative covariance."""
-    return (NestedLikelihood if model.structure.levels else Likelihood)(model, relative)
+    return (Likelihood if model.structure.single_level else NestedLikelihood)(model, relative)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import r_bridge
 
@@ -47,6 +48,11 @@ def _positive(relative: Array) -> Array:
     return (lifted + lifted.T) / 2
 
 
+def _estimated(covariance: Array, structure: Structure) -> Array:
+    """Return the part of a covariance matrix that is estimated, which is all that lme knows of."""
+    return covariance[np.ix_(structure.estimated, structure.estimated)]
+
+
 def _apart(a: Array, b: Array) -> float:
     """Return the distance between two relative covariances, in residual SDs."""
     return float(np.abs(symmetric_root(a) - symmetric_root(b)).max())
@@ -81,56 +87,96 @@ def _level_names(structure: Structure, taken: Collection[str]) -> list[str]:
     ]
 
 
+def _random_columns(structure: Structure, x: Array) -> list[tuple[int, str, Array]]:
+    """List the level, the name and the column of Z for each random effect that is estimated.
+
+    Level 0 is the subjects'. There a stratum's columns are those of X, times its indicator.
+    """
+    # In a prior's pseudo-observations, an angle's fixed and random columns differ.
+    prefix = "random_" if structure.n_pseudo_observations else ""
+    shared = tuple(prefix + name for name in structure.random_names)
+    between = [(0, *column) for column in zip(shared, x.T, strict=True)]
+    below = [(k + 1, *column[1:]) for k in range(len(structure.levels)) for column in between]
+    if strata := structure.sd_by:
+        labels = [f"random {a}{end}" for end in strata.labels("") for a in structure.random_names]
+        members = strata.indicators.repeat(structure.counts, axis=0)
+        split = (members[:, :, None] * x[:, None]).reshape(len(x), -1)
+        between = [(0, *pair) for pair in zip(column_names(tuple(labels)), split.T, strict=True)]
+    return [(between + below)[k] for k in structure.estimated]
+
+
+def _control(structure: Structure, start: Start | None) -> dict[str, float]:
+    # The tolerances are lme's defaults. returnObject makes a failure to converge a warning and not
+    # an error. The likelihood's curvature in a log SD is about the number of subjects, and
+    # scale.init tells nlminb so, which keeps it from overshooting after a warm start.
+    control: dict[str, float] = {
+        "returnObject": 1,
+        "scale.init": math.isqrt(len(structure.subjects)),
+    }
+    if structure.counts.sum() >= 100 * len(structure.subjects):
+        control["niterEM"] = 5  # unlike nlminb's, each EM step works through every row
+    if start is not None and start.at_maximum:
+        # EM can lead away from a singular maximum, and nlminb would chase a zero for ever.
+        control |= {"niterEM": 0, "msMaxIter": 5}
+    return control
+
+
 def lme_call(model: LinearModel, start: Start | None) -> r_bridge.LmeCall:
     """Build the call of lme that fits `model`. Without `start`, lme chooses its own."""
     structure = model.structure
-    y, fixed, random = model.stacked()
-    random_names = structure.random_names
-    if model.prior is not None:
-        # lme needs every row to be in a group. In the pseudo-observations an angle's fixed and
-        # random columns differ, so the random columns need names of their own.
+    y, fixed, x = model.reweighted(None).stacked()  # lme applies the strata's weights itself
+    if model.prior is not None:  # lme needs every row to be in a group
         structure = structure.extended("prior on effects", structure.design[0], [len(model.prior)])
-        random_names = tuple(f"random_{name}" for name in random_names)
     exponents = _exponents(structure)
     fixed /= 10**exponents
     labels = []
     for name, k in zip(structure.fixed_names, exponents, strict=True):
         operation = "over" if k > 0 else "times"
         labels.append(f"{name} {operation} 1e{abs(k):.0f}" if k else name)
-    names = column_names(tuple(labels))
+    names, random = column_names(tuple(labels)), _random_columns(structure, x)
     columns = {
         "y": y,
-        **dict(zip(random_names, random.T, strict=True)),
+        **{name: values for _, name, values in random},
         **dict(zip(names, fixed.T, strict=True)),
     }
-    # The tolerances are lme's defaults. returnObject makes a failure to converge a warning and not
-    # an error. The likelihood's curvature in a log SD is about the number of subjects, and
-    # scale.init tells nlminb so, which keeps it from overshooting after a warm start.
-    control = {"returnObject": 1, "scale.init": math.isqrt(len(structure.subjects))}
-    if len(y) >= 100 * len(structure.subjects):
-        control["niterEM"] = 5  # unlike nlminb's, each EM step works through every row
-    if start is not None and start.at_maximum:
-        # EM can lead away from a singular maximum, and nlminb would chase a zero for ever.
-        control |= {"niterEM": 0, "msMaxIter": 5}
-    return r_bridge.LmeCall(
+    groups = ["subject", *_level_names(structure, [*columns, "sigma_by"])]
+    place = {effect: k for k, effect in enumerate(structure.estimated)}
+    call = r_bridge.LmeCall(
         columns,
-        structure.subjects,
+        dict(zip(groups, [structure.subjects, *structure.levels.values()], strict=True)),
         structure.counts,
         names,
-        random_names,
-        tuple(block for block in structure.blocks if block[0] < len(structure.random_names)),
+        tuple((groups[level], name) for level, name, _ in random),
+        tuple(tuple(place[effect] for effect in block) for block in structure.blocks),
         structure.method,
-        None if start is None else _positive(start.relative_covariance),
-        control,
-        dict(zip(_level_names(structure, columns), structure.levels.values(), strict=True)),
+        None if start is None else _positive(_estimated(start.relative_covariance, structure)),
+        _control(structure, start),
+    )
+    if (strata := structure.sigma_by) is None:
+        return call
+    ratios = np.ones(len(strata.levels)) if start is None or start.ratios is None else start.ratios
+    return replace(
+        call, sigma_by=tuple(strata.levels[k] for k in strata.codes), ratios=tuple(ratios[1:])
     )
 
 
-def lme_object(model: LinearModel, start: Start) -> Any:
-    """Fit `model`, and return R's lme object."""
+def _for_r(column: pd.Series, rows: int) -> tuple[Array, list[str]]:
+    """Return a covariate as `LmeCall.r_object` takes it, with missing values up to `rows`."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values, levels = column.cat.codes.to_numpy() + 1.0, list(map(str, column.cat.categories))
+    else:
+        values, levels = column.to_numpy(float), []
+    return np.pad(values, (0, rows - len(values)), constant_values=np.nan), levels
+
+
+def lme_object(model: LinearModel, start: Start, covariates: pd.DataFrame) -> Any:
+    """Fit `model`, and return R's lme object. Its data get the `covariates` of the first rows."""
+    call = lme_call(model, start)
+    rows = int(call.counts.sum())
+    further = {str(k): _for_r(v, rows) for k, v in covariates.items() if k not in call.groups}
     with _translated():
         r_bridge.versions()
-        return lme_call(model, start).r_object()
+        return call.r_object(further)
 
 
 class NlmeEngine:
@@ -156,15 +202,17 @@ class NlmeEngine:
         loglik = result.loglik
         if model.structure.method == "REML":  # only REML depends on the scale of the columns
             loglik -= float(np.log(units).sum())
+        placed = np.eye(len(start.relative_covariance))[model.structure.estimated]
         return Solution(
             result.fixed / units,
             result.vcov / np.outer(units, units),
-            result.covariance,
+            placed.T @ result.covariance @ placed,
             result.sigma,
             loglik,
-            result.ranef[: len(model.point)],
+            result.ranef[: len(model.point)] @ placed,
             start,
             result.warnings,
+            ratios=result.ratios,
         )
 
     def fit(self, model: LinearModel, start: Array, tolerance: float) -> Solution:
@@ -178,16 +226,14 @@ class NlmeEngine:
         native = NativeEngine()
         best = native.fit(model, start, native.tolerance)
         maximum, solution = best.relative_covariance, None
-        regular = (
-            min(np.linalg.eigvalsh(start)[0], np.linalg.eigvalsh(maximum)[0]) > _NEARLY_SINGULAR
-        )
-        if regular and self.warm_starter is None:
-            solution = self._lme(model, Start(start, at_maximum=False))
+        least = min(np.linalg.eigvalsh(_estimated(d, model.structure))[0] for d in (start, maximum))
+        if least > _NEARLY_SINGULAR and self.warm_starter is None:
+            solution = self._lme(model, Start(start, at_maximum=False, ratios=model.ratios))
             allowed = max(3 * self.tolerance / best.sigma, _STALLED * _apart(start, maximum))
             stalled = _apart(solution.relative_covariance, maximum) > allowed
             if stalled and solution.loglik < best.loglik + _SAME_LOGLIK:
                 solution = None
-        solution = solution or self._lme(model, Start(maximum, at_maximum=True))
+        solution = solution or self._lme(model, Start(maximum, at_maximum=True, ratios=best.ratios))
         if solution.loglik < best.loglik - _SAME_LOGLIK:
             return solution
         # At the maximum, rounding swamps nlminb's finite differences, so its warnings are spurious.

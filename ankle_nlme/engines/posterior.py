@@ -70,7 +70,7 @@ def sample(
     intervals of the variances themselves, which may well be near zero.
     """
     model = replace(model, structure=replace(model.structure, method="REML"))
-    directions, root = native.free_directions(model.structure.blocks), symmetric_root(relative)
+    directions, root = native.free_directions(model.structure), symmetric_root(relative)
     is_sd = directions.trace(axis1=1, axis2=2) > 0
 
     def at(entries: Array) -> Likelihood:

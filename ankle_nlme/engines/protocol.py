@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, Integers, Mask, parted
+from ..data.strata import Strata
 from .layout import Layout
 
 
@@ -19,7 +20,7 @@ class Structure:
     Recording i has y_i = X_i (design_i fixed + b_i) + errors. Without `levels`, each recording is
     one subject, and b_i ~ N(0, covariance). With them, b_i is a sum of such effects, one for the
     recording's group at each level. The effects are then numbered level by level, so the covariance
-    has a block for each level.
+    has a block for each level. With `sd_by`, the subjects' level has a block for each stratum.
     """
 
     subjects: tuple[str, ...]  # each recording's subject
@@ -27,7 +28,7 @@ class Structure:
     random_names: tuple[str, ...]  # the q effects of one level
     fixed_names: tuple[str, ...]
     design: Array  # (recordings, q, p)
-    blocks: tuple[tuple[int, ...], ...]  # a partition of all effects; blocks are independent
+    blocks: tuple[tuple[int, ...], ...]  # independent blocks; an effect in none of them is zero
     method: str  # "REML" or "ML"
     #: For each level below the subject, outermost first: each recording's label.
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -35,11 +36,33 @@ class Structure:
     #: but not a recording's predicted values.
     n_nuisance: int = 0
     n_pseudo_observations: int = 0  # see `LinearModel.prior`
+    sd_by: Strata | None = None  # the strata that have their own covariance between subjects
+    sigma_by: Strata | None = None  # the strata that have their own residual SD
+
+    @property
+    def single_level(self) -> bool:
+        """Whether the recordings' effects are independent, and all have one covariance."""
+        return not (self.levels or self.sd_by)
+
+    @property
+    def n_strata(self) -> int:
+        """The number of blocks of effects at the subjects' level."""
+        return len(self.sd_by.levels) if self.sd_by else 1
+
+    @property
+    def n_effects(self) -> int:
+        """The size of the covariance matrix of the effects of all levels."""
+        return self.design.shape[1] * (self.n_strata + len(self.levels))
+
+    @property
+    def estimated(self) -> list[int]:
+        """The effects whose variances are estimated, in order."""
+        return sorted(k for block in self.blocks for k in block)
 
     @cached_property
     def layout(self) -> Layout:
         """The arrangement of the recordings into one block for each subject."""
-        return Layout([self.subjects, *self.levels.values()])
+        return Layout([self.subjects, *self.levels.values()], self.sd_by)
 
     @cached_property
     def n_rows(self) -> int:
@@ -52,15 +75,19 @@ class Structure:
         """Return this structure with one more subject at the end for each element of `counts`.
 
         That element is the number of rows in each of the subject's recordings. Every new subject
-        has this `design`, and is divided into `units` units at each level.
+        has this `design`, and is divided into `units` units at each level. The new subjects are
+        shared out in order among the strata of `sd_by`, and are in the first of `sigma_by`.
         """
         while any(subject.startswith(name) for subject in self.subjects):
             name += "_"
         sizes = [len(counts), *[units] * len(self.levels)]
         numbers = np.indices(sizes).reshape(len(sizes), -1)
         subjects, *below = ([f"{name} {k + 1}" for k in level] for level in numbers)
+        strata = numbers[0] * self.n_strata // len(counts)
         return replace(
             self,
+            sd_by=self.sd_by and self.sd_by.extended(strata),
+            sigma_by=self.sigma_by and self.sigma_by.extended(0 * strata),
             subjects=(*self.subjects, *subjects),
             counts=np.r_[self.counts, np.array(counts)[numbers[0]]],
             design=np.vstack([self.design, np.tile(design, (len(subjects), 1, 1))]),
@@ -82,6 +109,29 @@ class LinearModel:
     #: The pseudo-observations [A, y] of a prior, with shape (rows, p + 1). They follow
     #: y = A fixed + error, with no random effects.
     prior: Array | None = None
+    #: With `sigma_by`: each stratum's residual SD over the first's. The rows have been divided by
+    #: these, but a likelihood is that of the rows before the division.
+    ratios: Array | None = None
+
+    @property
+    def log_ratios(self) -> float:
+        """The sum over all rows of the logarithm of their ratio."""
+        if self.ratios is None or (strata := self.structure.sigma_by) is None:
+            return 0.0
+        return float(self.structure.counts @ np.log(self.ratios)[strata.index])
+
+    def reweighted(self, ratios: Array | None) -> "LinearModel":
+        """Return this model with its rows divided by other `ratios`, or by 1 if those are None."""
+        if self.ratios is None or (strata := self.structure.sigma_by) is None:
+            return self
+        ratios = np.ones_like(self.ratios) if ratios is None else ratios
+        factors = (self.ratios / ratios)[strata.index]
+        return replace(
+            self,
+            gram=self.gram * factors[:, None, None] ** 2,
+            rows=lambda: self.rows() * factors.repeat(self.structure.counts)[:, None],
+            ratios=ratios,
+        )
 
     def only(self, kept: Mask) -> "LinearModel":
         """Return the model for the `kept` recordings alone."""
@@ -93,11 +143,14 @@ class LinearModel:
                 counts=structure.counts[kept],
                 design=structure.design[kept],
                 levels={k: tuple(compress(labels, kept)) for k, labels in structure.levels.items()},
+                sd_by=structure.sd_by and structure.sd_by.only(kept),
+                sigma_by=structure.sigma_by and structure.sigma_by.only(kept),
             ),
             self.point[kept],
             self.gram[kept],
             lambda: self.rows()[kept.repeat(structure.counts)],
             self.prior,
+            self.ratios,
         )
 
     def stacked(self) -> tuple[Array, Array, Array]:
@@ -119,6 +172,7 @@ class Start:
 
     relative_covariance: Array
     at_maximum: bool
+    ratios: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +188,7 @@ class Solution:
     start: Start
     warnings: tuple[str, ...] = ()
     nuisance: Array | None = None  # the nuisance effects, once they are split from `fixed`
+    ratios: Array | None = None  # as in `LinearModel`; `sigma` is that of the first stratum
 
     @property
     def relative_covariance(self) -> Array:

@@ -18,7 +18,7 @@ from ..fitting.error_structures import ESTIMATORS
 from ..fitting.loop import NoConvergence, iterate
 from ..fitting.records import PopulationRecord, model_of
 from ..model.anatomy import astray
-from ..model.noise import Noise
+from ..model.noise import Noise, Stratified
 from ..model.priors import typical_moments
 
 
@@ -37,6 +37,8 @@ def converged(study: Study, settings: Settings, engine: Engine) -> PopulationRec
     noise = ESTIMATORS[settings.correlation].start(study, settings.parameterisation, together=True)
     if settings.nesting is not None:
         noise = noise.shared_by(settings.nesting.repeats())
+    if strata := settings.sigma_by:
+        noise = Stratified(noise, strata.index, np.ones(len(strata.levels)))
     try:
         begin = _warm_start(study, settings, noise, engine)
     except NoConvergence as stop:
@@ -61,7 +63,7 @@ def _culprit(study: Study, settings: Settings, point: Array) -> str | None:
     misfits = residual_sds(model_of(study, parameterisation).residuals(point), study)
     for suspect in dict.fromkeys([int(departures.argmax()), int(misfits.argmax())]):
         others = subset(study, np.arange(n_recordings(study)) != suspect)
-        if (smaller := settings.of_recordings(study, others)).design.estimable:
+        if (smaller := settings.of_recordings(study, others)).estimable:
             with suppress(NoConvergence):
                 if not astray(parameterisation, converged(others, smaller, NativeEngine()).free):
                     return recording_ids(study)[suspect]

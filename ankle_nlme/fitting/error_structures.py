@@ -109,11 +109,12 @@ class _Autoregressive(Estimator):
         engine = NativeEngine()
 
         def loglik(rho: float) -> float:
-            whitened = stack(Linearization(point, model.cross_products(blocks, AR1(rho))), AR1(rho))
+            tried = noise.with_coefficient(rho)
+            whitened = stack(Linearization(point, model.cross_products(blocks, tried)), tried)
             fitted = engine.fit(whitened, relative, engine.tolerance)
-            return fitted.loglik + AR1(rho).log_jacobian(gaps, repeats)
+            return fitted.loglik + tried.log_jacobian(gaps, repeats)
 
-        return AR1(_most_likely(loglik, *noise.coefficients))
+        return noise.with_coefficient(_most_likely(loglik, *noise.coefficients))
 
     def of_ankles(
         self, noise: Noise, chosen: Mask, model: AnkleModel, point: Array, sigma: float | None

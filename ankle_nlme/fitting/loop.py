@@ -45,7 +45,7 @@ class NoConvergence(FitError):
 def _state(settings: Settings, stacker: Stacker, solution: Solution, at: Linearization) -> State:
     means, sds = stacker.real.design @ solution.fixed, np.sqrt(solution.covariance.diagonal())
     # The shared bias is no part of anyone's angles, so the BLUPs leave it out.
-    blups = means + settings.total(solution.ranef)
+    blups = means + settings.random.total(solution.ranef)
     return State(means, solution.relative_covariance, sds, blups, shared_pull(solution, at))
 
 
@@ -58,7 +58,10 @@ def _left_to_the_prior(study: Study, settings: Settings) -> Mask | None:
 def _cold_start(settings: Settings, stacker: Stacker, noise: Noise) -> tuple[Linearization, State]:
     """Start from the population of the paper's section 6, whose residual SD is one degree."""
     mean, covariance = typical_moments(settings.parameterisation)
-    covariance = block_diag(covariance, *[covariance * _WITHIN] * (len(settings.levels) - 1))
+    random = settings.random
+    between = covariance * np.outer(random.varying, random.varying)
+    within = [between * _WITHIN] * (len(settings.levels) - 1)
+    covariance = block_diag(*[between] * random.n_between, *within)
     means = np.tile(mean, (len(stacker.real.counts), 1))
     relative = covariance / (noise.known_sd or np.radians(1.0)) ** 2
     at = stacker.model.linearize(means, noise)
@@ -89,7 +92,7 @@ def _repeated(begin: PopulationRecord, engine: Engine) -> PopulationRecord:
         begin.settings,
         begin.stacker.of_data(solution, begin.noise),
         begin.model,
-        noise=begin.noise,
+        noise=begin.noise.with_ratios(solution.ratios),
         point=begin.point,
         history=np.vstack([begin.history, begin.history[-1]]),
         engine=engine.name,
@@ -116,6 +119,9 @@ def _step_two(
         solution = engine.fit(stacker.stack(at, better), relative, tolerance)
     except FitError as error:
         raise NoConvergence(str(error), at.point) from error
+    if solution.ratios is not None:
+        better = better.with_ratios(solution.ratios)
+        at = model.linearize(at.point, better)
     return at, better, stacker.of_data(solution, better)
 
 

@@ -112,7 +112,7 @@ def penalty_for(
     A known bias X s adds the `pull` X'X s to each recording's gradient. To first order, that is the
     same as moving the prior's mean by minus the relative covariance times the pull.
     """
-    if not structure.levels:
+    if structure.single_level:
         return Penalty(means if pull is None else means - pull @ relative, relative)
     layout = structure.layout
     if pull is not None:

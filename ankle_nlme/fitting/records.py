@@ -149,8 +149,15 @@ class PopulationRecord(Record):
     def free_down_to(self, level: str) -> Array:
         """Return the BLUPs of each recording's angles, without the random effects below `level`."""
         effects = self.solution.ranef.copy()
-        effects[:, self.settings.span(level).stop :] = 0
-        return self.means + self.settings.total(effects)
+        effects[:, self.settings.random.span(level).stop :] = 0
+        return self.means + self.settings.random.total(effects)
+
+    @property
+    def sigmas(self) -> Array:
+        """Each recording's residual SD."""
+        if (strata := self.settings.sigma_by) is None or self.solution.ratios is None:
+            return np.full(len(self.free), self.solution.sigma)
+        return self.solution.sigma * self.solution.ratios[strata.index]
 
     def penalty(self) -> Penalty:
         """Return the penalty that makes the fitted population each recording's prior."""
@@ -231,7 +238,7 @@ def population_record(
     """
     parameterisation = settings.parameterisation
     free = settings.design.matrices(parameterisation.names) @ solution.fixed
-    free += settings.total(solution.ranef)
+    free += settings.random.total(solution.ranef)
     if model is not None:
         rest["unseen"] = model.unseen
     record = PopulationRecord(

@@ -71,19 +71,23 @@ class Stacker:
             free,
             design.names,
             design.matrices(free),
-            settings.all_blocks,
+            settings.random.blocks,
             settings.method,
             dict(zip(settings.levels[1:], below, strict=True)),
+            sd_by=settings.sd_by,
+            sigma_by=settings.sigma_by,
         )
         #: The pseudo-subjects' angles, and the pseudo-observations except those of the shared bias.
         self.pseudo_angles, self.pseudo_observations = None, None
         if (prior := settings.prior) is None:
             return
         parameterisation, q, p = settings.parameterisation, len(free), len(design.names)
-        self.pseudo_angles = prior.pseudo_angles(
-            parameterisation, settings.blocks, len(self.real.levels)
-        )
-        counts = [q] * prior.weight
+        # Each stratum has pseudo-subjects of its own, who show only the angles that vary.
+        random = settings.random
+        angles = prior.pseudo_angles(parameterisation, settings.blocks, len(self.real.levels))
+        self.pseudo_angles = np.tile(angles * random.varying, (random.n_between, 1))
+        self._measured = PSEUDO_PRECISION * np.eye(q, q + 1)[random.varying]
+        counts = [len(self._measured)] * prior.weight * random.n_between
         if prior.subjects_only:
             self.structure = subjects_only.structure(self.real, prior.weight)
             return
@@ -103,8 +107,10 @@ class Stacker:
         if self.pseudo_observations is None:
             return None
         if (sd := noise.known_sd) is None:
-            dof = np.maximum(self.real.counts - at.point.shape[1], 0).sum()
-            pooled_sd = np.sqrt(_least_squares(at.gram)[1].sum() / dof)
+            # The pseudo-observations are in the first stratum, whose rows no ratio changes.
+            first = self.real.sigma_by.index == 0 if self.real.sigma_by else slice(None)
+            dof = np.maximum(self.real.counts[first] - at.point.shape[1], 0).sum()
+            pooled_sd = np.sqrt(_least_squares(at.gram[first])[1].sum() / dof)
             return self.pseudo_observations * pooled_sd
         assert isinstance(noise, PoseNoise)
         each = at.gram[:, :-1, :-1] * noise.repeats[:, None, None]
@@ -113,21 +119,20 @@ class Stacker:
 
     def stack(self, at: Linearization, noise: Noise) -> LinearModel:
         """Build the linear mixed model from `at`, whose cross products are whitened for `noise`."""
-        linear = LinearModel(
-            self.real, at.point, at.gram, partial(self.model.rows, at.point, noise)
-        )
+        rows = partial(self.model.rows, at.point, noise)
+        linear = LinearModel(self.real, at.point, at.gram, rows, ratios=noise.stratum_ratios)
         if noise.known_sd is not None:
             linear = with_sd(linear, noise.known_sd)
         if self.pseudo_angles is None:
             return linear
-        number, q = self.pseudo_angles.shape
-        measured = PSEUDO_PRECISION * np.eye(q, q + 1)
+        number, measured = len(self.pseudo_angles), self._measured
         return LinearModel(
             self.structure,
             np.vstack([at.point, self.pseudo_angles]),
             np.vstack([linear.gram, np.tile(measured.T @ measured, (number, 1, 1))]),
             lambda: np.vstack([linear.rows(), np.tile(measured, (number, 1))]),
             self._prior(at, noise),
+            linear.ratios,
         )
 
     def of_data(self, solution: Solution, noise: Noise) -> Solution:

@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..arrays import Array, Integers
 from ..checks.diagnostics import ZERO_SD
 from ..engines import choose_engine
 from ..engines.protocol import Engine
@@ -17,13 +14,12 @@ from ..errors import InputError, warn
 from ..estimation.population import fit_population
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
-from ..results.summary import covariance_words
+from ..results.summary import covariance_words, variance_words
 from ..text import Text, decimals, p_value, warning_lines
+from . import variance_tests
+from .nested_models import family, nested, same_data, same_fixed_part
 
 _FEW = 20  # With fewer degrees of freedom, chi-squared approximates F poorly.
-# A likelihood ratio this little below zero is only rounding. It is twice the amount by which the
-# engines can differ in a log-likelihood.
-_ROUNDING = 0.002
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,112 +61,40 @@ def _described(fit: Fit) -> str:
             *held,
             *fit.record.settings.design.formulas,
             covariance_words(fit),
+            *variance_words(fit),
             *(f"within {name}" for name in fit.within),
             *errors,
         ]
     )
 
 
-def _order(fit: Fit) -> Integers:
-    """Return an order of the frames that depends on neither the file's order nor `within`."""
-    return np.lexsort(fit.study.rotations.reshape(-1, 9).T[[5, 2, 1]].round(8))
-
-
-def _groupings(fit: Fit) -> list[Integers]:
-    """Return, for each level of nesting, the group that each frame belongs to."""
-    record = fit.record
-    owner = record.study.owner[_order(fit)]
-    return list(record.nesting.groups[:, owner]) if record.nesting else [owner]
-
-
-def _alike(a: Integers, b: Integers) -> bool:
-    return bool(np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0]))
-
-
-def _same_data(a: Fit, b: Fit) -> bool:
-    return (
-        a.study.n_frames == b.study.n_frames
-        and np.allclose(
-            a.study.rotations[_order(a)], b.study.rotations[_order(b)], rtol=0, atol=1e-9
-        )
-        and (a.within != b.within or _alike(_groupings(a)[0], _groupings(b)[0]))
-    )
-
-
-def _columns(fit: Fit, angle: str) -> Array:
-    """Return the model matrix of one angle's mean, with a row for each frame."""
-    design = fit.record.settings.design
-    return design.values[:, design.on(angle)][_groupings(fit)[-1]]
-
-
-def _family(fit: Fit) -> tuple[bool, dict[str, float]]:
-    """Return whether the fifth angle is the offset, and the held angles with their values.
-
-    The reduced model counts as the offset model with the offset held at 0.
-    """
-    return fit.model != "full", fit.hold | ({"offset": 0.0} if fit.model == "reduced" else {})
-
-
-def _same_fixed_part(a: Fit, b: Fit) -> bool:
-    return _family(a) == _family(b) and all(
-        np.array_equal(_columns(a, angle), _columns(b, angle))
-        for angle in a.record.parameterisation.names
-    )
-
-
-def _spans(columns: Array, targets: Array) -> bool:
-    basis = np.linalg.qr(columns)[0]
-    left = targets - basis @ (basis.T @ targets)
-    return bool((np.linalg.norm(left, axis=0) <= 1e-9 * np.linalg.norm(targets, axis=0)).all())
-
-
-def _nested(small: Fit, large: Fit) -> bool:
-    (small_kind, small_held), (large_kind, large_held) = _family(small), _family(large)
-    if small_kind != large_kind or not large_held.items() <= small_held.items():
-        return False
-    if not all(any(_alike(a, b) for b in _groupings(large)) for a in _groupings(small)):
-        return False
-    if small.rho is not None:
-        gaps = [fit.study.gaps[_order(fit)] for fit in (small, large)]
-        if large.rho is None or not np.array_equal(gaps[0], gaps[1]):
-            return False
-    for angle in large.record.parameterisation.names:
-        held = np.full((small.study.n_frames, 1), small_held.get(angle, 0.0))
-        if not _spans(
-            _columns(large, angle), held if angle in small_held else _columns(small, angle)
-        ):
-            return False
-    blocks = [set(block) for block in large.record.settings.correlated]
-    return all(
-        any(set(angles) <= block for block in blocks) for angles in small.record.settings.correlated
-    )
-
-
 def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
-    freed = [name for name in large.record.parameterisation.names if name in _family(small)[1]]
+    freed = [name for name in large.record.parameterisation.names if name in family(small)[1]]
     freed += [f"the level {name}" for name in large.within if name not in small.within]
     if freed:
         yield (
             f"the smaller model puts the variance of {', '.join(freed)} on its boundary at zero, "
             "so the p-value is conservative (too large)."
         )
-    correlated = {name for block in large.record.settings.correlated for name in block}
-    at_zero = [name for name, sd in large.varcorr()["sd"].items() if sd < ZERO_SD]
-    blocks_differ = large.record.settings.correlated != small.record.settings.correlated
+    correlated = {name for block in large.record.settings.random.correlated for name in block}
+    at_zero = [name.partition(":")[0] for name, sd in large.varcorr()["sd"].items() if sd < ZERO_SD]
+    blocks_differ = (
+        large.record.settings.random.correlated != small.record.settings.random.correlated
+    )
     if blocks_differ and correlated & set(at_zero):
         yield "a correlated angle has its variance on the boundary, so the p-value is conservative."
-    if not _same_fixed_part(small, large) and (df := large.wald()["df"].min()) < _FEW:
+    if not same_fixed_part(small, large) and (df := large.wald()["df"].min()) < _FEW:
         caution = (
             f"with only {df:.0f} degrees of freedom, a likelihood ratio's p-value is too small. "
             "The larger model's own `anova()` has F tests that keep their size."
         )
         warn([caution[0].upper() + caution[1:]])
         yield caution
-    if large.record.settings.has_prior_on_effects and not _same_fixed_part(small, large):
+    if large.record.settings.has_prior_on_effects and not same_fixed_part(small, large):
         yield "the log-likelihoods are penalized by the effects' prior, so p is conservative."
     if large.record.settings.sandwich:
         yield "a likelihood ratio rests on the model's variances, and not on the sandwich."
-    if statistic < -_ROUNDING:
+    if statistic < -variance_tests.ROUNDING:
         yield (
             "the larger model has the lower log-likelihood. Each is that of its own "
             "linearization, so this can happen where the models differ little; p is given as 1."
@@ -213,6 +137,10 @@ def anova(*fits: Fit) -> Anova:
     and the same parameterisation. Otherwise the REML fits are refitted by maximum likelihood (ML),
     with all of their other settings kept.
 
+    Variance models (`random`, `sd_by` and `sigma_by`) can be compared as well, even between robust
+    fits. The test of `random` allows for a variance of zero being on the boundary of its range. The
+    notes say when a p-value is not simply that of the chi-squared distribution.
+
     Args:
         *fits: two or more population fits. Each is tested against the one before it if the two are
             nested, which means that one is a special case of the other.
@@ -230,43 +158,54 @@ def anova(*fits: Fit) -> Anova:
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova needs two or more fits, each as an argument of its own.")
     for k, fit in enumerate(fits[1:], start=2):
-        if not _same_data(fits[0], fit):
+        if not same_data(fits[0], fit):
             raise InputError(
                 f"Models 1 and {k} were fitted to different data ({fits[0].study!r}; "
                 f"{fit.study!r}), so their likelihoods cannot be compared. Fit them to one study, "
                 "thinned in the same way."
             )
-    _check_comparable(fits)
-    notes = []
-    reml = [k for k, fit in enumerate(fits, start=1) if fit.method == "REML"]
-    if reml and (len(reml) < len(fits) or not all(_same_fixed_part(fits[0], f) for f in fits)):
-        notes.append(
-            f"Refitted by ML: model {', '.join(map(str, reml))}. REML likelihoods cannot be "
-            "compared across fixed effects, parameterisations or methods."
-        )
-        warn(notes)
-        before = fits
-        fits = tuple(map(_by_ml, fits))
-        for k, (old, new) in enumerate(zip(before, fits, strict=True), start=1):
-            notes += [
-                f"Model {k} by ML: {text}" for text in new.warnings if text not in old.warnings
-            ]
+    if common := variance_tests.in_one_linear_model(fits):
+        criteria, notes = common
+    else:
+        _check_comparable(fits)
+        fits, notes = _by_one_method(fits)
+        criteria = [[fit.n_parameters, fit.loglik, fit.aic, fit.bic] for fit in fits]
 
-    rows = [[fit.n_parameters, fit.loglik, fit.aic, fit.bic, *[np.nan] * 3] for fit in fits]
-    for k, pair in enumerate(pairwise(fits), start=1):
-        small, large = sorted(pair, key=lambda fit: fit.n_parameters)
+    tests = np.full((len(fits), 3), np.nan)
+    for k in range(1, len(fits)):
+        i, j = sorted([k - 1, k], key=lambda place: fits[place].n_parameters)
+        small, large = fits[i], fits[j]
         df = large.n_parameters - small.n_parameters
-        if df == 0 or not _nested(small, large):
+        if df == 0 or not nested(small, large):
             notes.append(
                 f"Models {k} and {k + 1} are not nested, so there is no test. Use AIC or BIC."
             )
             continue
-        statistic = 2 * (large.loglik - small.loglik)
-        rows[k][4:] = statistic, df, special.chdtrc(df, max(statistic, 0))
-        notes += [f"Models {k} and {k + 1}: {text}" for text in _cautions(small, large, statistic)]
+        statistic = 2 * (criteria[j][1] - criteria[i][1])
+        p, how = variance_tests.p_value(small.record, large.record, statistic, df)
+        tests[k] = statistic, df, p
+        remarks = [*how, *_cautions(small, large, statistic)]
+        notes += [f"Models {k} and {k + 1}: {text}" for text in remarks]
     index = pd.RangeIndex(1, len(fits) + 1, name="model")
-    table = pd.DataFrame(rows, index, ["df", "loglik", "aic", "bic", "lr", "test_df", "p"])
+    table = pd.DataFrame(criteria, index, ["df", "loglik", "aic", "bic"])
+    table[["lr", "test_df", "p"]] = tests
     return Anova(table, fits, tuple(notes))
+
+
+def _by_one_method(fits: tuple[Fit, ...]) -> tuple[tuple[Fit, ...], list[str]]:
+    """Refit by ML if the fits' restricted likelihoods cannot be compared, and say so in notes."""
+    reml = [k for k, fit in enumerate(fits, start=1) if fit.method == "REML"]
+    if not reml or (len(reml) == len(fits) and all(same_fixed_part(fits[0], f) for f in fits)):
+        return fits, []
+    notes = [
+        f"Refitted by ML: model {', '.join(map(str, reml))}. REML likelihoods cannot be "
+        "compared across fixed effects, parameterisations or methods."
+    ]
+    warn(notes)
+    refits = tuple(map(_by_ml, fits))
+    for k, (old, new) in enumerate(zip(fits, refits, strict=True), start=1):
+        notes += [f"Model {k} by ML: {text}" for text in new.warnings if text not in old.warnings]
+    return refits, notes
 
 
 def _by_ml(fit: Fit) -> Fit:

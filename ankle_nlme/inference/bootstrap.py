@@ -125,7 +125,7 @@ def check_resampling(settings: Settings) -> None:
 
 def fitted_population(fit: Fit) -> Population:
     """Return the population that a fit estimated, with its subjects' motion and frames."""
-    study, solution = fit.record.study, fit.record.solution
+    study, solution, settings = fit.record.study, fit.record.solution, fit.record.settings
     alpha, _, phi = fit.record.cardan()
     return Population(
         fit.record.parameterisation,
@@ -139,6 +139,8 @@ def fitted_population(fit: Fit) -> Population:
         study.gaps,
         study.columns[list(fit.within)],
         nesting=fit.record.nesting,
+        sd_by=settings.sd_by,
+        ratios=tuple(fit.record.sigmas / solution.sigma) if settings.sigma_by else (),
     )
 
 
@@ -195,7 +197,7 @@ def bootstrap(
     )
     bias = values.mean() - estimate
     corrected = estimate - bias
-    is_sd = estimate.index.str.match(r"sd\(|sigma$")
+    is_sd = estimate.index.str.match(r"sd\(|sigma")
     is_correlation = estimate.index.str.match(r"cor\(|rho$")
     corrected[is_sd] = corrected[is_sd].clip(lower=0)
     corrected[is_correlation] = corrected[is_correlation].clip(-1, 1)

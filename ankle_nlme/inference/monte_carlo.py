@@ -60,11 +60,17 @@ def _truth(source: Population, settings: Settings) -> pd.Series:
     fixed = np.linalg.lstsq(design.reshape(-1, design.shape[2]), means.ravel())[0]
     left, above, blocks = means - design @ fixed, 0.0, []
     groups = source.nesting.groups if source.nesting else [np.arange(len(left))]
-    for draws, group in zip(levels, groups, strict=True):
+    everyone = np.ones((1, len(left)))
+    strata = [
+        settings.sd_by.indicators.T if settings.sd_by else everyone,
+        *[everyone] * (len(groups) - 1),
+    ]
+    for draws, group, of_level in zip(levels, groups, strata, strict=True):
         group_means = pd.DataFrame(left).groupby(group).transform("mean").to_numpy()
         covariances = np.array([np.atleast_2d(np.cov(x.T, bias=True)) for x in draws])
-        random = covariances[which].mean(axis=0)
-        blocks.append(random + (group_means - above).T @ (group_means - above) / len(left))
+        omitted = group_means - above
+        each = covariances[which] + omitted[:, :, None] * omitted[:, None]
+        blocks += [np.average(each, axis=0, weights=members) for members in of_level]
         above = group_means
     noise = AR1(source.rho or 0.0) if settings.errors.coefficient_names else INDEPENDENT
     spread = settings.spreads(block_diag(*blocks), source.sigma, noise)

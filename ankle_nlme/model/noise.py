@@ -4,7 +4,7 @@
 A gap of 0 starts a trial.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -30,8 +30,22 @@ class Noise:
         """The SD of the whitened errors, if the structure fixes it."""
         return None
 
+    @property
+    def stratum_ratios(self) -> Array | None:
+        """Each stratum's SD over the first's, if the errors have strata."""
+        return None
+
+    @property
+    def common(self) -> "Noise":
+        """The structure that all recordings have in common, whatever their stratum."""
+        return self
+
     def with_coefficient(self, value: float) -> "Noise":
         """Return this error structure with another value of its coefficient."""
+        return self
+
+    def with_ratios(self, ratios: Array | None) -> "Noise":
+        """Return this error structure with other `stratum_ratios`."""
         return self
 
     def of_subjects(self, chosen: Mask, counts: Integers) -> "Noise":
@@ -96,6 +110,47 @@ class AR1(Noise):
         correlation = carry(self.rho, gaps)
         bands = np.stack([np.ones_like(correlation), -np.roll(correlation, -1)])
         return dtbtrs(bands, (white * np.sqrt(1 - correlation**2)).T, "L", diag="U")[0].T
+
+
+@dataclass(frozen=True, eq=False)
+class Stratified(Noise):
+    """Errors of the structure `inner`, whose SD differs between strata of the recordings.
+
+    Whitening brings them all to the SD of the first stratum. The engines estimate the ratios, and
+    their likelihood has the ratios' own Jacobian.
+    """
+
+    inner: Noise
+    strata: Integers  # each recording's
+    ratios: Array
+
+    @property
+    def coefficients(self) -> list[float]:
+        return self.inner.coefficients
+
+    @property
+    def stratum_ratios(self) -> Array:
+        return self.ratios
+
+    @property
+    def common(self) -> Noise:
+        return self.inner
+
+    def with_coefficient(self, value: float) -> "Stratified":
+        return replace(self, inner=self.inner.with_coefficient(value))
+
+    def with_ratios(self, ratios: Array | None) -> "Stratified":
+        return self if ratios is None else replace(self, ratios=ratios)
+
+    def of_subjects(self, chosen: Mask, counts: Integers) -> "Stratified":
+        return Stratified(self.inner.of_subjects(chosen, counts), self.strata[chosen], self.ratios)
+
+    def whiten(self, rows: Array, batch: Batch) -> Array:
+        ratios = self.ratios[self.strata[batch.subjects]]
+        return self.inner.whiten(rows, batch) / ratios[:, None, None]
+
+    def log_jacobian(self, gaps: Integers, repeats: int | Integers = 1) -> float:
+        return self.inner.log_jacobian(gaps, repeats)
 
 
 def carry(rho: float | Array, gaps: Integers) -> Array:

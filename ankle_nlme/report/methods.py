@@ -11,7 +11,7 @@ from ..design.population_prior import RECORDINGS_FOR_A_MEAN
 from ..remedies import worded
 from ..results import verdicts
 from ..results.fit import Fit
-from ..results.summary import misfit_words, prior_words
+from ..results.summary import misfit_words, prior_words, variance_words
 
 _MODELS = {
     "full": "",
@@ -64,13 +64,16 @@ def _model(fit: Fit) -> Iterator[str]:
     if fit.hold:
         held = " and ".join(f"{name} at {value:g}" for name, value in fit.hold.items())
         yield f"The model held {held} degrees for every ankle."
-    blocks = " and among ".join(", ".join(block) for block in settings.correlated)
+    blocks = " and among ".join(", ".join(block) for block in settings.random.correlated)
     yield (
-        f"The random effects ({', '.join(fit.coef())}) were normal and "
+        f"The random effects ({', '.join(settings.random.angles)}) were normal and "
         + (f"correlated among {blocks}." if blocks else "independent.")
     )
+    if departures := list(variance_words(fit)):
+        yield f"The model had {', and '.join(departures)}."
     if fit.within:
-        yield f"They were nested as {'/'.join(settings.levels)}, with {len(fit.coef())} recordings."
+        nesting = "/".join(settings.levels)
+        yield f"The random effects were nested as {nesting}, with {len(fit.coef())} recordings."
     if settings.incomplete:
         yield f"{len(settings.incomplete)} more were left out for a missing covariate."
     if settings.design.formulas:

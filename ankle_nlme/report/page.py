@@ -99,7 +99,7 @@ def _of_conversion(done: Conversion) -> Iterator[str]:
         yield _image(conversion.trials(each), "The ankle's angles. A band marks dropped frames.")
 
 
-def _of_fit(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
+def _of_fit(fit: Fit, bootstrap: Bootstrap | None, intervals: str) -> list[str]:
     libraries = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "matplotlib")]
     software = [f"ankle-nlme {__version__}", f"Python {platform.python_version()}", *libraries]
     resampled = []
@@ -115,7 +115,7 @@ def _of_fit(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
         markup.findings(fit),
         "<h2>Warnings</h2>",
         markup.html_warnings(cautions) or "<p>The fit gave no warning.</p>",
-        *sections.estimates(fit),
+        *sections.estimates(fit, intervals),
         *sections.groups(fit),
         *sections.sensitivity(fit),
         *sections.repeatability(fit),
@@ -140,6 +140,7 @@ def write_report(
     *,
     title: str = "Ankle axes",
     bootstrap: Bootstrap | None = None,
+    intervals: str = "wald",
 ) -> None:
     """Write the report of a fit or a conversion as one self-contained HTML page.
 
@@ -150,6 +151,7 @@ def write_report(
         path: the file to write, whose name must end in .html.
         title: the title of the page.
         bootstrap: the result of `bootstrap` for the same fit, whose table is then added.
+        intervals: the `method` of `Fit.intervals` for the SDs.
 
     Example:
         >>> fit = an.fit(an.simulate(12, 200, seed=1), engine="native")
@@ -170,7 +172,7 @@ def write_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
         f"<h1>{escape(title)}</h1>",
-        *(_of_fit(fit, bootstrap) if isinstance(fit, Fit) else _of_conversion(fit)),
+        *(_of_fit(fit, bootstrap, intervals) if isinstance(fit, Fit) else _of_conversion(fit)),
         "</body></html>\n",
     ]
     files.write_text(path, "\n".join(parts))

@@ -159,7 +159,7 @@ def history(fit: Fit) -> Any:
     panels = figure.subplots(1, 3)
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)
     panels[0].set(title="Largest change", ylabel="degrees")
-    sds = [f"sd({name})" for name in fit.record.settings.random_names]
+    sds = fit.record.settings.random.sd_names
     for panel, title, names in (
         (panels[1], "Fixed effects", fit.fixef().index),
         (panels[2], "SDs", sds),

@@ -37,14 +37,16 @@ def _interval(rows: pd.DataFrame, value: str = "estimate", prefix: str = "") -> 
     return text.mask(rows[value].isna(), "-")
 
 
-def estimates(fit: Fit) -> Iterator[str]:
+def estimates(fit: Fit, intervals: str) -> Iterator[str]:
     """Yield the section on the fixed effects and the SDs."""
     design = fit.record.settings.design
     yield f"<h2>Estimates</h2>{markup.headline(fit)}"
     yield table(markup.overview(fit).rename(lambda name: words.effect(design, name)))
     inman = pd.DataFrame([INMAN.mean, INMAN.sd]).T[:4]  # Inman did not measure gamma0.
     cadavers = inman.apply("{0[mean]:g} ({0[sd]:g})".format, axis=1)
-    yield table(markup.spreads(fit).assign(**{"Inman's mean (SD)": cadavers}).rename(words.angle))
+    yield table(
+        markup.spreads(fit, intervals).assign(**{"Inman's mean (SD)": cadavers}).rename(words.angle)
+    )
     yield note(
         "Inman (1976) measured cadavers. A fit that is sound statistically is not thereby right "
         "anatomically: on the very few ankles whose axes are known, estimates have been 10 degrees "
@@ -108,7 +110,7 @@ def sensitivity(fit: Fit) -> Iterator[str]:
 
 def repeatability(fit: Fit) -> Iterator[str]:
     """Yield the section on repeatability, with a table for each level of `within`."""
-    if not fit.within:
+    if not fit.within or fit.record.settings.sd_by:  # each level would have another ICC
         return
     found = repeatability_table(fit.record, 0.95)
     rows = found.xs("included", level="estimation_error")

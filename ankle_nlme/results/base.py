@@ -36,8 +36,11 @@ class Offsets:
 
 
 def shrinkage(posterior_sd: pd.DataFrame, prior_covariance: Array) -> pd.DataFrame:
-    """Return the fraction of each angle's prior variance that is left after an ankle's data."""
-    prior = np.degrees(np.degrees(np.diag(prior_covariance)))
+    """Return the fraction of each angle's prior variance that is left after an ankle's data.
+
+    `prior_covariance` is one matrix, or one for each ankle.
+    """
+    prior = np.degrees(np.degrees(np.einsum("...ii->...i", prior_covariance)))
     return (posterior_sd**2 / np.where(prior > 1e-12, prior, np.nan)).fillna(1.0).clip(upper=1)
 
 
@@ -114,7 +117,8 @@ class SubjectEstimates:
         """Return each frame's residual in degrees, indexed by subject.
 
         The residual, 2 sin((theta_z - gamma0) / 2), is the rotation that the two axes cannot
-        explain. kind="whitened" takes out any AR(1) correlation, and leaves the SD as it is. With
+        explain. kind="whitened" takes out any AR(1) correlation, and leaves the SD as it is,
+        except that with `sigma_by` every level is scaled to the SD of the first. With
         errors that follow the pose, it gives the weighted residuals that the fit minimises.
         """
         whitened = arguments.choice("kind", kind, ("raw", "whitened")) == "whitened"

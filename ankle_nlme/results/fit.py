@@ -33,7 +33,8 @@ class Fit(PopulationEstimates):
         The columns are `subject`, the response `y`, and those of the random and the fixed effects.
         With a `correlation`, the rows are whitened: transformed to have independent errors. With a
         prior, the last rows are its pseudo-observations, and the names of the random effects'
-        columns start with `random_`.
+        columns start with `random_`, as do those that `sd_by` splits by level. The column
+        `sigma_by` has the levels of that option.
         """
         return self._stacked(self._last_call())
 
@@ -42,7 +43,7 @@ class Fit(PopulationEstimates):
 
     def _stacked(self, call: LmeCall) -> pd.DataFrame:
         groups = {
-            name: pd.Index(labels).repeat(call.counts) for name, labels in call.groups.items()
+            name: pd.Index(labels).repeat(call.counts) for name, labels in call.factors.items()
         }
         return pd.DataFrame({**groups, **call.columns})
 
@@ -51,9 +52,11 @@ class Fit(PopulationEstimates):
         """R's lme object of the last iteration, in radians. It needs R.
 
         The last call of lme is repeated on first use, so a fit that was saved has this object too.
-        For a fit by the native engine, lme is given that fit's last linear model.
+        For a fit by the native engine, lme is given that fit's last linear model. The
+        object's data also have the study's covariates.
         """
-        return nlme.lme_object(self.record.linear_model(), self.record.solution.start)
+        record = self.record
+        return nlme.lme_object(record.linear_model(), record.solution.start, record.study.columns)
 
     def export_r(self, folder: files.PathLike) -> Path:
         """Write `linearized()` as stacked.csv, and fit.R, which repeats the last lme call on it.

@@ -28,9 +28,13 @@ def headline(fit: PopulationEstimates) -> str:
     errors = "" if fit.rho is None else f", AR(1) coefficient {fit.rho:.3f}"
     if fit.record.settings.errors.follows_pose:
         errors += ", errors that follow the pose"
+    sigma = f"{fit.sigma:.2f}"
+    if strata := fit.record.settings.sigma_by:
+        each = ", ".join(f"{level} {sd:.2f}" for level, sd in fit.sigmas.items())
+        sigma = f"by {strata.name} ({each})"
     text = (
         f"{fit.study.n_subjects} subjects, {fit.study.n_frames} frames; {fit.model} model by "
-        f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {fit.sigma:.2f}"
+        f"{fit.method}, {fit.engine} engine. Angles are in degrees. Residual SD {sigma}"
         f"{errors}, log-likelihood {fit.loglik:.2f}."
     )
     return f"<p>{escape(text)}</p>"
@@ -53,18 +57,20 @@ def overview(fit: PopulationEstimates) -> pd.DataFrame:
     return table
 
 
-def spreads(fit: PopulationEstimates) -> pd.DataFrame:
+def spreads(fit: PopulationEstimates, method: str = "wald") -> pd.DataFrame:
     """Return a table of each angle's SD at each level, and of any posterior contractions."""
-    limits, settings = fit.intervals(), fit.record.settings
+    limits, settings = fit.intervals(method=method), fit.record.settings
+    random = settings.random
     text = limits.apply("{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format, axis=1)
-    table = pd.DataFrame(index=settings.parameterisation.names)
-    for level in settings.levels:
-        names = [f"sd({name})" for name in settings.random_names[settings.span(level)]]
-        table[f"SD by {level} (95% interval)"] = text[names].to_numpy()
+    sds = text[random.sd_names].to_numpy().reshape(random.n_sets, -1)
+    headings = [f"SD by {name} (95% interval)" for name in random.set_names]
+    table = pd.DataFrame(sds.T, random.angles, headings)
+    table = table.reindex(random.free, fill_value="the same in everyone")
     if settings.prior is not None:
-        contractions = (100 * fit.from_data()).map("{:.0f}%".format)
+        contractions = (100 * fit.from_data()).map("{:.0f}%".format, na_action="ignore")
         table["mean from the data"] = contractions["mean"]
-        table["SD from the data"] = contractions["sd"]
+        for name in contractions.columns[1 : 1 + random.n_between]:
+            table[f"SD{name.removeprefix('sd')} from the data"] = contractions[name]
         table["the mean is"] = verdicts.of_angles(fit.record)
     return table
 

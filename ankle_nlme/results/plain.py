@@ -64,6 +64,11 @@ def _prior(fit: PopulationEstimates) -> dict[str, Any] | None:
     }
 
 
+def limits_by_name(fit: PopulationEstimates, method: str) -> dict[str, Any]:
+    """Return the `lower` and `upper` limit of each parameter, from `Fit.intervals`."""
+    return fit.intervals(method=method)[["lower", "upper"]].to_dict("index")
+
+
 def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
     """Return a population fit as plain values, for JSON."""
     wald, offsets, settings = fit.wald(), fit.offsets(), fit.record.settings
@@ -77,7 +82,10 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "model": fit.model,
         "hold": fit.hold,
         "fixed": list(settings.design.formulas),
-        "blocks": settings.correlated,
+        "blocks": settings.random.correlated,
+        "random": settings.random.angles,
+        "sd_by": settings.sd_by and settings.sd_by.name,
+        "sigma_by": settings.sigma_by and settings.sigma_by.name,
         "correlation": settings.correlation,
         "iterations": fit.iterations,
         "n_subjects": fit.study.n_subjects,
@@ -102,6 +110,7 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "incomplete": list(settings.incomplete),
         "covariance": fit.covariance().to_dict(),
         "sigma": fit.sigma,
+        "sigmas": settings.sigma_by and fit.sigmas.to_dict(),
         "rho": fit.rho,
         "loglik": fit.loglik,
         "aic": fit.aic,
@@ -110,7 +119,7 @@ def as_dict(fit: PopulationEstimates) -> dict[str, Any]:
         "conditional_sd": by_id(fit.conditional_sd()),
         "shrinkage": by_id(fit.shrinkage()),
         "diagnostics": by_id(fit.diagnostics()),
-        "intervals": fit.intervals()[["lower", "upper"]].to_dict("index"),
+        "intervals": limits_by_name(fit, "wald"),
         "offset": {"mean": offsets.mean, "se": offsets.se, "subjects": by_id(offsets.subjects)},
         "prior": _prior(fit),
         **_shared(fit),

@@ -27,7 +27,6 @@ from ..analysis.wald import WaldTest
 from ..arrays import Array
 from ..choices import DRAWS, SEED
 from ..design.columns import rows_at
-from ..design.effects import check_known
 from ..errors import InputError, warn
 from ..fitting.records import PopulationRecord
 from ..model.linalg import correlations
@@ -78,8 +77,18 @@ class PopulationEstimates(SubjectEstimates):
 
     @property
     def sigma(self) -> float:
-        """The residual SD, in degrees."""
+        """The residual SD, in degrees. With `sigma_by` it is that of the first level, as in lme."""
         return float(np.degrees(self.record.solution.sigma))
+
+    @property
+    def sigmas(self) -> pd.Series:
+        """The residual SD of each level of `sigma_by`, in degrees; without it, just `sigma`."""
+        strata, ratios = self.record.settings.sigma_by, self.record.solution.ratios
+        if strata is None or ratios is None:
+            return pd.Series([self.sigma], ["sigma"], name="sigma")
+        return pd.Series(
+            self.sigma * ratios, pd.Index(strata.levels, name=strata.name), name="sigma"
+        )
 
     @property
     def rho(self) -> float | None:
@@ -128,11 +137,12 @@ class PopulationEstimates(SubjectEstimates):
         """
         values = self.record.history
         logliks = values[:, 0] + (self.loglik - self.record.solution.loglik)
-        sds = [f"sd({name})" for name in self.record.settings.random_names]
+        random = self.record.settings.random
+        others, sds = np.hsplit(np.degrees(values[:, 1:]), [-len(random.names)])
         return pd.DataFrame(
-            np.column_stack([logliks, np.degrees(values[:, 1:])]),
+            np.column_stack([logliks, others, sds[:, random.estimated]]),
             pd.RangeIndex(1, len(values) + 1, name="iteration"),
-            ["loglik", "change", "sigma", *self.record.settings.design.names, *sds],
+            ["loglik", "change", "sigma", *self.record.settings.design.names, *random.sd_names],
         )
 
     def fixef(self) -> pd.Series:
@@ -299,14 +309,18 @@ class PopulationEstimates(SubjectEstimates):
         table.attrs = verdicts.judgement(analyses)
         return table
 
-    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+    def intervals(self, level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """Return a confidence interval for each parameter, as nlme's intervals() does.
 
         The columns are `lower`, `estimate` and `upper`. Fixed effects, SDs and sigma are in
         degrees. An SD at or near zero gets the upper limit of its profile likelihood, and a
         correlation at its boundary gets the whole range from -1 to 1.
+
+        With method="profile", every SD of a random effect gets the interval of its profile
+        likelihood: the values that a likelihood-ratio test would not reject. That takes longer, and
+        suits an SD that is poorly determined. The other rows are the same.
         """
-        return intervals.table(self.record, level)
+        return intervals.table(self.record, level, method)
 
     def _at_level(self, values: Array, level: str) -> pd.DataFrame:
         """Average the recordings' `values` over each unit of a level, and convert to degrees."""
@@ -337,32 +351,36 @@ class PopulationEstimates(SubjectEstimates):
         """Return the random effects: each subject's departure from its mean, in degrees.
 
         The mean is the population's, at the subject's covariates. For a `level` of `within`, the
-        result is each unit's departure from the level above, such as a side's from its person.
+        result is each unit's departure from the level above, such as a side's from its person. An
+        angle that does not vary has no column.
         """
-        return self._at_level(
-            self.record.solution.ranef[:, self.record.settings.span(level)], level
-        )
+        random = self.record.settings.random
+        effects = random.total(self.record.solution.ranef[:, random.span(level)])
+        return self._at_level(effects, level)[random.angles]
 
     def covariance(self, level: str = "subject") -> pd.DataFrame:
         """Return the covariance matrix of the angles between subjects, in square degrees.
 
-        For a `level` of `within`, it is the covariance between that level's units.
+        For a `level` of `within`, it is the covariance between that level's units. The rows are
+        those of `varcorr`.
         """
-        names, span = self.record.parameterisation.names, self.record.settings.span(level)
-        return pd.DataFrame(
-            self.record.solution.covariance[span, span] * SQUARE_DEGREES, names, names
-        )
+        places = self.record.settings.random.at_level(level)
+        names, chosen = list(places), list(places.values())
+        matrix = self.record.solution.covariance[np.ix_(chosen, chosen)]
+        return pd.DataFrame(matrix * SQUARE_DEGREES, names, names)
 
     def varcorr(self, level: str = "subject") -> pd.DataFrame:
         """Return how much each angle varies between subjects, or between the units of a `level`.
 
         The columns are the `variance` in square degrees and the `sd` in degrees. If any
-        correlations were estimated, the correlation with each angle follows.
+        correlations were estimated, the correlation with each angle follows. An angle that does
+        not vary has no row. With `sd_by` an angle has one for each level, as in
+        "stinc:group[knee]".
         """
         covariance = self.covariance(level)
         sd = np.sqrt(np.diag(covariance))
         table = pd.DataFrame({"variance": np.diag(covariance), "sd": sd}, covariance.index)
-        if not self.record.settings.pairs:
+        if not self.record.settings.random.pairs:
             return table
         correlation = correlations(covariance.to_numpy())
         return table.join(pd.DataFrame(correlation, covariance.index, covariance.index))
@@ -412,7 +430,7 @@ class PopulationEstimates(SubjectEstimates):
         """
         return shrinkage(
             self.conditional_sd(),
-            self.record.settings.total_covariance(self.record.solution.covariance),
+            self.record.settings.random.of_recordings(self.record.solution.covariance),
         )
 
     def diagnostics(self) -> pd.DataFrame:
@@ -500,6 +518,7 @@ class PopulationEstimates(SubjectEstimates):
         The prior's `mean_sd` is the standard error of this fit's means.
         """
         design = self.record.settings.design
-        check_known(design, covariates)
-        [row] = rows_at(self.record.study, design, pd.DataFrame(covariates, index=[0]))
-        return means.as_prior(self.record, row)
+        means.check_covariates(self.record, covariates)
+        table = pd.DataFrame(covariates, index=[0])
+        [row] = rows_at(self.record.study, design, table)
+        return means.as_prior(self.record, row, table)

@@ -14,6 +14,7 @@ from ..arrays import Mask
 from ..compat import saved_fits
 from ..data.nesting import Nesting
 from ..data.packing import pack, unpack
+from ..data.strata import Strata
 from ..data.study import Study, decode_study, encode_study, n_recordings
 from ..design.effects import Design
 from ..design.population_prior import PopulationPrior
@@ -23,7 +24,7 @@ from ..engines.protocol import Solution, Start
 from ..errors import InputError
 from ..fitting.one_axis import unseen_angles
 from ..fitting.records import AnkleRecord, PopulationRecord, Record, population_record
-from ..model.noise import AR1, INDEPENDENT, Noise
+from ..model.noise import AR1, INDEPENDENT, Noise, Stratified
 from ..model.parameterisation import Parameterisation
 from ..model.poses import PoseNoise, about_inmans_axes
 from ..model.priors import Prior, stated_means, with_means
@@ -83,6 +84,15 @@ def _decode_nesting(saved: Any) -> Nesting | None:
     return saved and Nesting(tuple(saved[0]), tuple(map(tuple, saved[1])))
 
 
+def _decode_strata(saved: dict[str, Any] | None, recordings: int) -> Strata | None:
+    if saved is None:
+        return None
+    strata = Strata(str(saved["name"]), tuple(saved["levels"]), tuple(map(int, saved["codes"])))
+    if len(strata.codes) != recordings or set(strata.codes) != set(range(len(strata.levels))):
+        raise ValueError("the strata are not those of the recordings")
+    return strata
+
+
 def encode_prior(prior: Prior) -> dict[str, Any]:
     """Return a prior as plain values."""
     return {
@@ -126,7 +136,10 @@ def encode(record: PopulationRecord) -> dict[str, Any]:
             "codings": {angle: asdict(coding) for angle, coding in design.codings.items()},
         },
         "blocks": settings.blocks,
-        "noise": _encode_noise(record.noise),
+        "sd_by": settings.sd_by and asdict(settings.sd_by),
+        "sigma_by": settings.sigma_by and asdict(settings.sigma_by),
+        "ratios": settings.sigma_by and pack([solution.ratios, solution.start.ratios]),
+        "noise": _encode_noise(record.noise.common),
         "sigma": solution.sigma,
         "loglik": solution.loglik,
         "lme_warnings": solution.warnings,
@@ -174,7 +187,8 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         {angle: Coding(**coding) for angle, coding in parts.get("codings", {}).items()},
     )
     blocks = tuple(tuple(map(int, block)) for block in state["blocks"])
-    if sorted(index for block in blocks for index in block) != list(range(q)):
+    varying = [index for block in blocks for index in block]
+    if not varying or len(set(range(q)).intersection(varying)) < len(varying):
         raise ValueError("the blocks are no partition")
     settings = Settings.checked(
         parameterisation,
@@ -188,12 +202,19 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         nesting=_decode_nesting(state["nesting"]),
         incomplete=tuple(state["incomplete"]),
         sandwich=bool(state["sandwich"]),
+        sd_by=_decode_strata(state["sd_by"], m),
+        sigma_by=_decode_strata(state["sigma_by"], m),
     )
-    k = len(settings.random_names)
+    noise, ratios, first_ratios = _decode_noise(state["noise"], study), None, None
+    if strata := settings.sigma_by:
+        ratios, first_ratios = unpack(state["ratios"], 2, len(strata.levels))
+        noise = Stratified(noise, strata.index, ratios)
+    k = len(settings.random.names)
     shapes = ((p,), (p, p), (k, k), (m, k))
     solution = Solution(
         **{n: unpack(state[n], *s) for n, s in zip(_SOLUTION_ARRAYS, shapes, strict=True)},
-        start=Start(unpack(state["start"], k, k), bool(state["start_at_maximum"])),
+        start=Start(unpack(state["start"], k, k), bool(state["start_at_maximum"]), first_ratios),
+        ratios=ratios,
         sigma=float(state["sigma"]),
         loglik=float(state["loglik"]),
         warnings=tuple(state["lme_warnings"]),
@@ -203,7 +224,7 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         study,
         settings,
         solution,
-        noise=_decode_noise(state["noise"], study),
+        noise=noise,
         point=unpack(state["point"], m, q),
         history=unpack(state["history"], -1, 3 + p + k),
         engine=saved["engine"],

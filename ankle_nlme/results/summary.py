@@ -10,6 +10,7 @@ from ..analysis.contraction import in_words
 from ..arrays import starts
 from ..compat.r_formulas import shown
 from ..errors import FitError
+from ..model.linalg import correlations
 from ..model.priors import has_inmans_values
 from ..text import Text, decimals, df_text, effects, p_value, warning_lines
 from . import verdicts
@@ -62,11 +63,29 @@ def prior_words(fit: PopulationEstimates) -> str | None:
 
 def covariance_words(fit: PopulationEstimates) -> str:
     """Describe the structure of the random effects' covariance."""
-    if not (correlated := fit.record.settings.correlated):
+    if not (correlated := fit.record.settings.random.correlated):
         return "diagonal"
     if len(fit.record.settings.blocks) == 1:
         return "unstructured"
     return "blocks " + " ".join(f"({', '.join(block)})" for block in correlated)
+
+
+def variance_words(fit: PopulationEstimates) -> Iterator[str]:
+    """Yield a phrase for each of the options `random`, `sd_by` and `sigma_by` that a fit has."""
+    settings, random = fit.record.settings, fit.record.settings.random
+    if constant := [name for name in random.free if name not in random.angles]:
+        yield f"no random effect for {', '.join(constant)}"
+    if settings.sd_by:
+        yield f"separate SDs between people for each {settings.sd_by.name}"
+    if settings.sigma_by:
+        yield f"a separate residual SD for each {settings.sigma_by.name}"
+
+
+def _row_labels(fit: PopulationEstimates) -> list[str]:
+    """Return the labels of a table that has a row for each set of SDs."""
+    strata = fit.record.settings.sd_by
+    between = [f"StdDev, {level}:" for level in strata.levels] if strata else ["StdDev:"]
+    return [*between, *(f" {level}:" for level in fit.within)]
 
 
 def _lower_triangle(correlation: pd.DataFrame) -> pd.DataFrame:
@@ -141,17 +160,25 @@ def _heading(fit: PopulationEstimates) -> Iterator[str]:
 
 def _random_effects(fit: PopulationEstimates, places: int) -> Iterator[str]:
     """Yield the lines on the SDs and correlations of the random effects."""
-    settings = fit.record.settings
-    spread = fit.varcorr()[["sd"]].T.assign(Residual=fit.sigma).set_axis(["StdDev:"])
-    for level in fit.within:
-        spread.loc[f" {level}:"] = fit.varcorr(level)["sd"]
+    settings, random = fit.record.settings, fit.record.settings.random
+    sets = random.set_names
+    sds = np.degrees(np.sqrt(np.diag(fit.record.solution.covariance)))[random.estimated]
+    spread = pd.DataFrame(sds.reshape(len(sets), -1), _row_labels(fit), random.angles)
+    if not settings.sigma_by:
+        spread.loc[spread.index[0], "Residual"] = fit.sigma
     yield "Random effects:"
     yield f" Structure: {covariance_words(fit)}, by {'/'.join(settings.levels)}"
+    yield from (f" {words[0].upper()}{words[1:]}" for words in variance_words(fit))
     yield decimals(spread, places)
-    if settings.pairs:
-        for level in settings.levels:
-            yield f" Corr, by {level}:" if fit.within else " Corr:"
-            yield decimals(_lower_triangle(fit.varcorr(level).iloc[:, 2:]))
+    if random.pairs:
+        matrices = correlations(random.sets(fit.record.solution.covariance))
+        for name, matrix in zip(sets, matrices, strict=True):
+            table = pd.DataFrame(matrix, random.free, random.free).loc[random.angles, random.angles]
+            yield f" Corr, by {name}:" if len(sets) > 1 else " Corr:"
+            yield decimals(_lower_triangle(table))
+    if settings.sigma_by:
+        yield f" Residual SD by {settings.sigma_by.name}:"
+        yield decimals(fit.sigmas.rename_axis(None).to_frame("StdDev:").T, places)
 
 
 def _autocorrelation(fit: PopulationEstimates) -> Iterator[str]:
@@ -172,8 +199,8 @@ def _misfit(result: SubjectEstimates) -> Iterator[str]:
 def _prior(fit: PopulationEstimates) -> Iterator[str]:
     """Yield the lines on the prior and the posterior contractions, if the fit has a prior."""
     if words := prior_words(fit):
-        percentages = 100 * fit.from_data().loc[fit.varcorr().index].T
-        percentages.index = pd.Index(["Mean:", "StdDev:", *(f" {level}:" for level in fit.within)])
+        percentages = 100 * fit.from_data().loc[list(fit.record.parameterisation.names)].T
+        percentages.index = pd.Index(["Mean:", *_row_labels(fit)])
         yield ""
         yield f"Prior: {words}."
         yield " Percentage of each estimate that comes from the data (posterior contraction):"
@@ -257,10 +284,16 @@ def _without_covariates(fit: PopulationEstimates) -> dict[str, str]:
     return {title: f"{table}\n{_WRAP.fill(verdicts.NOT_DATA)}"}
 
 
+def intervals_text(fit: PopulationEstimates, method: str) -> str:
+    """Return the 95% intervals of `Fit.intervals` as text."""
+    title = "95% intervals" + (", by profile likelihood for the SDs" if method == "profile" else "")
+    table = effects(fit.intervals(method=method), ["lower", "estimate", "upper"])
+    return f"{title}:\n{decimals(table)}"
+
+
 def details(fit: PopulationEstimates) -> Text:
-    """Return as text the confidence intervals, and what the data tell about each subject."""
+    """Return as text what the data tell about each subject."""
     sections = {
-        "95% intervals:": decimals(effects(fit.intervals(), ["lower", "estimate", "upper"])),
         "Subjects' angles:": decimals(fit.coef(), 2, index_names=False),
         **_without_covariates(fit),
         "Subjects' 95% intervals:": decimals(fit.subject_intervals(), 2, index_names=False),

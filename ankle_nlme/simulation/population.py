@@ -8,6 +8,7 @@ import pandas as pd
 from ..arrays import Array, Integers, Mask, frame_numbers, parted
 from ..data.labels import key
 from ..data.nesting import Nesting, by_person
+from ..data.strata import Strata
 from ..data.study import Study
 from ..model import translations as placing
 from ..model.linalg import symmetric_root
@@ -42,6 +43,10 @@ class Population:
     translations: float | None = field(default=None, metadata={"optional": True})
     #: The share of the misfit's variance that is the same in every ankle of a study.
     shared: float = field(default=0.0, metadata={"optional": True})
+    #: If this is given, `covariance` starts with a block between people for each stratum.
+    sd_by: Strata | None = field(default=None, metadata={"optional": True})
+    #: If this is given, it has each recording's residual SD as a multiple of `sigma`.
+    ratios: tuple[float, ...] = field(default=(), metadata={"optional": True})
 
     def _departures(self, root: Array, generator: np.random.Generator) -> Array:
         """Draw each recording's random effects, summed over the levels.
@@ -49,11 +54,16 @@ class Population:
         `root` is a square root of their covariance matrix, with one block for each level.
         """
         groups = self.nesting.groups if self.nesting else [np.arange(len(self.means))]
-        q = len(root) // len(groups)
+        strata = self.sd_by.indicators.T[..., None] if self.sd_by else np.ones(1)
+        sets = [
+            *((groups[0], members) for members in strata),
+            *((group, 1) for group in groups[1:]),
+        ]
+        q = len(root) // len(sets)
         total = np.zeros((len(self.means), q))
-        for k, group in enumerate(groups):
+        for k, (group, members) in enumerate(sets):
             block = root[k * q : (k + 1) * q, k * q : (k + 1) * q]
-            total += (generator.standard_normal((group[-1] + 1, q)) @ block)[group]
+            total += members * (generator.standard_normal((group[-1] + 1, q)) @ block)[group]
         return total
 
     def _misfit(self, motion: Array, kept: Mask, generator: np.random.Generator) -> Array:
@@ -95,7 +105,7 @@ class Population:
             placing.design(exact, angles[owner]), lengths[owner, None]
         ) + errors.T
 
-    def _noise(self, sd: float, generator: np.random.Generator) -> Array:
+    def _noise(self, sd: float | Array, generator: np.random.Generator) -> Array:
         errors = sd * generator.standard_normal((3, len(self.gaps)))
         return AR1(self.rho).colour(errors, self.gaps) if self.rho else errors
 
@@ -111,7 +121,8 @@ class Population:
         if isinstance(motion, str):
             motion = motions.motion_angles(motion, self.counts, generator)
         kept = frame_numbers(self.counts) % thin == 0
-        errors = self._noise(self.sigma, generator) + self._misfit(motion, kept, generator)
+        sigma = self.sigma * np.repeat(self.ratios, self.counts) if self.ratios else self.sigma
+        errors = self._noise(sigma, generator) + self._misfit(motion, kept, generator)
         angles = self.parameterisation.angles(free)
         rows = slice(None) if thin == 1 else np.flatnonzero(kept)
         counts = -(-self.counts // thin)

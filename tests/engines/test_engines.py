@@ -47,7 +47,7 @@ def test_likelihood_is_the_dense_one(model, root):
 
 
 def test_derivatives_match_finite_differences(model):
-    directions = native.free_directions(((0, 1, 2, 3, 4),))
+    directions = native.directions_in(((0, 1, 2, 3, 4),), 5)
 
     def at(root):
         likelihood = Likelihood(model, root @ root)

@@ -56,8 +56,8 @@ def test_the_likelihood_is_the_dense_one_and_its_derivatives_are_right(table, me
     deviance += np.linalg.slogdet(information)[1] * (method == "REML")
     assert likelihood_of(model, ROOT @ ROOT).deviance == pytest.approx(deviance)
 
-    directions = native.free_directions(
-        ((0, 1), (2,), (3, 4), (5, 7), (6,), (8, 9), (10, 11, 12, 13, 14))
+    directions = native.directions_in(
+        ((0, 1), (2,), (3, 4), (5, 7), (6,), (8, 9), (10, 11, 12, 13, 14)), 15
     )
 
     def at(root):

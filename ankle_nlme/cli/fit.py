@@ -1,4 +1,4 @@
-"""The `fit` and `ankle` commands."""
+"""The `fit` command."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .. import files
-from ..choices import COVARIANCES, DRAWS, METHODS, MISSING, SEED, STANDARD_ERRORS
+from ..choices import COVARIANCES, DRAWS, INTERVALS, METHODS, MISSING, SEED, STANDARD_ERRORS
 from ..errors import FitError, InputError, warn
 from . import options
 from .headings import CommandWithHeadings
@@ -18,28 +18,7 @@ from .headings import CommandWithHeadings
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..model.priors import Prior
-    from ..results.ankle_fits import AnkleFits
     from ..results.fit import Fit
-
-_positions = click.option(
-    "--positions",
-    is_flag=True,
-    help="Also print where the axes lie, in mm. This needs the translation columns tx, ty and tz.",
-)
-
-
-def _is_csv(path: str | None) -> bool:
-    return path is not None and path.lower().endswith(".csv")
-
-
-def _limits(result: Fit | AnkleFits) -> pd.DataFrame:
-    """Return the subjects' 95% intervals, with a column for each angle and limit."""
-    import pandas as pd
-
-    angles, limits = result.coef(), result.subject_intervals()[["lower", "upper"]]
-    names = [f"{angle}_{end}" for angle in angles for end in limits]
-    return pd.DataFrame(limits.to_numpy().reshape(len(angles), -1), angles.index, names)
 
 
 def _with_pooled(table: pd.DataFrame, result: Fit) -> pd.DataFrame:
@@ -59,6 +38,8 @@ def _with_pooled(table: pd.DataFrame, result: Fit) -> pd.DataFrame:
 class _Extras:
     """The further results that `fit` is asked for, beyond the fit itself."""
 
+    details: bool
+    intervals: str | None
     by: tuple[str, ...]
     margin: float | None
     repeatability: bool
@@ -67,6 +48,11 @@ class _Extras:
     permutations: int
     sensitivity: tuple[str, ...]
     draws: int | None
+
+    @property
+    def method(self) -> str:
+        """The method of the intervals for the SDs."""
+        return self.intervals or "wald"
 
     def check(self, running: dict[str, Any]) -> None:
         """Refuse or warn of an option that would have no effect.
@@ -98,6 +84,34 @@ class _Extras:
             tests = [result.permutation_test(term, self.permutations, seed) for term in self.terms]
             yield "permutation_test", pd.DataFrame(tests).rename_axis("term").astype({"draws": int})
 
+    def values(self, result: Fit, seed: int | None) -> dict[str, Any]:
+        """Return what was asked for, as entries of the JSON output."""
+        from ..results.plain import limits_by_name, rows_of
+
+        tables = self.tables(result, seed)
+        values: dict[str, Any] = {name: rows_of(table.reset_index()) for name, table in tables}
+        values["intervals"] = limits_by_name(result, self.method)
+        if self.details:
+            values["influence"] = rows_of(result.influence().reset_index())
+        for term in self.sensitivity:
+            table = result.sensitivity(term)
+            rows = {"rows": rows_of(table.reset_index())}
+            values.setdefault("sensitivity", {})[term] = rows | table.attrs
+        return values
+
+    def texts(self, result: Fit, seed: int | None) -> Iterator[str]:
+        """Yield what was asked for, as the paragraphs that follow the summary."""
+        from ..results import summary
+
+        if self.details or self.intervals:
+            yield summary.intervals_text(result, self.method)
+        if self.details:
+            yield summary.details(result)
+        for name, table in self.tables(result, seed):
+            yield summary.TABLES[name](table)
+        for term in self.sensitivity:
+            yield summary.sensitivity_text(result.sensitivity(term))
+
 
 @dataclass(frozen=True)
 class _Files:
@@ -114,7 +128,7 @@ class _Files:
         if self.export_r and Path(self.export_r).is_dir():
             outputs += [Path(self.export_r, name) for name in ("stacked.csv", "fit.R")]
         options.check_outputs(outputs, inputs)
-        if _is_csv(self.output) and not self.subjects:
+        if options.is_csv(self.output) and not self.subjects:
             return replace(self, output=None, subjects=self.output).checked(checkpoint, inputs)
         for path, suffix in (
             (self.output, ".json"),
@@ -131,7 +145,7 @@ class _Files:
         if self.subjects:
             sds = result.conditional_sd().add_suffix("_sd")
             parts = [sds, result.shrinkage().add_suffix("_shrinkage"), result.diagnostics()]
-            table = _with_pooled(result.coef().join([*parts, _limits(result)]), result)
+            table = _with_pooled(result.coef().join([*parts, options.limits_of(result)]), result)
             files.write_csv(self.subjects, table.reset_index())
         if self.export_r:
             result.export_r(self.export_r)
@@ -145,7 +159,7 @@ def _fitted(paths: tuple[str, ...], given: dict[str, Any], resampled: bool) -> F
     study = options.read_study(paths, given)
     if (column := given.pop("common_motion")) is not None:
         study = study.common_motion(column)
-    given["prior"] = _prior(given["prior"], given.pop("covariate"))
+    given["prior"] = options.prior_named(given["prior"], given.pop("covariate"))
     given = options.typed(given) | {"covariance": _covariance(given["covariance"])}
     if resampled:  # Refuse an invalid bootstrap before the fit takes any time.
         check_resampling(settings_for(study, **{k: v for k, v in given.items() if k != "engine"}))
@@ -159,13 +173,14 @@ def _covariance(given: tuple[str, ...]) -> Any:
 
 
 _FIT_HEADINGS = {
-    "The model": ("--fixed", "--within", "--hold", "--model", "--covariance", "--missing"),
+    "The model": ("--fixed", "--within", "--hold", "--model", "--missing"),
+    "Variances": ("--random", "--covariance", "--sd-by", "--sigma-by"),
     "Real recordings": (
         *("--robust", "--correlation", "--outliers", "--se"),
         *("--prior", "--prior-weight", "--covariate", "--common-motion"),
     ),
     "Further results": (
-        *("--details", "--means", "--margin", "--sensitivity"),
+        *("--details", "--intervals", "--means", "--margin", "--sensitivity"),
         *("--permutation-test", "--permutations", "--repeatability", "--positions"),
     ),
     "Output": ("--output", "--report", "--subjects", "--json", "--export-r"),
@@ -194,6 +209,23 @@ _FIT_HEADINGS = {
     help="Say which angles may be correlated between subjects. Give diagonal for none of them (the "
     "default), unstructured for all, or a block of angles such as stdev,gamma0. Repeat the option "
     "for more blocks.",
+)
+@click.option(
+    "--random",
+    metavar="ANGLE,...",
+    multiple=True,
+    help="Name the angles that vary between people, as in ttinc,stinc,stdev. The others are "
+    "estimated, and are the same in everyone. By default all vary.",
+)
+@click.option(
+    "--sd-by",
+    metavar="COLUMN",
+    help="Estimate the SDs between people separately for each group in this column.",
+)
+@click.option(
+    "--sigma-by",
+    metavar="COLUMN",
+    help="Estimate a residual SD for each level of this column, as nlme's varIdent does.",
 )
 @options.within
 @options.choice(
@@ -255,6 +287,13 @@ _FIT_HEADINGS = {
 @click.option(
     "--details", is_flag=True, help="Also print confidence intervals and each subject's results."
 )
+@options.choice(
+    "--intervals",
+    INTERVALS,
+    None,
+    "Also print confidence intervals. For the SDs, wald gives those of nlme, which the JSON and "
+    "the report have by default, and profile gives those of the profile likelihood.",
+)
 @click.option(
     "--means",
     "by",
@@ -275,7 +314,7 @@ _FIT_HEADINGS = {
     help="Also print the intraclass correlation (ICC), the standard error of measurement (SEM) and "
     "the smallest detectable change (SDC). This needs --within.",
 )
-@_positions
+@options.positions
 @click.option(
     "-o",
     "--output",
@@ -305,7 +344,7 @@ _FIT_HEADINGS = {
 @options.seed("Seed the random numbers of --bootstrap and --permutation-test.")
 @options.workers
 @options.reading
-def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> None:
+def fit(paths: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """Estimate the mean axes of a population, and each subject's.
 
     Each FILE is a table with a row for each frame, which holds the foot's rotation relative to the
@@ -318,8 +357,6 @@ def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> N
     """
     from ..inference.bootstrap import bootstrap
     from ..report.page import write_report
-    from ..results import summary
-    from ..results.plain import rows_of
 
     running = options.taken(given, ["seed", *options.WORKERS])
     extras = _Extras(**options.taken(given, _Extras.__annotations__))
@@ -330,116 +367,17 @@ def fit(paths: tuple[str, ...], as_json: bool, details: bool, **given: Any) -> N
 
     result = _fitted(paths, given, bool(extras.draws))
     wanted.write(result)
-    tables = extras.tables(result, running["seed"])
-    refitted = {term: result.sensitivity(term) for term in extras.sensitivity}
-    if as_json:
-        values: dict[str, Any] = {name: rows_of(table.reset_index()) for name, table in tables}
-        if details:
-            values["influence"] = rows_of(result.influence().reset_index())
-        for term, table in refitted.items():
-            rows = {"rows": rows_of(table.reset_index())}
-            values.setdefault("sensitivity", {})[term] = rows | table.attrs
-    else:
-        click.echo(result.summary() + (f"\n\n{summary.details(result)}" if details else ""))
-        for name, table in tables:
-            click.echo(f"\n{summary.TABLES[name](table)}")
-        for table in refitted.values():
-            click.echo(f"\n{summary.sensitivity_text(table)}")
+    values = extras.values(result, running["seed"]) if as_json else {}
+    if not as_json:
+        click.echo(result.summary())
+        for text in extras.texts(result, running["seed"]):
+            click.echo(f"\n{text}")
 
     resampled = bootstrap(result, extras.draws, **running) if extras.draws else None
     if wanted.report:
-        write_report(result, wanted.report, bootstrap=resampled)
+        write_report(result, wanted.report, bootstrap=resampled, intervals=extras.method)
     if as_json:
         drawn = {"bootstrap": resampled.to_dict()} if resampled else {}
         click.echo(files.to_json(result.to_dict() | drawn | values), nl=False)
     elif resampled:
         click.echo(f"\n{resampled.summary()}")
-
-
-def _prior(name: str, covariates: dict[str, str]) -> Prior | None:
-    from ..model.priors import INMAN
-    from ..results.fit import load
-
-    if name.lower() not in ("inman", "none"):
-        if not Path(name).exists():
-            raise InputError(
-                f"--prior must be inman, none or a saved fit; there is no file {name}."
-            )
-        return load(name).prior(**covariates)
-    if covariates:
-        raise InputError("--covariate needs a saved fit as the prior: --prior FIT.json.")
-    return INMAN if name.lower() == "inman" else None
-
-
-_ANKLE_HEADINGS = {
-    "The model": ("--prior", "--covariate", "--within", "--hold", "--model", "--sigma"),
-    "Real recordings": ("--robust", "--correlation", "--outliers"),
-    "Output": ("--output", "--json", "--positions"),
-    "Reading the files": options.READING_FLAGS,
-    "Help": ("--help",),
-}
-
-
-@click.command(cls=CommandWithHeadings, headings=_ANKLE_HEADINGS)
-@click.argument("paths", metavar="FILE...", nargs=-1, required=True)
-@options.prior(
-    "inman",
-    "Draw each ankle's angles towards a population. inman is Inman's cadavers, and FIT.json is a "
-    "fit that `fit -o` saved. none uses the recording alone, by maximum likelihood.",
-)
-@options.covariate
-@click.option(
-    "--sigma",
-    type=float,
-    help="Give the residual SD in degrees. By default it is estimated for each ankle.",
-)
-@options.model(None, "The default is the prior's model.")
-@options.hold
-@options.within
-@options.robustness
-@options.as_json
-@_positions
-@click.option(
-    "-o", "--output", metavar="FILE", help="Also write the results to this .json or .csv file."
-)
-@options.reading
-def ankle(
-    paths: tuple[str, ...],
-    prior: str,
-    covariate: dict[str, str],
-    as_json: bool,
-    positions: bool,
-    output: str | None,
-    **given: Any,
-) -> None:
-    """Estimate the axes of each ankle on its own.
-
-    Each FILE is a table of rotations, as for `fit`. One recording seldom determines all of the
-    angles, so by default they are drawn towards a prior, which is Inman's measurements of cadavers.
-    Use --robust for real recordings. For example:
-
-    \b
-      ankle-nlme ankle patient.csv --side left --robust
-    """
-    from .. import api
-    from ..results import summary
-    from ..results.plain import rows_of
-
-    options.check_outputs([output], [*options.inputs(paths, given), prior])
-    if output and not _is_csv(output):
-        files.check_format(output, ".json")
-    chosen, hold = _prior(prior, covariate), given.pop("hold") or None
-    study = options.read_study(paths, given)
-    result = api.fit_ankle(study, prior=chosen, hold=hold, **options.typed(given))
-    text, values = str(result.summary()), result.to_dict()
-    if positions:
-        table = result.positions()
-        text += f"\n\n{summary.TABLES['subject_positions'](table)}"
-        values["subject_positions"] = rows_of(table.reset_index())
-    if output and _is_csv(output):
-        parts = [result.se().add_suffix("_se"), result.shrinkage().add_suffix("_shrinkage")]
-        estimates = result.coef().join([*parts, result.sigma, _limits(result)])
-        files.write_csv(output, estimates.reset_index())
-    elif output:
-        files.write_text(output, files.to_json(values))
-    click.echo(files.to_json(values) if as_json else f"{text}\n", nl=False)
