@@ -48,6 +48,12 @@ def angles(fit: Fit, depth: float) -> pd.DataFrame:
     return pd.DataFrame(np.degrees(free), columns=record.parameterisation.names)
 
 
+def gamma0(fit: Fit, depth: float) -> Any:
+    """Return each recording's gamma0 in degrees, with the random effects of `depth` levels."""
+    free = np.radians(angles(fit, depth).to_numpy())
+    return np.degrees(fit.record.parameterisation.angles(free)[:, 4])
+
+
 def residuals(fit: Fit, depth: float, whitened: bool) -> Any:
     """Return the residuals in degrees, with the random effects of the first `depth` levels."""
     record, free = fit.record, np.radians(angles(fit, depth).to_numpy())

@@ -120,10 +120,10 @@ def halves() -> None:
         study = real.recordings(name, thin)
         for split, few in (("halves", None), ("five against the rest", 5)):
             draw = partial(real.halves, study, few=few)
-            rejections(f"{name}, {split}, sigma_by", draw, GAIT, {"sigma_by": "group"}, 200)
-            rejections(f"{name}, {split}, sd_by", draw, GAIT, {"sd_by": "group"}, 200)
+            rejections(f"{name}, {split}, sigma_by", draw, GAIT, {"sigma_by": "group"}, 300)
+            rejections(f"{name}, {split}, sd_by", draw, GAIT, {"sd_by": "group"}, 300)
             robust = {"robust": True}
-            rejections(f"{name}, {split}, robust sd_by", draw, robust, {"sd_by": "group"}, 200)
+            rejections(f"{name}, {split}, robust sd_by", draw, robust, {"sd_by": "group"}, 300)
 
 
 def planted() -> None:
@@ -133,7 +133,9 @@ def planted() -> None:
     def spread(angle: str, generator: np.random.Generator) -> an.Study:
         split = real.halves(study, generator)
         shifts = np.radians(generator.normal(0, 14, study.n_subjects))[study.owner]
-        return real.turned(split, angles, np.outer(shifts * real.in_b(split), np.equal(FOUR, angle)))
+        return real.turned(
+            split, angles, np.outer(shifts * real.in_b(split), np.equal(FOUR, angle))
+        )
 
     def noise(generator: np.random.Generator) -> an.Study:
         split = real.halves(study, generator)
@@ -141,7 +143,7 @@ def planted() -> None:
 
     for angle in FOUR:
         label = f"a further SD of 14 degrees in {angle}, robust sd_by"
-        rejections(label, partial(spread, angle), {"robust": True}, {"sd_by": "group"}, 100)
+        rejections(label, partial(spread, angle), {"robust": True}, {"sd_by": "group"}, 200)
     rejections("a further noise of 2 degrees, sigma_by", noise, GAIT, {"sigma_by": "group"}, 100)
 
 

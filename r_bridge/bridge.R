@@ -10,12 +10,12 @@ doubles <- function(bytes) readBin(bytes, "double", length(bytes) / 8)
 # The columns that are text: a label for each run of `counts` rows, in a column for each name.
 factors <- function(names, labels, counts) {
   labels <- matrix(labels, ncol = length(names), dimnames = list(NULL, names))
-  sapply(names, \(name) rep(factor(labels[, name], unique(labels[, name])), counts), simplify = FALSE)
+  lapply(names, \(name) rep(factor(labels[, name], unique(labels[, name])), counts))
 }
 
 # Unpacks what LmeCall sends: the arguments of fit_stacked(), and each group's random effects.
-unpack <- function(values, columns, factor_names, labels, counts, fixed, random, group, block, method,
-                   start, ratios, control_names, control_values) {
+unpack <- function(values, columns, factor_names, labels, counts, fixed, random, group, block,
+                   method, start, ratios, control_names, control_values) {
   stacked <- as.data.frame(
     matrix(doubles(values), ncol = length(columns), dimnames = list(NULL, columns))
   )
@@ -36,10 +36,11 @@ lme_object <- function(names, values, sizes, levels, ...) {
   arguments <- unpack(...)$arguments
   stacked <- arguments[[1]]
   values <- matrix(doubles(values), nrow(stacked))
-  levels <- split(as.character(levels), factor(rep(seq_along(names), doubles(sizes)), seq_along(names)))
+  values[is.nan(values)] <- NA
+  owner <- rep(seq_along(names), doubles(sizes))
   covariates <- lapply(seq_along(names), function(k) {
-    own <- levels[[k]]
-    if (length(own)) factor(values[, k], seq_along(own), own) else replace(values[, k], is.nan(values[, k]), NA)
+    own <- levels[owner == k]
+    if (length(own)) factor(values[, k], seq_along(own), own) else values[, k]
   })
   stacked[make.unique(c(names(stacked), as.character(names)))[-seq_along(stacked)]] <- covariates
   do.call("fit_stacked", c(list(stacked), arguments[-1]))
@@ -64,7 +65,8 @@ lme_numbers <- function(...) {
   strata <- levels(given$arguments[[1]]$sigma_by)
   ratios <- if (length(strata)) stats::coef(fit$modelStruct$varStruct, FALSE, TRUE)[strata]
   as.double(c(
-    fit$coefficients$fixed, fit$varFix, covariance, t(effects), fit$sigma, fit$logLik, seconds, ratios
+    fit$coefficients$fixed, fit$varFix, covariance, t(effects), fit$sigma, fit$logLik, seconds,
+    ratios
   ))
 }
 

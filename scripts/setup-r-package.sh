@@ -4,7 +4,8 @@
 set -euo pipefail
 source "$(dirname "$0")/system-packages.sh"
 
-packages=(reticulate generics testthat knitr rmarkdown lintr emmeans car multcomp clubSandwich lmtest MASS)
+packages=(reticulate generics testthat knitr rmarkdown lintr emmeans car multcomp clubSandwich lmtest MASS
+  bit64 data.table haven)
 if ! has_r_packages "${packages[@]}" || ! command -v pandoc > /dev/null; then
   [ "${1:-}" != --check ] || exit 1
   debian=$(printf 'r-cran-%s ' "${packages[@]}" | tr '[:upper:]' '[:lower:]')

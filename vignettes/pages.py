@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("[1-467]-*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("[1-46-9]-*.md"))]
 R_PACKAGE = ROOT / "r_bridge" / "ankleNLME"
 
 _BLOCK = re.compile(r"(```(python|r|bash)\n(.*?)```\n)(?:\n```output\n.*?```\n)?", re.DOTALL)

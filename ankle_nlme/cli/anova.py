@@ -23,14 +23,21 @@ def anova(paths: tuple[str, ...], as_json: bool) -> None:
     """
     from ..inference import anova as comparisons
     from ..results.fit import load
-    from ..results.plain import rows_of
+    from ..results.plain import FORMAT, rows_of
 
     result = comparisons.anova(*map(load, paths))
     if as_json:
         models = rows_of(result.table.assign(file=paths).reset_index())
         notes = list(map(worded, result.notes))
         click.echo(
-            files.to_json({"method": result.fits[0].method, "models": models, "notes": notes}),
+            files.to_json(
+                {
+                    "format": FORMAT,
+                    "method": result.fits[0].method,
+                    "models": models,
+                    "notes": notes,
+                }
+            ),
             nl=False,
         )
     else:

@@ -14,7 +14,7 @@ from ..remedies import Advice, Remedy
 from . import conventions
 from .checks import Locate, check_rotations
 from .gaps import placeholders
-from .labels import as_covariate, as_text, key
+from .labels import as_covariate, as_ids, as_text, key
 from .representations import TRANSLATION_COLUMNS
 
 SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
@@ -193,7 +193,7 @@ def assemble(
     usable = check_rotations(matrices, locate)
     if not usable.any():
         raise InputError(f"{locate(0)}: this frame and every other is empty, NaN or all zero.")
-    people = ids = as_text(subject)
+    people = ids = as_ids(subject)
     if (nameless := usable & (ids.codes < 0)).any():
         raise InputError(f"{locate(_first(nameless))}: the subject is empty. Name it on every row.")
     if side in conventions.SIDES and "side" not in columns:

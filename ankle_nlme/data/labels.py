@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..files import unprotect
 
 #: How programs write a missing value. As a subject's id, only "" counts as missing.
@@ -58,6 +59,17 @@ def as_text(values: Any, missing: tuple[str, ...] = ("",)) -> pd.Categorical:
     if not np.array_equal(recode[:-1], np.arange(len(texts))):
         codes = recode[codes]
     return pd.Categorical.from_codes(codes, pd.Index(list(position), dtype=object), validate=False)
+
+
+def as_ids(values: Any) -> pd.Categorical:
+    """Convert subjects' ids to text, or refuse them if they are numbers too long to be exact."""
+    numbers = np.asarray(values) if pd.api.types.is_float_dtype(values) else np.empty(0)
+    if (inexact := np.isfinite(numbers) & (np.abs(numbers) > 2**53)).any():
+        raise InputError(
+            f"The subject {numbers[inexact][0]:.0f} is held as a decimal number, which has lost "
+            "its last digits, so different people may now have one id. Read the ids as text."
+        )
+    return as_text(values)
 
 
 def as_covariate(values: pd.Series) -> Any:

@@ -92,7 +92,7 @@ def _cautions(small: Fit, large: Fit, statistic: float) -> Iterator[str]:
         yield caution
     if large.record.settings.has_prior_on_effects and not same_fixed_part(small, large):
         yield "the log-likelihoods are penalized by the effects' prior, so p is conservative."
-    if large.record.settings.sandwich:
+    if large.record.settings.sandwich and not large.record.settings.errors.follows_pose:
         yield "a likelihood ratio rests on the model's variances, and not on the sandwich."
     if statistic < -variance_tests.ROUNDING:
         yield (

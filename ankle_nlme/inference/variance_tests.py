@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import TINY, Array
+from ..arrays import TINY, Array, Integers
 from ..checks.residuals import residual_sds
+from ..choices import DRAWS, SEED
 from ..data.strata import Strata
 from ..data.study import recording_ids
 from ..engines.native import NativeEngine
@@ -25,7 +26,8 @@ from .nested_models import nested, same_fixed_part
 ROUNDING = 0.002
 # The level of Bartlett's test of whether the people of one stratum differ in their residual SD. A
 # false alarm costs little, since the test that then takes over is valid too.
-_UNLIKE = 0.05
+_UNLIKE = 0.01
+_TIE = 1e-9  # statistics that differ by a smaller fraction are equal but for rounding
 
 
 def _variance_model(record: PopulationRecord) -> tuple[object, ...]:
@@ -104,33 +106,41 @@ def _on_the_boundary(large: PopulationRecord, freed: list[str], statistic: float
     return float(weights @ tails) if statistic > ROUNDING else 1.0
 
 
-def _cells(large: PopulationRecord, strata: Strata, coarse: Strata | None) -> pd.DataFrame:
-    """Return the residual `variance` and its `df` for each `person` in each `stratum`."""
+def _codes(strata: Strata | None, record: PopulationRecord) -> Integers:
+    return strata.index if strata else np.zeros(len(record.free), dtype=np.int64)
+
+
+def _cells(large: PopulationRecord, coarse: Strata | None = None) -> pd.DataFrame:
+    """Return the residual `variance` and its `df` for each `person` in each stratum.
+
+    The strata are `sd_by` and `sigma_by` of the larger model, and `coarse`, which is a smaller
+    model's `sigma_by`.
+    """
     study = large.study
     sds = residual_sds(large.model.residuals(large.free, large.noise.common), study)
-    table = pd.DataFrame(
-        {
-            "person": large.stacker.real.layout.subject,
-            "stratum": strata.index,
-            "coarse": coarse.index if coarse and len(coarse.codes) == len(sds) else 0,
-            "squares": study.counts * sds**2,
-            "df": study.counts - large.likelihood().residual_terms()[1][: len(sds)],
-        }
-    )
-    cells = table.groupby(["person", "stratum", "coarse"], as_index=False).sum()
+    labels = {
+        "person": large.stacker.real.layout.subject,
+        "sd_by": _codes(large.settings.sd_by, large),
+        "sigma_by": _codes(large.settings.sigma_by, large),
+        "coarse": _codes(coarse, large),
+    }
+    leverages = large.likelihood().residual_terms()[1][: len(sds)]
+    table = pd.DataFrame(labels).assign(squares=study.counts * sds**2, df=study.counts - leverages)
+    cells = table.groupby(list(labels), as_index=False).sum()
     return cells.assign(variance=cells["squares"] / cells["df"]).query("df >= 1 and squares > 0")
 
 
 def _unlike(cells: pd.DataFrame) -> bool:
     """Return whether Bartlett's test shows that a stratum's people differ in their variance."""
-    totals = cells.groupby("stratum")[["squares", "df"]].transform("sum")
+    strata = cells.groupby(["sd_by", "sigma_by"])
+    totals = strata[["squares", "df"]].transform("sum")
     statistic = cells["df"] @ np.log(totals["squares"] / totals["df"] / cells["variance"])
-    df = len(cells) - cells["stratum"].nunique()
+    df = len(cells) - strata.ngroups
     return bool(df > 0 and special.chdtrc(df, statistic) < _UNLIKE)
 
 
-def _between_people(cells: pd.DataFrame) -> float:
-    """Return the p-value of the F test of the strata, in a linear model of the log variances."""
+def _f_test(cells: pd.DataFrame) -> float:
+    """Return the p-value of `sigma_by`, in a linear model of the people's log variances."""
     response = np.log(cells["variance"].to_numpy())
     paired = ["person"] if cells["person"].duplicated().any() else []
 
@@ -139,37 +149,81 @@ def _between_people(cells: pd.DataFrame) -> float:
         effects, _, rank, _ = np.linalg.lstsq(columns, response)
         return float(np.square(response - columns @ effects).sum()), len(response) - int(rank)
 
-    (before, df_before), (after, df) = (fitted([name, *paired]) for name in ("coarse", "stratum"))
+    (before, df_before), (after, df) = (fitted([name, *paired]) for name in ("coarse", "sigma_by"))
     if not 0 < df < df_before:
         return np.nan
     f = (before - after) / (df_before - df) / (after / df + TINY)
     return float(special.fdtrc(df_before - df, df, f))
 
 
+def _levene_test(small: PopulationRecord, strata: Strata) -> float:
+    """Return the p-value of `sd_by` in Levene's test of all angles, by shuffling the people.
+
+    The test compares the sizes of the people's standardised random effects in the smaller model.
+    """
+    firsts = np.unique(small.stacker.real.layout.subject, return_index=True)[1]
+    sizes = np.abs(
+        small.likelihood().standardised_ranef()[: len(firsts), small.settings.random.varying]
+    )
+    coarse = _codes(small.settings.sd_by, small)[firsts]
+    sizes -= pd.DataFrame(sizes).groupby(coarse).transform("mean").to_numpy()
+    members = strata.indicators[firsts]
+    sizes, members = (x / np.linalg.norm(x, axis=0) for x in (sizes, members))
+
+    def explained(order: Integers) -> float:
+        """Sum over the angles the fraction of the sizes' variance that lies between the levels."""
+        return float(np.square(members[order].T @ sizes).sum())
+
+    # People are shuffled only within a level of the smaller model.
+    generator, places = np.random.default_rng(SEED), np.argsort(np.argsort(coarse, kind="stable"))
+    orders = (np.lexsort((generator.random(len(coarse)), coarse))[places] for _ in range(DRAWS))
+    observed = explained(np.arange(len(coarse))) * (1 - _TIE)
+    return (1 + sum(explained(order) >= observed for order in orders)) / (1 + DRAWS)
+
+
+def _among_people(
+    small: PopulationRecord, large: PopulationRecord, df: int
+) -> tuple[float, str] | None:
+    """Test `sd_by` or `sigma_by` by comparing people, if the errors are not as the model has them.
+
+    The result is the p-value and a note, or None if the likelihood ratio can be trusted.
+    """
+    few, many = small.settings, large.settings
+    more_sigmas = len(many.sigma_names) - len(few.sigma_names)
+    more_sets = many.random.n_between - few.random.n_between
+    if not (more_sigmas or more_sets):
+        return None
+    if many.errors.follows_pose:
+        cause = "the errors that follow the pose are modelled only roughly"
+    elif _unlike(_cells(large)):
+        cause = "people of the same level differ in their residual SD"
+    else:
+        return None
+    cause += ", so the likelihood ratio does not have its chi-squared distribution."
+    per_set = sum(len(block) * (len(block) + 1) // 2 for block in few.blocks)
+    if recording_ids(small.study) == recording_ids(large.study):
+        if df == more_sigmas:
+            how = "an F test of the people's log residual SDs"
+            return _f_test(_cells(large, few.sigma_by)), f"{cause} The p-value is that of {how}."
+        if many.sd_by and df == more_sets * per_set:
+            how = f"Levene's test of the people's angles, with {DRAWS} permutations"
+            return _levene_test(small, many.sd_by), f"{cause} The p-value is that of {how}."
+    note = f"{cause} Compare fits of one table that differ only in sd_by, or only in sigma_by."
+    warn([f"There is no p-value, because {note}"])
+    return np.nan, note
+
+
 def p_value(
     small: PopulationRecord, large: PopulationRecord, statistic: float, df: int
 ) -> tuple[float, list[str]]:
     """Return the p-value of a likelihood ratio between nested models, and any notes on it."""
-    few, many = small.settings, large.settings
-    p, notes = float(special.chdtrc(df, max(statistic, 0))), []
-    constant = set(few.random.free).difference(few.random.angles)
-    if freed := [name for name in many.random.angles if name in constant]:
-        p = _on_the_boundary(large, freed, statistic, df)
-        notes.append(
+    if found := _among_people(small, large, df):
+        return found[0], [found[1]]
+    few, many = small.settings.random, large.settings.random
+    if freed := [name for name in many.angles if name in few.free and name not in few.angles]:
+        note = (
             f"the smaller model puts the variance of {listed(freed)} on its boundary at zero. The "
             "p-value allows for that, by a mixture of chi-squared distributions."
         )
-    further = len(many.sigma_names) - len(few.sigma_names)
-    if further and many.sigma_by and _unlike(cells := _cells(large, many.sigma_by, few.sigma_by)):
-        cause = (
-            f"people of the same {many.sigma_by.name} differ in their residual SD, so the "
-            "likelihood ratio, which counts frames, overstates the evidence."
-        )
-        if further == df:
-            p = _between_people(cells)
-            notes.append(f"{cause} The p-value is that of an F test of the people's log SDs.")
-        else:
-            p = np.nan
-            notes.append(f"{cause} For a p-value, compare models that differ in sigma_by alone.")
-            warn([f"There is no p-value, because {notes[-1]}"])
-    return p, notes
+        return _on_the_boundary(large, freed, statistic, df), [note]
+    return float(special.chdtrc(df, max(statistic, 0))), []

@@ -17,7 +17,7 @@ from ...data import representations
 from ...data.assemble import SIDE_WORDS
 from ...data.checks import Locate, relative_rotations
 from ...data.gaps import LARGE, held_rotations, placeholders
-from ...data.labels import as_text, key
+from ...data.labels import as_ids, as_text, key
 from ...errors import InputError, listed
 from ...remedies import Advice, Remedy
 from .. import sources, stacks
@@ -157,9 +157,7 @@ def _from_table(table: Table, source: str, stem: str, stated: Stated) -> Rows:
     columns = cells[list(names)].rename(columns=names)
     named = "subject" in roles.labels
     notes = table.notes + _check_unmapped(columns, source, named)
-    subject = (
-        as_text(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
-    )
+    subject = as_ids(cells[roles.labels["subject"]]) if named else as_text([stem]).repeat(len(rows))
     sources = ((source, 0, 0 if source == FRAME else table.first),)
     return Rows(
         source, found["rotation"], subject, not named, columns, locate, notes, rows, sources

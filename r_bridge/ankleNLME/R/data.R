@@ -12,7 +12,13 @@ check_options <- function(given, array) {
 # A list or a matrix can be no column of a study.
 plain_columns <- function(data) {
   if (is.matrix(data)) data <- as.data.frame(data)
-  if (is.data.frame(data)) data[!vapply(data, \(x) is.list(x) || NCOL(x) > 1, NA)] else data
+  if (!is.data.frame(data)) {
+    return(data)
+  }
+  data <- as.data.frame(data)
+  clock <- tolower(names(data)) == "time" & vapply(data, inherits, NA, "POSIXt")
+  data[clock] <- lapply(data[clock], as.numeric)
+  data[!vapply(data, \(x) is.list(x) || NCOL(x) > 1, NA)]
 }
 
 # A Python Study of a data frame, paths or an array.
@@ -80,10 +86,12 @@ with_covariates <- function(data, fixed) {
 prepared <- function(data, chosen, fixed, subject, thin, ..., within) {
   if (is.matrix(data)) data <- as.data.frame(data)
   if (is.data.frame(data)) {
-    data <- with_covariates(data, fixed)
+    columns <- names(data)
+    data <- own_data(with_covariates(data, fixed))
     if (is.null(chosen)) chosen <- seq_len(nrow(data))
     study <- python_study(data[chosen, , drop = FALSE], subject, 1, ..., within = within)
     found <- designed(fixed, data, chosen)
+    found$workspace <- data[setdiff(names(data), columns)]
   } else {
     study <- python_study(data, subject, 1, ..., within = within)
     rows <- ask(study, "rows")

@@ -15,16 +15,25 @@ frozen <- function(x, data, env) {
   }
   if (is.call(x) && !one_line(x[[1]]) %in% c("::", "$", "function")) {
     x[-1] <- lapply(as.list(x)[-1], frozen, data, env)
-    x <- with_constants(x, value)
+    recoded <- is.factor(value) && is_recoding(x[[1]])
+    x <- if (recoded) as_lookup(x[[2]], value, data, env) else stats::makepredictcall(value, x)
   }
   x
 }
 
-with_constants <- function(call, value) {
-  if (one_line(call[[1]]) %in% c("factor", "as.factor") && length(call) == 2) {
-    return(call("factor", call[[2]], levels = levels(value)))
-  }
-  stats::makepredictcall(value, call)
+# The functions of base R, haven and forcats that make a factor of the values that they are given.
+is_recoding <- function(name) {
+  names <- "(as[.])?(factor|ordered)|(as|to)_factor|droplevels|fct_(?!cross)\\w+"
+  grepl(sprintf("^(\\w+::)?(%s)$", names), one_line(name), perl = TRUE)
+}
+
+# The call that gives each value of `codes` its level in `value`, whichever values it meets.
+as_lookup <- function(codes, value, data, env) {
+  given <- eval(codes, data, env)
+  given <- if (is.factor(given)) as.character(given) else as.vector(unclass(given))
+  firsts <- which(!duplicated(given) & !is.na(value))
+  firsts <- firsts[order(value[firsts])]
+  call("factor", codes, levels = given[firsts], labels = as.character(value[firsts]))
 }
 
 side_words <- function(x) sub("^r$", "right", sub("^l$", "left", tolower(trimws(x))))
@@ -91,14 +100,15 @@ uses_of <- function(terms) {
 
 kind_of <- function(x) {
   kind <- intersect(c("ordered", "factor", "character", "logical", "Date"), class(x))
-  list(class = c(kind, "numeric")[1], levels = if (is.character(x)) sort(unique(x)) else levels(x))
+  levels <- if (is.character(x)) sort(unique(c(unclass(x)))) else levels(x)
+  list(class = c(kind, "numeric")[1], levels = levels)
 }
 
 # Covariates as the fitted data had them, whether they come from the user or from Python.
 as_stated <- function(table, kinds) {
   for (name in names(kinds)) {
     spellings <- names(table)[tolower(names(table)) == tolower(name)]
-    x <- table[[c(intersect(name, spellings), spellings)[1]]]
+    x <- as_meant(table[[c(intersect(name, spellings), spellings)[1]]])
     if (is.null(x) || anyNA(x)) {
       refuse("The fit's means depend on ", name, ", so this needs the new ankle's ", name, ".")
     }

@@ -9,7 +9,7 @@ with_file <- function(action) {
 new_fit <- function(fit, call) {
   values <- gather(fit, c(
     "engine", "engine_version", "algorithm", "method", "model", "iterations", "sigma", "rho",
-    "loglik", "aic", "n_parameters", "wald", "vcov", "varcorr", "coef", "ranef"
+    "loglik", "aic", "n_parameters", "wald", "vcov", "varcorr", "coef", "ranef", "sigmas"
   ))
   values$hold <- unlist(ask(fit, "hold"))
   values$warnings <- worded(ask(fit, "warnings"))
@@ -39,13 +39,19 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
                        thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
                        prior_weight = NULL, outliers = "warn", within = NULL, missing = "error",
                        subset = NULL, na.action = NULL, # nolint: object_name.
-                       se = "model", common_motion = NULL) {
+                       se = "model", common_motion = NULL, random = NULL, sigma_by = NULL,
+                       sd_by = NULL, weights = NULL) {
   call <- match.call()
   parent <- parent.frame()
   named <- intersect(names(call), setdiff(names(formals()), c("...", "data", "subset")))
+  data <- own_data(data)
   chosen <- chosen_rows(data, substitute(subset), parent)
   arguments <- c(mget(named), list(...), list(subset = chosen))
-  input <- prepared(data, chosen, fixed, subject, thin, ..., within = within)
+  variances <- c(
+    python_random(random, if ("covariance" %in% named) covariance, within),
+    list(sigma_by = python_weights(weights, sigma_by), sd_by = column_in("sd_by", sd_by))
+  )
+  input <- prepared(data, chosen, fixed, subject, thin, ..., within = variances$within)
   action <- action_name(na.action)
   if (action %in% c("omit", "exclude") && !"missing" %in% named) missing <- "drop"
   if (action == "fail" && input$dropped) refuse("na.fail: the data have missing rotations.")
@@ -57,27 +63,32 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
   fit <- do.call(run, c(
     list(
       "fit", input$study,
-      fixed = input$formulas, hold = hold, covariance = python_covariance(covariance),
-      algorithm = algorithm, method = method, engine = engine, robust = robust,
-      prior_weight = prior_weight, within = within, missing = missing
+      fixed = input$formulas, hold = hold, algorithm = algorithm, method = method, engine = engine,
+      robust = robust, prior_weight = prior_weight, missing = missing
     ),
-    settable[names(settable) %in% named]
+    variances, settable[names(settable) %in% named]
   ))
-  if (length(input$codings) && all(vapply(input$codings, `[[`, NA, "by_row"))) {
-    # So that Python has the means too. They may have no value, as with log(age - mean(age)).
-    rows <- tryCatch(design_at(fit, input$codings, helper("grid", fit)), ankle_error = \(e) NULL)
-    if (!is.null(rows)) fit <- helper("with_grid", fit, rows)
-  }
-  fit <- new_fit(fit, call)
-  check_all_random(covariance, angles_of(fit))
+  fit <- new_fit(with_means(fit, input$codings), detached(call, names(data)))
+  check_all_random(covariance, random_angles(fit))
   left_out <- setdiff(seq_len(input$rows), input_rows(python_fit(fit)))
   if (length(left_out)) {
     class <- if (action == "exclude") action else "omit"
     fit$na.action <- structure(left_out, names = left_out, class = class)
   }
-  made_in <- sapply(names(call)[-1], \(name) parent, simplify = FALSE)
-  fit[c("data", "arguments", "codings", "made_in")] <- list(data, arguments, input$codings, made_in)
+  held <- list(arguments = arguments, codings = input$codings, workspace = input$workspace)
+  made_in <- sapply(names(call)[-1], \(name) place_of(parent), simplify = FALSE)
+  fit[names(held)] <- detached(held, names(data))
+  fit[c("data", "sums", "made_in")] <- list(data, file_sums(data), made_in)
   fit
+}
+
+# So that Python has the means too. They may have no value, as with log(age - mean(age)).
+with_means <- function(fit, codings) {
+  if (!length(codings) || !all(vapply(codings, `[[`, NA, "by_row"))) {
+    return(fit)
+  }
+  rows <- tryCatch(design_at(fit, codings, helper("grid", fit)), ankle_error = \(e) NULL)
+  if (is.null(rows)) fit else helper("with_grid", fit, rows)
 }
 
 # Those of the caller's arguments that were given, so that `robust` can set the others.
@@ -88,9 +99,10 @@ given <- function(arguments, frame = parent.frame()) {
 
 ankle_prior <- function(x, ...) {
   fitted <- inherits(x, "ankle_nlme")
-  if (fitted) helper("grid", python_fit(x), at = list(...)) |> suppressWarnings() # known names
   prior <- if (fitted) {
-    helper("prior", python_fit(x), rows_at(x, data.frame(..., .row = 0, check.names = FALSE)))
+    helper("check_covariates", python_fit(x), as.list(...names()))
+    table <- data.frame(..., .row = 0, check.names = FALSE)
+    helper("prior", python_fit(x), rows_at(x, table), table)
   } else {
     run("Prior", x, ...)
   }

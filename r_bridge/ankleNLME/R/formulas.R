@@ -16,9 +16,17 @@ functions_in <- function(x) {
   if (is.call(x)) c(one_line(x[[1]]), unlist(lapply(as.list(x)[-1], functions_in)))
 }
 
+# Whether a right side has a term such as (1 | clinic).
+has_grouping <- function(x) {
+  operator <- if (is.call(x)) one_line(x[[1]]) else ""
+  joins <- operator %in% c("+", "-", "*", ":", "/", "(")
+  operator %in% c("|", "||") || (joins && any(vapply(as.list(x)[-1], has_grouping, NA)))
+}
+
 # Whether R knows every name in it. One such as center() is Python's, which also explains mistakes.
 is_rs <- function(formula, data) {
-  if (!inherits(formula, "formula") || length(formula) < 3 || "." %in% all.vars(formula)) {
+  two_sided <- inherits(formula, "formula") && length(formula) == 3
+  if (!two_sided || "." %in% all.vars(formula) || has_grouping(formula[[3]])) {
     return(FALSE)
   }
   known <- function(names, ...) all(vapply(names, exists, NA, envir = environment(formula), ...))
@@ -57,7 +65,26 @@ formula.ankle_nlme <- function(x, ...) {
   fixed <- if (is.null(x$arguments)) helper("formulas", python_fit(x)) else x$arguments$fixed
   if (!length(fixed)) fixed <- paste(paste(angles_of(x), collapse = "+"), "~ 1")
   fixed <- lapply(formula_list(fixed), \(one) if (is.character(one)) saved_formula(one) else one)
+  fixed <- lapply(fixed, with_call_in_reach, x, parent.frame())
   if (length(fixed) == 1) fixed[[1]] else fixed
+}
+
+# drop1() and its like evaluate a fit's call where its formula was written. The fit has not kept
+# that place, so they get it if it is still in use, and otherwise the values that the call names.
+with_call_in_reach <- function(formula, fit, caller) {
+  own <- environment(formula)
+  if (is_lasting(own) || identical(parent.env(own), emptyenv())) {
+    return(formula)
+  }
+  values <- as.list(own, all.names = TRUE)
+  place <- environment_at(fit$made_in[["data"]], caller)
+  if (identical(place, emptyenv())) {
+    place <- parent.env(own)
+    named <- Filter(is.name, as.list(fit$call)[-1])
+    values[as.character(named)] <- c(list(data = fit$data), fit$arguments)[names(named)]
+  }
+  environment(formula) <- list2env(values, parent = place)
+  formula
 }
 
 # A formula for each angle that has one.

@@ -10,7 +10,13 @@ by_row <- function(object, values) {
 
 levels_of <- function(object) c("subject", strings(ask(python_fit(object), "within")))
 
-angles_of <- function(object) rownames(object$varcorr)
+angles_of <- function(object) {
+  intersect(names(object$coef), c("ttinc", "ttdev", "stinc", "stdev", "gamma0", "offset"))
+}
+
+random_angles <- function(object) intersect(angles_of(object), names(object$ranef))
+
+has_sd_by <- function(object) !all(rownames(object$varcorr) %in% angles_of(object))
 
 # nlme counts levels from the population, which is 0. By default the innermost.
 depth_of <- function(object, level, least = 0) {
@@ -30,7 +36,11 @@ frame_residuals <- function(object, type, level = NULL) {
     refuse("Errors that follow the pose have no one SD. Use type = \"normalized\".")
   }
   values <- helper("residuals", fit, depth_of(object, level), type %in% c("whitened", "normalized"))
-  values / if (type %in% c("pearson", "normalized")) object$sigma else 1
+  values / switch(type,
+    pearson = helper("frames", fit)$sigma,
+    normalized = object$sigma,
+    1
+  )
 }
 
 residuals.ankle_nlme <- function(object, type = "raw", ..., level = NULL) {
@@ -39,8 +49,26 @@ residuals.ankle_nlme <- function(object, type = "raw", ..., level = NULL) {
   by_row(object, stats::setNames(values, helper("frames", python_fit(object))$subject))
 }
 
-fitted.ankle_nlme <- function(object, ...) {
-  refuse("This model has no fitted response. ankle_motion() has each frame's fitted angles.")
+# The response is theta_z, the rotation that is about neither axis. The model takes it to be gamma0.
+fitted.ankle_nlme <- function(object, ..., level = NULL) {
+  no_more(...)
+  fit <- python_fit(object)
+  frames <- helper("frames", fit)
+  values <- helper("gamma0", fit, depth_of(object, level))[frames$recording]
+  by_row(object, stats::setNames(values, frames$subject))
+}
+
+getGroups.ankle_nlme <- function(object, form, level = 1, data, sep) { # nolint: object_name.
+  if (!missing(form) || !missing(data) || !missing(sep)) refuse("A fit's groups take only level.")
+  depth <- depth_of(object, level, least = 1)
+  motion <- ankle_motion(object)[levels_of(object)[seq_len(depth)]]
+  interaction(motion, sep = "/", drop = TRUE, lex.order = TRUE)
+}
+
+getData.ankle_nlme <- function(object) { # nolint: object_name.
+  chosen <- c("subset", "thin", "common_motion")
+  applied <- if (is.data.frame(object$data)) chosen else c(chosen, reading_options)
+  structure(fitted_rows(object), applied = applied)
 }
 
 ankle_motion <- function(object) by_row(object, ask(python_fit(object), "motion"))
@@ -54,7 +82,9 @@ fitted_rows <- function(object) {
   rows <- sort(input_rows(fit))
   chosen <- object$arguments$subset
   if (!is.null(chosen)) rows <- chosen[rows]
-  with_covariates(object$data, object$arguments$fixed)[rows, , drop = FALSE]
+  data <- as.data.frame(object$data)
+  data[names(object$workspace)] <- object$workspace
+  with_covariates(data, object$arguments$fixed)[rows, , drop = FALSE]
 }
 
 terms.ankle_nlme <- function(x, ...) {
@@ -108,7 +138,8 @@ predict.ankle_nlme <- function(object, newdata = NULL, level = NULL, ..., interv
   }
   newdata <- as.data.frame(newdata, check.names = FALSE)
   kind <- if (interval == "none") "confidence" else interval
-  table <- helper("predicted", fit, rows_at(object, newdata), kind, conf.level)
+  rows <- rows_at(object, newdata)
+  table <- helper("predicted", fit, rows, kind, conf.level, plain_columns(newdata))
   table$row <- table$row + 1
   if (interval != "none") {
     return(table)
@@ -122,7 +153,15 @@ simulate.ankle_nlme <- function(object, nsim = 1, seed = NULL, ...) {
   no_more(...)
   fit <- python_fit(object)
   seed <- seed_or_drawn(seed)
-  studies <- lapply(helper("simulated", fit, nsim, seed), in_order, order(input_rows(fit)))
+  # The formulas' covariates keep their classes and labels, which Python does not know.
+  covariates <- fitted_rows(object)
+  used <- unlist(lapply(object$codings, \(coding) names(coding$kinds)))
+  covariates <- covariates[intersect(used, names(covariates))]
+  studies <- lapply(helper("simulated", fit, nsim, seed), function(study) {
+    study <- in_order(study, order(input_rows(fit)))
+    study[names(covariates)] <- covariates
+    structure(study, applied = c("subset", reading_options))
+  })
   structure(stats::setNames(studies, paste0("sim_", seq_len(nsim))), seed = seed)
 }
 

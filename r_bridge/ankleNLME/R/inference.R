@@ -12,6 +12,16 @@ extractAIC.ankle_nlme <- function(fit, scale = 0, k = 2, ...) {
   c(fit$n_parameters, helper("aic", python_fit(fit)) + (k - 2) * fit$n_parameters)
 }
 
+# A fit whose call names only the values that it holds, if its own may need a frame that is gone.
+self_contained <- function(object) {
+  if (!is.null(object$arguments) && !is_lasting(environment(formula(object)))) {
+    given <- setdiff(names(object$call)[-1], "formula")
+    object$call[given] <- lapply(paste0(".", given), as.name)
+    object$made_in[] <- list(emptyenv())
+  }
+  object
+}
+
 # step() gives `k`, and then wants each smaller model's AIC.
 drop1.ankle_nlme <- function(object, scope, ..., test = "F", scale = 0, k = 2, trace = FALSE) {
   no_more(...)
@@ -19,7 +29,7 @@ drop1.ankle_nlme <- function(object, scope, ..., test = "F", scale = 0, k = 2, t
   if (!identical(test, "F")) {
     if (is.list(formula(object))) refuse("By AIC, terms can be dropped from one formula only.")
     usual <- utils::getS3method("drop1", "default")
-    return(usual(object, scope, scale = scale, test = test, k = k, trace = trace))
+    return(usual(self_contained(object), scope, scale = scale, test = test, k = k, trace = trace))
   }
   if (!missing(k) || scale != 0) refuse("k and scale are for AIC. Write test = \"none\".")
   table <- helper("marginal_tests", python_fit(object))
@@ -31,11 +41,28 @@ drop1.ankle_nlme <- function(object, scope, ..., test = "F", scale = 0, k = 2, t
   f_tests(table, "F tests of the terms that can be dropped")
 }
 
-anova.ankle_nlme <- function(object, ...) {
+term_tests <- function(object, type) {
+  table <- ask(python_fit(object), "anova")
+  if (is.null(type)) {
+    return(f_tests(table, "F tests of each term, after the others"))
+  }
+  if (!identical(type, "marginal")) {
+    refuse(
+      "type can be \"marginal\". There are no sequential tests, which would depend on the order ",
+      "of the angles. Without type, a term is tested after all others that do not contain it."
+    )
+  }
+  tests <- type_three(object)
+  table[-(1:2)] <- c(tests, list(stats::pf(tests$F, tests$df, tests$den, lower.tail = FALSE)))
+  f_tests(table, "Marginal F tests: that each term's effects are zero, as they are coded")
+}
+
+anova.ankle_nlme <- function(object, ..., type = NULL) {
   if (!...length()) {
-    return(f_tests(ask(python_fit(object), "anova"), "F tests of each term, after the others"))
+    return(term_tests(object, type))
   }
   do.call(no_more, Filter(\(other) !inherits(other, "ankle_nlme"), list(...)))
+  if (!is.null(type)) refuse("type is for the terms of one fit. Leave it out to compare fits.")
   comparison <- do.call(run, c("anova", unname(lapply(list(object, ...), python_fit))))
   table <- ask(comparison, "table")
   names(table) <- c("df", "logLik", "AIC", "BIC", "L.Ratio", "Test.df", "Pr(>Chisq)")

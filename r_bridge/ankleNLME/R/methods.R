@@ -54,8 +54,11 @@ ranef.ankle_nlme <- function(object, ..., level = 1, standard = FALSE) {
   level <- level_name(object, level)
   table <- ask(python_fit(object), "ranef", level)
   if (standard) {
+    if (has_sd_by(object) && level == "subject") {
+      refuse("With sd_by, each level has its own SDs to divide by. VarCorr() gives them.")
+    }
     sds <- ask(python_fit(object), "varcorr", level)$sd
-    table[angles_of(object)] <- Map(`/`, table[angles_of(object)], sds)
+    table[random_angles(object)] <- Map(`/`, table[random_angles(object)], sds)
   }
   table
 }
@@ -92,7 +95,9 @@ VarCorr.ankle_nlme <- function(x, sigma = 1, ..., level = NULL) {
   spreads <- if (is.null(level)) x$varcorr else ask(python_fit(x), "varcorr", level_name(x, level))
   table <- as.matrix(spreads)
   colnames(table)[1:2] <- c("Variance", "StdDev")
-  rbind(table, Residual = c(x$sigma^2, x$sigma, rep(NA, ncol(table) - 2)))
+  sigmas <- c(Residual = x$sigma)
+  if (length(x$sigmas) > 1) sigmas <- stats::setNames(x$sigmas, paste("Residual", names(x$sigmas)))
+  rbind(table, cbind(sigmas^2, sigmas, matrix(NA, length(sigmas), ncol(table) - 2)))
 }
 
 getVarCov.ankle_nlme <- function(obj, ..., level = 1) { # nolint: object_name.
@@ -110,22 +115,33 @@ logLik.ankle_nlme <- function(object, ...) {
   )
 }
 
-limits <- function(object, level) {
-  table <- as.matrix(ask(python_fit(object), "intervals", level))
+deviance.ankle_nlme <- function(object, ...) {
+  no_more(...)
+  -2 * c(logLik(object))
+}
+
+# Each effect has degrees of freedom of its own. This is the least of them.
+df.residual.ankle_nlme <- function(object, ...) {
+  no_more(...)
+  min(object$wald$df)
+}
+
+limits <- function(object, level, method = "Wald") {
+  table <- as.matrix(ask(python_fit(object), "intervals", level, method = method))
   colnames(table) <- c("lower", "est.", "upper")
   table
 }
 
-intervals.ankle_nlme <- function(object, level = 0.95, ..., which = "all") {
+intervals.ankle_nlme <- function(object, level = 0.95, ..., which = "all", method = "Wald") {
   no_more(...)
   which <- match.arg(which, c("all", "var-cov", "fixed"))
-  table <- limits(object, level)
+  table <- limits(object, level, method)
   rows <- function(chosen) table[chosen, , drop = FALSE]
   found <- c(
     list(fixed = rows(rownames(object$wald))),
     list(reStruct = rows(grepl("^(sd|cor)[(]", rownames(table)))),
     if (!is.null(object$rho)) list(corStruct = rows("rho")),
-    list(sigma = table["sigma", ])
+    list(sigma = table[startsWith(rownames(table), "sigma"), ])
   )
   found[which == "all" | (names(found) == "fixed") == (which == "fixed")]
 }
@@ -135,22 +151,24 @@ confint.ankle_nlme <- function(object, parm = names(fixef(object)), level = 0.95
   no_more(...)
   if (identical(method, "boot")) {
     table <- as.matrix(ankle_bootstrap(object, nsim, seed, level = level)$table)
-  } else if (identical(method, "Wald") && missing(nsim) && missing(seed)) {
-    table <- limits(object, level)
+  } else if (isTRUE(method %in% c("Wald", "profile")) && missing(nsim) && missing(seed)) {
+    table <- limits(object, level, method)
+    if (method == "profile" && missing(parm)) parm <- rownames(table)
   } else {
-    refuse("method must be \"Wald\", or \"boot\" with any nsim and seed. There is no profile.")
+    refuse("method must be \"Wald\", \"profile\", or \"boot\" with any nsim and seed.")
   }
   table <- table[parm, c("lower", "upper"), drop = FALSE]
-  colnames(table) <- paste(format(50 + c(-50, 50) * level, trim = TRUE, digits = 3), "%")
-  table
+  `colnames<-`(table, tail_names(level))
 }
+
+tail_names <- function(level) paste(format(50 + c(-50, 50) * level, trim = TRUE, digits = 3), "%")
 
 # A row for each subject, or recording, and angle.
 subjects_rows <- function(x, effect) {
   table <- if (effect == "ran_vals") ranef(x) else coef(x)
   units <- table[setdiff(names(table), angles_of(x))]
   level <- if (ncol(units)) do.call(paste, c(units, sep = "/")) else rownames(table)
-  long <- utils::stack(table[angles_of(x)])
+  long <- utils::stack(table[intersect(angles_of(x), names(table))])
   data.frame(effect, level, term = as.character(long$ind), estimate = long$values)
 }
 

@@ -17,9 +17,13 @@ show_figure <- function(figure, file) {
   graphics::rasterImage(raster, 0, 0, size[2], size[1])
 }
 
-plot.ankle_nlme <- function(x, kind = "axes", by = NULL, file = NULL, ...) {
+plot.ankle_nlme <- function(x, kind = "axes", by = NULL, file = NULL, ..., form = kind) {
+  if (inherits(form, "formula")) {
+    if (length(c(by, file))) refuse("A formula's plot is lattice's, which takes no by or file.")
+    x$na.action <- NULL
+    return(utils::getS3method("plot", "lme")(x, form, ...))
+  }
   no_more(...)
-  if (inherits(kind, "formula")) refuse("Name a kind of plot, such as \"residuals\".")
   show_figure(run("plot", python_fit(x), kind, by = by), file)
   invisible(x)
 }

@@ -100,6 +100,8 @@ array_to_python <- function(x) {
 }
 
 column_to_python <- function(x) {
+  x <- as_meant(x)
+  if (inherits(x, "haven_labelled")) x <- as.vector(unclass(x))
   if (is.numeric(x) || inherits(x, "difftime")) {
     return(array_to_python(as.double(x)))
   }
@@ -130,6 +132,7 @@ to_python <- function(x) {
 }
 
 atomic_to_python <- function(x) {
+  x <- as_meant(x)
   if (!is.null(rownames(x)) && is.matrix(x) && setequal(rownames(x), colnames(x))) {
     table_to_python(as.data.frame(x), rownames(x))
   } else if (length(dim(x)) > 1) {

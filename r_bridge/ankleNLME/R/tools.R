@@ -36,9 +36,11 @@ emm_basis.ankle_nlme <- function(object, trms, xlev, grid, param = NULL, vcov. =
   design <- rows_at(object, table)
   design[, helper("effects", fit)$angle != param] <- 0
   # A new recording's true angle varies as the random effects do, and not as the frames' noise.
-  variances <- vapply(levels_of(object), \(level) getVarCov(object, level = level)[param, param], 0)
+  # With sd_by there is no one such SD, and predict() has the intervals.
+  variances <- vapply(levels_of(object), \(level) diag(getVarCov(object, level = level))[param], 0)
+  sd <- if (has_sd_by(object)) NA else sqrt(sum(variances, na.rm = TRUE))
   between <- function(grid, ...) {
-    if (identical(grid@misc$sigma, sigma(object))) grid@misc$sigma <- sqrt(sum(variances))
+    if (identical(grid@misc$sigma, sigma(object))) grid@misc$sigma <- sd
     grid
   }
   list(
@@ -69,17 +71,50 @@ tests_table <- function(tests, kind, heading) {
   structure(table, row.names = rownames(tests), heading = heading, class = c("anova", "data.frame"))
 }
 
+type_two <- function(object) stats::setNames(data.frame(anova(object))[1:3], c("df", "den", "F"))
+
+type_three <- function(object) {
+  tests <- type_two(object)
+  effects <- helper("effects", python_fit(object))
+  terms <- sprintf("%s:%s", effects$angle, effects$term)
+  for (term in rownames(tests)) tests[term, ] <- zero_test(object, terms == term)
+  tests
+}
+
 Anova.ankle_nlme <- function(mod, type = "II", test.statistic = "F", ...) {
   no_more(...)
   type <- match.arg(as.character(type), c("II", "III", "2", "3"))
   kind <- match.arg(test.statistic, c("F", "Chisq"))
-  tests <- stats::setNames(data.frame(anova(mod))[1:3], c("df", "den", "F"))
-  if (type %in% c("III", "3")) {
-    effects <- helper("effects", python_fit(mod))
-    terms <- sprintf("%s:%s", effects$angle, effects$term)
-    for (term in rownames(tests)) tests[term, ] <- zero_test(mod, terms == term)
-  }
+  tests <- if (type %in% c("III", "3")) type_three(mod) else type_two(mod)
   tests_table(tests, kind, paste0("Wald tests (type ", type, ")\n"))
+}
+
+# Each fixed effect's `estimate`, `se` and `df`. lmtest takes a df of 0 for a normal distribution.
+effects_table <- function(x, vcov., df) {
+  if (is.null(vcov.)) vcov. <- vcov
+  if (is.null(df)) df <- x$wald$df
+  se <- sqrt(diag(if (is.function(vcov.)) vcov.(x) else vcov.))
+  data.frame(estimate = fixef(x), se, df = replace(df, df <= 0, Inf))
+}
+
+coeftest.ankle_nlme <- function(x, vcov. = NULL, df = NULL, ...) {
+  no_more(...)
+  effects <- effects_table(x, vcov., df)
+  statistic <- effects$estimate / effects$se
+  kind <- if (all(is.finite(effects$df))) "t" else "z"
+  table <- cbind(as.matrix(effects[1:2]), statistic, 2 * stats::pt(-abs(statistic), effects$df))
+  colnames(table) <- c("Estimate", "Std. Error", sprintf(c("%s value", "Pr(>|%s|)"), kind))
+  method <- paste(kind, "test of coefficients")
+  structure(table, class = "coeftest", method = method, df = min(effects$df), nobs = nobs(x))
+}
+
+coefci.ankle_nlme <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  no_more(...)
+  effects <- effects_table(x, vcov., df)
+  half <- stats::qt((1 + level) / 2, effects$df) * effects$se
+  table <- matrix(effects$estimate + c(-half, half), ncol = 2)
+  dimnames(table) <- list(rownames(effects), tail_names(level))
+  if (is.null(parm)) table else table[parm, , drop = FALSE]
 }
 
 # Each further argument is a fit, or a change to the last formula. By default all terms go.

@@ -7,8 +7,11 @@ reading_options <- c(
 
 # An angle's formula, in an environment where the user's own functions are found.
 changeable <- function(old, angle, env) {
-  if (!is.null(old) && !identical(parent.env(environment(old)), emptyenv())) {
+  if (!is.null(old) && is_lasting(environment(old))) {
     return(old)
+  }
+  if (!is.null(old) && !identical(parent.env(environment(old)), emptyenv())) {
+    env <- list2env(as.list(environment(old), all.names = TRUE), parent = env)
   }
   stats::as.formula(call("~", as.name(angle), if (is.null(old)) 1 else old[[3]]), env)
 }
@@ -44,7 +47,7 @@ is_data <- function(x) {
 # An argument of the call as it is now, in a list; NULL if it cannot be had. lapply() and its like
 # make a call in a frame of their own, whose X[[i]] has moved on since.
 again <- function(object, name, env, evaluate = eval) {
-  if (!is.null(object$made_in[[name]])) env <- object$made_in[[name]]
+  if (!is.null(object$made_in[[name]])) env <- environment_at(object$made_in[[name]], env)
   lasting <- identical(env, globalenv())
   if (identical(env, emptyenv()) || (!lasting && isNamespace(parent.env(env)))) {
     return(NULL)
@@ -52,15 +55,16 @@ again <- function(object, name, env, evaluate = eval) {
   tryCatch(list(evaluate(object$call[[name]], env)), error = \(e) NULL)
 }
 
+say_changed <- function(what) message(what, " changed since the fit was made.")
+
 # The arguments with the fit's data: as they are now, or else as the fit holds them.
 with_data <- function(object, arguments, changed, env) {
-  now <- again(object, "data", env)
-  if (is_data(now[[1]])) {
-    if (!identical(now[[1]], object$data)) message("The data have changed since the fit was made.")
-    return(c(list(data = now[[1]]), arguments))
-  }
-  if (is_data(object$data)) {
-    return(c(list(data = object$data), arguments))
+  held <- own_data(object$data)
+  data <- Find(is_data, list(own_data(again(object, "data", env)[[1]]), held))
+  if (!is.null(data)) {
+    same_files <- is.null(object$sums) || identical(file_sums(data), object$sums)
+    if (!identical(data, held) || !same_files) say_changed("The data have")
+    return(c(list(data = data), arguments))
   }
   if (any(changed %in% c(reading_options, "robust", "outliers", "missing", "within"))) {
     refuse("The fit's files are gone, and this update must read them. Give data.")
@@ -73,16 +77,22 @@ with_data <- function(object, arguments, changed, env) {
 updated_arguments <- function(object, call, values, env) {
   arguments <- object$arguments
   for (name in setdiff(names(call)[-1], c(names(values), "data", "subset"))) {
-    if (length(now <- again(object, name, env))) arguments[name] <- now
+    if (length(now <- again(object, name, env))) {
+      same <- all.equal(now[[1]], arguments[[name]], tolerance = 0, check.environment = FALSE)
+      if (!isTRUE(same)) say_changed(paste("The value of", name, "has"))
+      arguments[name] <- now
+    }
   }
   arguments[names(values)] <- values
   if (!"data" %in% names(values)) arguments <- with_data(object, arguments, names(values), env)
-  rows_of <- function(subset, env) chosen_rows(arguments$data, subset, env)
+  rows_of <- function(subset, env) chosen_rows(own_data(arguments$data), subset, env)
+  same_data <- identical(own_data(arguments$data), own_data(object$data))
   if (!identical(call$subset, object$call$subset)) {
     arguments["subset"] <- list(rows_of(call$subset, env))
   } else if (length(now <- again(object, "subset", env, rows_of))) {
+    if (same_data && !identical(now[[1]], arguments$subset)) say_changed("The rows of subset have")
     arguments["subset"] <- now
-  } else if (!is.null(call$subset) && !identical(arguments$data, object$data)) {
+  } else if (!is.null(call$subset) && !same_data) {
     refuse("The fit's subset cannot be found for these data. Give subset.")
   }
   arguments
@@ -107,11 +117,15 @@ update.ankle_nlme <- function(object, fixed, ..., evaluate = TRUE) {
     return(if (evaluate) eval(call, env) else call)
   }
   for (k in which(names(changes) != "subset")) values[names(changes)[k]] <- list(...elt(k))
+  # The frames that simulate() and getData() give have been read and chosen already.
+  done <- setdiff(attr(values[["data"]], "applied"), names(changes))
+  call <- call[!names(call) %in% done]
+  object$arguments[done] <- NULL
   arguments <- updated_arguments(object, call, values, env)
   known <- list2env(arguments, parent = environment())
   fit <- eval(as.call(c(quote(ankle_nlme), sapply(names(arguments), as.name))), known)
-  fit[c("call", "made_in")] <- list(call, as.list(object$made_in))
-  fit$made_in[names(changes)] <- list(env)
+  fit[c("call", "made_in")] <- list(detached(call, names(fit$data)), as.list(object$made_in))
+  fit$made_in[names(changes)] <- list(place_of(env))
   if (inherits(fit$data, "python.builtin.object")) fit$data <- object$data
   fit
 }

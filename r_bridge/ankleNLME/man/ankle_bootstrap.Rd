@@ -16,7 +16,7 @@ and a stronger prior, and without the most influential person.
 \code{ankle_bootstrap} gives bias-corrected estimates and intervals, in degrees.
 }
 \usage{
-\method{anova}{ankle_nlme}(object, ...)
+\method{anova}{ankle_nlme}(object, ..., type = NULL)
 ankle_wald(object, terms, angles = NULL)
 ankle_permutation_test(object, term, draws = 1999, seed = 1)
 ankle_sensitivity(object, term)
@@ -24,6 +24,8 @@ ankle_bootstrap(object, draws = 500, seed = NULL, progress = interactive(), ...)
 }
 \arguments{
 \item{object}{a result of \code{\link{ankle_nlme}}.}
+\item{type}{for one fit: \code{NULL} tests each term after all others that do not contain it, and
+  \code{"marginal"} tests that its effects are zero as they are coded.}
 \item{terms}{terms of the formulas, or fixed effects, by name.}
 \item{term}{one term of the formulas, by name.}
 \item{angles}{test the terms on these angles only.}

@@ -29,6 +29,13 @@
 \alias{augment.ankle_nlme}
 \alias{extractAIC.ankle_nlme}
 \alias{print.summary.ankle_nlme}
+\alias{fitted.ankle_nlme}
+\alias{deviance.ankle_nlme}
+\alias{df.residual.ankle_nlme}
+\alias{getData.ankle_nlme}
+\alias{getGroups.ankle_nlme}
+\alias{getData}
+\alias{getGroups}
 \alias{ACF}
 \alias{augment}
 \alias{getVarCov}
@@ -54,13 +61,18 @@ and variances in square degrees. The log-likelihood is that of the model in radi
 \method{VarCorr}{ankle_nlme}(x, sigma = 1, ..., level = NULL)
 \method{getVarCov}{ankle_nlme}(obj, ..., level = 1)
 \method{vcov}{ankle_nlme}(object, ..., complete = TRUE)
-\method{intervals}{ankle_nlme}(object, level = 0.95, ..., which = "all")
+\method{intervals}{ankle_nlme}(object, level = 0.95, ..., which = "all", method = "Wald")
 \method{confint}{ankle_nlme}(object, parm = names(fixef(object)), level = 0.95, ...,
         method = "Wald", nsim = 500, seed = NULL)
 \method{sigma}{ankle_nlme}(object, ...)
 \method{logLik}{ankle_nlme}(object, ...)
 \method{nobs}{ankle_nlme}(object, ..., use.fallback = FALSE)
 \method{residuals}{ankle_nlme}(object, type = "raw", ..., level = NULL)
+\method{fitted}{ankle_nlme}(object, ..., level = NULL)
+\method{deviance}{ankle_nlme}(object, ...)
+\method{df.residual}{ankle_nlme}(object, ...)
+\method{getData}{ankle_nlme}(object)
+\method{getGroups}{ankle_nlme}(object, form, level = 1, data, sep)
 \method{predict}{ankle_nlme}(object, newdata = NULL, level = NULL, ..., interval = "none",
         conf.level = 0.95)
 \method{simulate}{ankle_nlme}(object, nsim = 1, seed = NULL, ...)
@@ -93,11 +105,13 @@ as_lme(object)
   grouping, by name or number: 0 is the population, 1 the subject, and \code{NULL} the innermost.}
 \item{conf.level}{the confidence level.}
 \item{standard}{whether to divide by the SDs.}
-\item{sigma}{cannot be changed.}
+\item{sigma, sep}{cannot be changed.}
 \item{complete}{makes no difference, since no effect is ever aliased.}
 \item{which}{\code{"all"}, \code{"fixed"} or \code{"var-cov"}.}
 \item{parm}{parameters by name, such as \code{"stinc"}, \code{"sd(stinc)"} or \code{"sigma"}.}
-\item{method}{\code{"Wald"}, or \code{"boot"} for \code{\link{ankle_bootstrap}}.}
+\item{method}{\code{"Wald"}; \code{"profile"} for profile-likelihood intervals of the random effects'
+  SDs, which \code{confint} then includes by default; or in \code{confint}, \code{"boot"} for
+  \code{\link{ankle_bootstrap}}.}
 \item{nsim, seed}{the number of simulated studies, and their seed.}
 \item{type, resType}{\code{"raw"} (or \code{"response"}); \code{"whitened"}, with any correlation taken
   out; or those over sigma, \code{"pearson"} and \code{"normalized"}.}
@@ -117,12 +131,13 @@ as_lme(object)
 \item{...}{for \code{update}, other arguments of \code{\link{ankle_nlme}}. Elsewhere, an error.}
 }
 \details{
-\code{update} evaluates the call again where it was made, as \pkg{nlme} does. Where that cannot be
-done, it uses the data and the arguments that the fit holds.
+\code{update} evaluates the call again where it was made, as \pkg{nlme} does, and says if the data,
+the rows or an argument have changed since. Where that cannot be done, it uses the data and the arguments that the fit holds.
 
 \code{step} and \code{MASS::stepAIC} need a fit by ML with one formula. \code{car::Anova} and
 \code{lmtest::waldtest} give F tests by default.
 
+\code{lmtest::coeftest} and \code{lmtest::coefci} are of the fixed effects.
 \code{emmeans::emmeans(fit, ~ group, param = "stinc")}, \code{car::linearHypothesis} and
 \code{multcomp::glht} get the fit's degrees of freedom; for several contrasts at once, the least.
 \code{multcomp::mcp} and \code{model.matrix} need a fit in which one angle has covariates.
@@ -138,8 +153,14 @@ Whatever is by frame is in the order of the input's rows: \code{residuals}, \cod
 \code{model.frame}, \code{predict} (the angles of each frame's subject), and each data frame in the
 list that \code{simulate} gives.
 
+The response is theta_z, the rotation that is about neither axis, and \code{fitted} gives the constant
+gamma0 that the model takes it to be. \code{deviance} is minus twice \code{logLik},
+\code{df.residual} is the least of the effects' degrees of freedom, and \code{getData} gives the rows
+that were fitted. With \code{sigma_by}, \code{sigma} is the SD of the first level in the data, as in
+\code{lme}, and \code{VarCorr} has them all.
+
 \code{as_lme} gives the \code{lme} object of the last iteration. It is in radians, and its data are
-whitened for any \code{correlation}.
+whitened for any \code{correlation}. They also have the study's covariates.
 }
 \examples{
 fit <- ankle_nlme(ankle_simulate(30, 50, seed = 1), engine = "native")

@@ -11,7 +11,8 @@ ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagon
            correlation = NULL, algorithm = "plme", method = "REML", engine = "auto",
            thin = 1, subject = NULL, ..., robust = FALSE, prior = NULL,
            prior_weight = NULL, outliers = "warn", within = NULL, missing = "error",
-           subset = NULL, na.action = NULL, se = "model", common_motion = NULL)
+           subset = NULL, na.action = NULL, se = "model", common_motion = NULL,
+           random = NULL, sigma_by = NULL, sd_by = NULL, weights = NULL)
 }
 \arguments{
 \item{data}{a data frame with a row for each frame, one or more paths, or a 3 x 3 x N array.
@@ -24,7 +25,7 @@ ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagon
 \item{hold}{named angles, in degrees, that are neither estimated nor random.}
 \item{covariance}{\code{"diagonal"}, \code{"unstructured"}, or a list of blocks of angles, such as
   \code{list(c("stdev", "gamma0"))}. Or a \code{pdDiag}, \code{pdSymm} or \code{pdBlocked} that
-  names every estimated angle, as in \code{ttinc + stinc ~ 1}.}
+  names every random angle, as in \code{ttinc + stinc ~ 1}.}
 \item{correlation}{\code{NULL}; \code{"pose"} for errors that follow the pose; or \code{"ar1"} or \code{corAR1()}
   for errors that are correlated along each trial.}
 \item{algorithm}{\code{"plme"} or \code{"lme"}.}
@@ -50,6 +51,14 @@ ankle_nlme(data, fixed = NULL, model = "full", hold = NULL, covariance = "diagon
 \item{se}{\code{"model"} for \code{lme}'s standard errors, or \code{"sandwich"} for ones clustered
   by person (CR2, with Satterthwaite's degrees of freedom).}
 \item{common_motion}{a column's name: keep only the poses that all of its levels visit.}
+\item{random}{the angles that vary between people; by default, all. The others are estimated, and are
+  the same in everyone. Give their names, a formula such as \code{ttinc + stinc ~ 1}, or a
+  \code{pdDiag}, \code{pdSymm} or \code{pdBlocked}. Unlike in \pkg{nlme}, a formula leaves their
+  correlations to \code{covariance}. \code{~ 1 | subject/side} also sets \code{within}. There is no
+  level above the subject: make a site or a clinic a fixed effect.}
+\item{sigma_by, weights}{a residual SD for each level of a factor: the column's name as
+  \code{sigma_by}, or \code{weights = varIdent(form = ~ 1 | group)}.}
+\item{sd_by}{the name of a column whose levels each have their own SDs between people.}
 \item{...}{further options of \code{\link{ankle_read}}.}
 }
 \details{
@@ -62,7 +71,8 @@ class \code{ankle_warning}, and stay in its \code{warnings}.
 }
 \value{
 An object of class \code{ankle_nlme}: see \code{\link{ankle_nlme-methods}} and
-\code{\link{ankle_diagnostics}}. It holds its data, and survives \code{\link{saveRDS}}.
+\code{\link{ankle_diagnostics}}. It holds a copy of its data and its arguments and
+nothing else of the workspace, and survives \code{\link{saveRDS}}.
 }
 \references{
 Haddou, M., Rivest, L.-P. and Pierrynowski, M. (2010). A nonlinear mixed effects directional model

@@ -11,7 +11,7 @@ the JSON that Python and the command line use. \code{ankle_export} writes the la
 a script, with its data.
 }
 \usage{
-\method{plot}{ankle_nlme}(x, kind = "axes", by = NULL, file = NULL, ...)
+\method{plot}{ankle_nlme}(x, kind = "axes", by = NULL, file = NULL, ..., form = kind)
 ankle_report(object, file, title = "Ankle axes")
 ankle_save(object, file)
 ankle_load(file)
@@ -20,11 +20,13 @@ ankle_export(object, folder)
 \arguments{
 \item{x, object}{a result of \code{\link{ankle_nlme}}.}
 \item{kind}{\code{"axes"}, \code{"subjects"}, \code{"residuals"}, \code{"motion"} or \code{"history"}.}
+\item{form}{a formula, as in \code{\link[nlme]{plot.lme}}, such as \code{resid(.) ~ fitted(.)}. It can
+  also be given in the place of \code{kind}.}
 \item{by}{the covariate that groups the subjects.}
 \item{file, folder}{where to write or read. \code{plot} draws on the current device unless it is
   given a PNG, PDF or SVG file.}
 \item{title}{of the page.}
-\item{...}{not used.}
+\item{...}{with a formula, further arguments of \code{plot.lme}.}
 }
 \value{\code{ankle_load} returns a fit.}
 \examples{

@@ -10,12 +10,12 @@ three <- native(rich, stinc ~ arm + age)
 
 test_that("every method refuses an argument that it does not know", {
   methods <- grep("[.]ankle_", ls(asNamespace("ankleNLME")), value = TRUE)
-  methods <- methods[!grepl("^(recover_data|emm_basis|fitted)", methods)] # emmeans owns its `...`
-  expect_gt(length(methods), 30)
+  methods <- methods[!grepl("^(recover_data|emm_basis|getData|getGroups)", methods)]
+  expect_gt(length(methods), 30) # emmeans owns its `...`, and two generics of nlme have none
   for (name in methods) {
     expect_error(get(name)(fit, nonsense = 1), "no argument nonsense", info = name)
   }
-  expect_error(confint(fit, method = "profile"), "no profile")
+  expect_error(confint(fit, method = "profile", nsim = 9), "method must be")
   expect_error(summary(fit, ddf = "Kenward-Roger"), "ddf must be")
   expect_error(tidy(fit, effects = c("fixed", "ran_modes")), "effects must be")
   expect_equal(

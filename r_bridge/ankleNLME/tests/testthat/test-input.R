@@ -44,10 +44,9 @@ test_that("errors are R conditions with the plain message", {
   expect_error(native(study, hold = 23), "^hold must give a number for each name")
   expect_error(native(study, convention = "ISB"), "did not converge", class = "ankle_fit_error")
   expect_error(native(stinc ~ group, study), "data come first")
-  expect_error(native(study, random = ~ 1 | subject), "no argument random")
+  expect_error(native(study, control = list()), "no argument control")
   expect_error(native(study, hold = 23), "`hold = c(stdev = 23)`", fixed = TRUE)
   expect_error(native(study, correlation = nlme::corCAR1()), "only corAR1")
-  expect_error(fitted(plain), "ankle_motion")
   expect_error(ankle_install("ankle-nlme"), "a checkout, a wheel or a git URL")
 })
 
