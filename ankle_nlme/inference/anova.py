@@ -182,6 +182,8 @@ def anova(*fits: Fit) -> Anova:
             )
             continue
         statistic = 2 * (criteria[j][1] - criteria[i][1])
+        if -variance_tests.ROUNDING < statistic < 0:
+            statistic = 0.0
         p, how = variance_tests.p_value(small.record, large.record, statistic, df)
         tests[k] = statistic, df, p
         remarks = [*how, *_cautions(small, large, statistic)]

@@ -220,6 +220,8 @@ def decode(saved: dict[str, Any]) -> PopulationRecord:
         warnings=tuple(state["lme_warnings"]),
         nuisance=state["shared"] and unpack(state["shared"], q),
     )
+    if np.delete(solution.covariance.diagonal(), settings.random.estimated).any():
+        raise ValueError("an angle that is in no block has a variance")
     return population_record(
         study,
         settings,

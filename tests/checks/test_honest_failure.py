@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from support import quietly
 
 import ankle_nlme as an
+from ankle_nlme.design.random_effects import RandomEffects
 from ankle_nlme.checks import diagnostics
 from ankle_nlme.data.checks import one_axis_only
 from ankle_nlme.fitting import loop, single
@@ -129,7 +130,8 @@ def test_nearly_error_free_data_give_the_truth():
 def test_a_block_is_called_singular_if_it_is(correlation):
     covariance = np.diag([7.0, 4, 9, 11, 11]) ** 2
     covariance[0, 2] = covariance[2, 0] = 63 * correlation
-    found = diagnostics.at_boundary(ANGLES, np.radians(np.radians(covariance)), [[0, 2]], None)
+    random = RandomEffects(ANGLES, ((0, 2), (1,), (3,), (4,)), ("subject",), None)
+    found = diagnostics.at_boundary(random, np.radians(np.radians(covariance)), None)
     assert ["ttinc, stinc is singular" in text for text in found] == [True] * (correlation == 1)
 
 

@@ -254,7 +254,7 @@ def test_each_level_has_its_own_prior_prediction_and_bootstrap(table):
 
 
 def test_the_command_line_saved_fits_and_the_report(visits, csv_file, tmp_path):
-    visits.to_csv(data := tmp_path / "study.csv", index=False)
+    visits.to_csv(data := tmp_path / "visits.csv", index=False)
     common = [
         "fit",
         data,

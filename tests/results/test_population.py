@@ -144,7 +144,7 @@ def test_numeric_covariates_and_transforms(table):
         ("stink ~ age", "'stink' in 'stink ~ age' is not an estimated angle"),
         (["stinc ~ age", "stinc ~ group"], "two formulas"),
         ("stinc ~ (age", "cannot use"),
-        ("stinc ~ age | group", "cannot use"),
+        ("stinc ~ age | group", "no level above"),
         ("stinc ~ age + C(age > 100)", "makes no column"),
         ("stinc ~ center(center)", "both as a covariate and as a function"),
         ("stinc ~ I(age * 9**9**9)", "write out the number"),
