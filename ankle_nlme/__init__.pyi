@@ -12,8 +12,9 @@ from .paper.reproduce import reproduce
 from .paper.reproduction import Reproduction
 from .planning.power import power
 from .planning.result import Power
-from .readers.capture.convert import Conversion, convert
-from .readers.capture.drafting.draft import draft_study
+from .readers.capture.convert import Conversion
+from .readers.conversion import convert
+from .readers.drafting.draft import draft_study
 from .readers.tables.read import read
 from .report.page import write_report
 from .report.plots import plot

@@ -50,6 +50,7 @@ def fit(
     random: str | Sequence[str] | None = None,
     sigma_by: str | None = None,
     sd_by: str | None = None,
+    people: Any = None,
 ) -> Fit:
     """Estimate the ankle's two rotation axes in a population, and in each of its subjects.
 
@@ -100,6 +101,7 @@ def fit(
             varIdent. It cannot go with correlation="pose".
         sd_by: a column whose levels each have their own SDs between people, and their own
             correlations if `covariance` asks for any.
+        people: a sheet of covariates with a row for each person or visit, as in `read`.
 
     Raises:
         InputError: the data or the options cannot be used.
@@ -113,7 +115,7 @@ def fit(
         stinc                 40.0  1.6
         stinc:group[T.b]       6.3  2.2
     """
-    study = as_study(study, within)
+    study = as_study(study, within, people)
     settings = settings_for(
         study,
         fixed=fixed,

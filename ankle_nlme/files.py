@@ -5,7 +5,7 @@ A file is first written as a temporary draft, which then replaces the target.
 
 from __future__ import annotations
 
-import csv
+import io
 import json
 import os
 import re
@@ -32,6 +32,8 @@ _YOUNG = 5  # seconds for which a draft may be unlocked although its writer is a
 _TRIES, _PAUSE = 10, 0.1
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_ROWS_AT_ONCE = 20_000  # of a CSV file, which bounds the memory
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -161,16 +163,33 @@ def unprotect(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+def _cell(value: Any) -> str:
+    text = str(protect(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(column: pd.Series, digits: str | None) -> list[str]:
+    if column.dtype != float:
+        codes, values = column.factorize()  # a missing value has the code -1
+        return list(map([*map(_cell, values), ""].__getitem__, codes.tolist()))
+    cells = list(map(digits.__mod__ if digits else repr, column.tolist()))
+    return ["" if cell == "nan" else cell for cell in cells] if column.hasnans else cells
+
+
 def to_csv(table: pd.DataFrame, file: IO[str] | None = None, digits: str | None = None) -> Any:
-    """Write a table as CSV that is safe to open in a spreadsheet. Without `file`, return it."""
-    words = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: words[name].astype("category").map(protect) for name in words})
-    # Python's writer quotes only the line ending in use, but a reader also ends a line at "\r".
-    labels = [*safe, *(label for name in words for label in safe[name].unique())]
-    quoting = csv.QUOTE_NONNUMERIC if any("\r" in str(x) for x in labels) else csv.QUOTE_MINIMAL
-    return safe.rename(columns=protect).to_csv(
-        file, index=False, float_format=digits, lineterminator="\n", quoting=quoting
-    )
+    """Write a table as CSV that is safe to open in a spreadsheet. Without `file`, return it.
+
+    This takes half the time of pandas' writer, which matters for a long table of rotations.
+    """
+    if file is None:
+        to_csv(table, text := io.StringIO(), digits)
+        return text.getvalue()
+    file.write(",".join(map(_cell, table.columns)) + "\n")
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        rows = table.iloc[first : first + _ROWS_AT_ONCE]
+        columns = (_cells(column, digits) for _, column in rows.items())
+        file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+    return None
 
 
 def write_csv(path: PathLike, table: pd.DataFrame, digits: str | None = None) -> None:

@@ -1,12 +1,18 @@
-"""The readers beside pandas.read_csv, which parses the same file and checks nothing."""
+"""The readers beside pandas.read_csv and ezc3d, which parse the same files and check nothing."""
 
+import contextlib
+import shutil
+import subprocess
+import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import peak_megabytes, run_experiments, seconds
+from real import REAL
 
 import ankle_nlme as an
 from ankle_nlme.readers.capture import formats
@@ -76,5 +82,48 @@ def tables() -> None:
             )
 
 
+def _peak(*words: object) -> float:
+    """The most memory, in MB, that a program or any child of it holds."""
+    code = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], capture_output=True); "
+    code += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss / 1000)"
+    return float(subprocess.check_output([sys.executable, "-c", code, *map(str, words)]))
+
+
+def folders() -> None:
+    """Drafting and converting 24 real C3D files beside ezc3d's parsing them, as whole processes."""
+    command = [sys.executable, "-m", "ankle_nlme", "convert"]
+    parse = "import ezc3d, glob\nfor name in glob.glob('*/*.c3d'): ezc3d.c3d(name)"
+    for study, patterns in (
+        ("walking", ("*Static*", "*Straight*")),
+        ("running", ("*static*", "*run*")),
+    ):
+        sources = [sorted((REAL / study).glob(f"{pattern}.c3d")) for pattern in patterns]
+        peaks = []
+        for people in (48, 12):
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                for k, (trial, found) in product(
+                    range(people), zip(("static", "go"), sources, strict=True)
+                ):
+                    Path(f"S{k}").mkdir(exist_ok=True)
+                    shutil.copyfile(found[k % len(found)], f"S{k}/{trial}.c3d")
+                peaks.append(_peak(*command, "--init", "."))
+                if people == 12:
+                    run = partial(subprocess.run, check=True, capture_output=True)
+                    contenders = {
+                        "ezc3d": partial(run, [sys.executable, "-c", parse]),
+                        "draft": lambda run=run: (
+                            Path("study.toml").unlink(),
+                            run([*command, "--init", "."]),
+                        ),
+                        "convert": partial(run, [*command, "study.toml", "-o", "a.csv"]),
+                    }
+                    taken = seconds(contenders, rounds=5)
+        ratios = ", ".join(
+            f"{name} {taken[name] / taken['ezc3d']:.2f}" for name in ("draft", "convert")
+        )
+        print(f"{study}: ezc3d {taken['ezc3d']:.2f} s; {ratios}")
+        print(f"  a draft's memory: {peaks[1]:.0f} MB for 24 files, {peaks[0]:.0f} MB for 96")
+
+
 if __name__ == "__main__":
-    run_experiments(tables, exports)
+    run_experiments(tables, exports, folders)

@@ -48,9 +48,9 @@ def concerns(
     # Unless the errors follow the pose, the likelihood overstates the evidence in real data.
     if moments and record.noise.known_sd:
         evidence = convention_errors.evidence(record, *moments, record.noise.known_sd)
-    unseen = record.unseen
+    unseen, short = record.unseen, little_motion.far_shorter(study)
     for k, sigma in enumerate(record.sigma):
-        found = []
+        found = [little_motion.short(study)] if short[k] else []
         if unseen is not None and unseen[k].any():
             found.append(little_motion.assumed(unseen[k]))
         found += diagnostics.ankle_anatomy(

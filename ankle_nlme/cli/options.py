@@ -165,6 +165,12 @@ def model(default: str | None, more: str = "") -> Decorator:
     return choice("--model", MODELS, default, text.strip())
 
 
+people = click.option(
+    "--people",
+    metavar="FILE",
+    help="Add the covariates in this sheet (.xlsx or CSV). It has a column of ids called subject "
+    "or ID, and a row for each person or, with a column visit, for each visit.",
+)
 reading = stack(
     click.option(
         "--thin",
@@ -219,6 +225,7 @@ reading = stack(
     click.option(
         "--variable", help="Read this array of a .mat file, or this signal of a Visual3D export."
     ),
+    people,
     click.option("--sheet", help="Read this sheet of an Excel workbook."),
     click.option(
         "--encoding", help="Give the encoding of a text file that is not Unicode, such as cp1250."
@@ -226,7 +233,7 @@ reading = stack(
 )
 READING = (
     *("thin", "side", "convention", "column", "reference", "order", "sequence", "unit"),
-    *("layout", "variable", "sheet", "encoding"),
+    *("layout", "variable", "sheet", "encoding", "people"),
 )
 READING_FLAGS = tuple(f"--{name}" for name in READING)
 
@@ -274,8 +281,7 @@ def read_study(paths: Sequence[str], options: dict[str, Any]) -> Study:
 
 def inputs(paths: Sequence[str], options: dict[str, Any]) -> list[str]:
     """List every file that `read_study` will open."""
-    reference = options["reference"]
-    return [*paths, reference] if reference else list(paths)
+    return [*paths, *filter(None, [options["reference"], options["people"]])]
 
 
 def check_outputs(outputs: Sequence[str | Path | None], inputs: Sequence[str | Path]) -> None:

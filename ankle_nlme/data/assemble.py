@@ -21,6 +21,10 @@ SIDE_WORDS = {"r": "right", "right": "right", "l": "left", "left": "left"}
 BOTH_ANKLES = "Both ankles of"  # the start of the note on people with two recorded ankles
 
 
+class BothAnkles(InputError):
+    """The error for a table with both of a person's ankles, if `side` does not say what to do."""
+
+
 def _first(mask: Any) -> int:
     return int(np.argmax(mask))
 
@@ -65,11 +69,10 @@ def _apply_side(
     if len(both) == 0:
         return ids, everything, []
     if side is None:
-        raise InputError(
+        raise BothAnkles(
             f"Both ankles were recorded for {listed(both)}.",
             Advice(
-                "Fit them with {}, or keep one with {} or {}. {} reads them as separate ankles.",
-                Remedy("within", "side"),
+                "Keep one with {} or {}. {} reads them as separate ankles, which a fit can pair.",
                 *(Remedy("side", word) for word in (*conventions.SIDES, "both")),
             ),
         )

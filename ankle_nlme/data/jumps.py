@@ -23,11 +23,13 @@ def jumped_to(rotations: Array, gaps: Integers, least: float) -> Mask:
     The longest stretch without a jump is taken as correct. `gaps` holds the number of frames from
     each rotation to the next. A jump is a step of more than `least` degrees.
     """
+    bad, clock = np.zeros(len(rotations), dtype=bool), np.r_[0, np.cumsum(gaps)]
+    cosines = (np.einsum("nij,nij->n", rotations[1:], rotations[:-1]) - 1) / 2
+    if len(gaps) < _FEWEST or cosines.min() > np.cos(np.radians(least)):
+        return bad
+
     from scipy.spatial.transform import Rotation
 
-    bad, clock = np.zeros(len(rotations), dtype=bool), np.r_[0, np.cumsum(gaps)]
-    if len(gaps) < _FEWEST:
-        return bad
     # A jump and its return cancel in the frame of the segment whose markers are at fault, so the
     # steps are summed in both the shank's frame and the foot's.
     in_shank = Rotation.from_matrix(rotations[1:] @ rotations[:-1].mT).as_rotvec(degrees=True)

@@ -1,5 +1,6 @@
 """Convert subject ids and covariates from whatever types they arrive in."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ MISSING = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "NULL", 
 def _text(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))  # R and Excel hold the id 7 as 7.0
-    return str(value).strip()
+    # A Mac writes an accent as a character of its own, and Windows as part of the letter.
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _texts(values: Any) -> list[str]:
@@ -81,7 +83,8 @@ def as_covariate(values: pd.Series) -> Any:
 
 def key(name: object) -> str:
     """Return a column's name in lower case, without spaces and punctuation."""
-    return "".join(character for character in str(name).casefold() if character.isalnum())
+    text = unicodedata.normalize("NFC", str(name)).casefold()
+    return "".join(character for character in text if character.isalnum())
 
 
 def index_of(labels: pd.DataFrame) -> pd.MultiIndex:

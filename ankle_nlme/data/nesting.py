@@ -80,7 +80,7 @@ def check_levels(within: object) -> tuple[str, ...]:
     return names
 
 
-def _people(study: Study, by_side: bool) -> pd.Categorical:
+def people_of(study: Study, by_side: bool) -> pd.Categorical:
     """Return each frame's person, without the suffix that side="both" adds to an id."""
     ids = study.subjects
     if by_side:
@@ -107,7 +107,7 @@ def nest(study: Study, within: Sequence[str]) -> tuple[Study, Nesting | None]:
             )
     if not names:
         return study, None
-    levels = [_people(study, "side" in names), *(as_text(study.columns[name]) for name in names)]
+    levels = [people_of(study, "side" in names), *(as_text(study.columns[name]) for name in names)]
     for name, level in zip(names, levels[1:], strict=True):
         if (empty := level.isna()).any():
             raise InputError(

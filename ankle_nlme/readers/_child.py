@@ -1,10 +1,11 @@
-"""Parse one file and write its arrays to standard output, as the child process of isolated.py.
+"""Parse files and write their arrays to standard output, as the child process of isolated.py.
 
 This module runs as a script, so that it starts without importing the package.
 """
 
 import contextlib
 import io
+import json
 import os
 import re
 import shutil
@@ -199,7 +200,7 @@ def mat(path: Path) -> dict[str, Any]:
 
 
 def _parsed(kind: str, path: Path) -> dict[str, Any]:
-    """Return a file's arrays or, under the key "refusal", the known cause of a failure."""
+    """Return a file's arrays or why there are none: a known "refusal", or a "failure"."""
     try:
         return {f"_{name}": array for name, array in {"c3d": c3d, "mat": mat}[kind](path).items()}
     except Refusal as error:
@@ -212,22 +213,35 @@ def _parsed(kind: str, path: Path) -> dict[str, Any]:
         return {"refusal": f"needs a parser that does not load ({error}). Install it again."}
     except PermissionError as error:
         return {"refusal": f"cannot be read: {error.strerror}."}
+    except Exception as error:  # a damaged file can make a parser raise anything
+        return {"failure": f"says {f'{type(error).__name__}: {error}'[:120]!r}"}
 
 
-def main(kind: str, path: str, memory: str) -> None:
-    """Parse a file within `memory` bytes and without a core dump, and write out its arrays."""
+def _limit(memory: int) -> None:
+    """Keep this process within `memory` bytes, and from leaving a core dump."""
     if sys.platform != "win32":
         import resource
 
         with contextlib.suppress(OSError, ValueError):  # not every system allows these limits
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
+            _, most = resource.getrlimit(resource.RLIMIT_DATA)
+            resource.setrlimit(resource.RLIMIT_DATA, (memory, most))
+
+
+def main() -> None:
+    """Parse the file that each line of the input names, and write out its arrays and their size."""
     with os.fdopen(os.dup(1), "wb") as output:
         os.dup2(2, 1)  # whatever a parser prints must not mix with the arrays
-        arrays, buffer = _parsed(kind, Path(path)), io.BytesIO()
-        np.savez(buffer, **arrays)
-        output.write(buffer.getbuffer())
+        for line in sys.stdin.buffer:
+            kind, path, memory = json.loads(line)
+            _limit(memory)
+            with contextlib.chdir(Path(path).parent):
+                arrays, buffer = _parsed(kind, Path(Path(path).name)), io.BytesIO()
+            np.savez(buffer, **arrays)
+            output.write(buffer.tell().to_bytes(8, "little"))
+            output.write(buffer.getbuffer())
+            output.flush()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

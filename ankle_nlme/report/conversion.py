@@ -18,6 +18,7 @@ _PARTS = {"shank": style.BLUE, "foot": style.ORANGE}
 _ANGLES = {"dorsiflexion": style.BLUE, "inversion": style.ORANGE, "toes in": style.INK}
 _DROPPED = {"missing": "#BBBBBB", "not_rigid": "#56B4E9", "impossible": "#D55E00"}
 _ARROW = 70.0  # mm
+_LINE = 22.0  # mm from one label to the next, which is over their height at any usual scale
 _ACROSS = 3  # trials in a row
 _MOST_POINTS = 5000  # drawn in one curve
 
@@ -41,18 +42,31 @@ def _arrows(
             panel.update_datalim([start, start + 1.5 * step])
 
 
+def _in_a_column(panel: Any, places: dict[str, Array]) -> None:
+    """Write the markers' labels beside the leg, one above another, with lines to the markers."""
+    if not places:
+        return
+    beside = max(place[0] for place in places.values()) + _ARROW
+    line = {"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.5, "relpos": (0, 0.5)}
+    height = -np.inf
+    for label, place in sorted(places.items(), key=lambda item: item[1][1]):
+        height = max(place[1] - _LINE, height + _LINE)
+        look = {"fontsize": 7, "va": "center", "arrowprops": line, "zorder": 1}
+        panel.annotate(style.plain(label, 18), place, (beside, height), **look)
+        panel.update_datalim([(beside + 2 * _ARROW, height + _LINE)])
+
+
 def standing(stance: Stance, side: str) -> Any:
     """Draw the static pose in the anatomical frame, over the outline of a leg of that side."""
     figure = style.figure(11, 4.6)
     flip = np.array([-1 if side == "left" else 1, 1, 1])
     for panel, (title, view) in zip(figure.subplots(1, 3), _VIEWS.items(), strict=True):
         panel.plot(*(np.array(_OUTLINES[view]) * flip[list(view)]).T, color="#CCCCCC", zorder=0)
+        labelled = {}
         for label, (place, part) in stance.points.items():
-            colour = _PARTS.get(part, style.GREY)
-            panel.plot(*place[list(view)], "o", color=colour, markersize=5)
-            offset = {"xytext": (4, 2), "textcoords": "offset points", "fontsize": 7}
+            panel.plot(*place[list(view)], "o", color=_PARTS.get(part, style.GREY), markersize=5)
             if part != "shank" or view != (0, 1):  # from above, the shank hides the foot
-                panel.annotate(style.plain(label), place[list(view)], **offset)
+                labelled[label] = place[list(view)]
         for label, pose in stance.bodies.items():
             part = label.partition(":")[0]
             unplaced = [0, 0, 250.0 if part == "shank" else 0]  # Sensors give no position.
@@ -61,6 +75,7 @@ def standing(stance: Stance, side: str) -> Any:
             legend = style.plain(label, 30) if view == (1, 2) else None
             panel.plot(*place, "s", color=_PARTS[part], label=legend)
             _arrows(panel, place, pose[:, :3], view, _PARTS[part], "")
+        _in_a_column(panel, labelled)
         corner = np.array([-190.0, 150 if view[1] == 2 else 50])
         _arrows(panel, corner, stance.lab, view, style.INK, "lab ")
         xlabel, ylabel = (f"{_DIRECTIONS[k]} (mm)" for k in view)

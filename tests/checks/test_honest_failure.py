@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 from support import quietly
 
 import ankle_nlme as an
-from ankle_nlme.design.random_effects import RandomEffects
 from ankle_nlme.checks import diagnostics
 from ankle_nlme.data.checks import one_axis_only
+from ankle_nlme.design.random_effects import RandomEffects
 from ankle_nlme.fitting import loop, single
 from ankle_nlme.model.geometry import ANGLES
 

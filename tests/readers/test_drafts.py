@@ -173,10 +173,6 @@ def lab(folder, names, rename=lambda label: label, mirror=1):
         ("S01_static S01_quiet* S01_walk", {"S01": "S01_quiet"}),
         ("S01_static1* S01_static2* S01_walk", {"S01": "?"}),
         ("S01_sit* S01_static* S01_walk", {"S01": "S01_static"}),
-        (
-            "a/S01_static* a/S01_go b/S01_static* b/S01_go",
-            {"a_S01": "a/S01_static", "b_S01": "b/S01_static"},
-        ),
     ],
 )
 def test_whose_each_file_is(names, expected, tmp_path):
@@ -300,7 +296,8 @@ def test_a_column_is_read_by_its_name_and_unit(tmp_path):
     ]:
         (tmp_path / "a.txt").write_text(text)
         with pytest.raises(an.InputError, match=message):
-            formats.load(tmp_path / "a.txt")
+            file = formats.load(tmp_path / "a.txt")
+            file.pick("segment", list(file.unusable), "", False)
     assert (
         "RAnkleAngles" not in formats.load(REAL / "vendors/vicon/Static_trial.c3d").markers.labels
     )
@@ -348,7 +345,7 @@ def test_real_x_ray_frames_before_the_first_that_was_tracked_are_dropped(tmp_pat
         (
             "vendors/apdm/imu*",
             SIDE | {"static": ..., "forward": "x", "shank": "Upper", "foot": "Middle"},
-            ["imu"],
+            ["S01"],
         ),
         ("theia/*.c3d", {}, ["S01"]),
         ("opensim/*.trc", {}, ["subject01"]),

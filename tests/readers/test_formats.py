@@ -133,7 +133,7 @@ def test_motives_bones_are_refused_in_local_coordinates_only(tmp_path):
     assert formats.load(path).bodies.labels == ["Rigid Body 1"]
     path.write_text(text.replace("Space,Global", "Space,Local"))
     with pytest.raises(an.InputError, match="local coordinates"):
-        formats.load(path)
+        formats.load(path).channels("segment")
 
 
 @pytest.mark.parametrize(("value", "gap"), [(-9999, True), (1e30, True), (2500.5, False)])

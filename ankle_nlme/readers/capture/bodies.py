@@ -19,6 +19,7 @@ from .segments import PARTS, Stance, Trial, check_up, impossible_frames, relativ
 
 _ASTRAY = 50.0  # degrees allowed between a stated and an observed direction; a wrong axis is 90
 _MISALIGNED = 60.0  # degrees between foot and shank: more than any ankle keeps on average
+_HEADINGS = 25.0  # degrees: real legs' segments swing about axes that are nearer than this
 
 
 def _locate(file: Recording, label: str, row: int) -> str:
@@ -97,6 +98,8 @@ class Bodies:
             seen = check_rotations(pose[..., :3], partial(_locate, file, name))
             pose[seen, :, :3] = orthonormalised(pose[seen, :, :3])
             pose[..., 3] *= np.nan if scale is None else scale
+        if self._session.relative:
+            bodies[1] = rigid.composed(*bodies)
         fixed = np.tile(np.eye(3, 4), (len(bodies[0]), 1, 1))
         return [fixed, *bodies][-2:]
 
@@ -151,6 +154,23 @@ class Bodies:
             ):
                 yield "the foot travels, so it is not relative to the shank. Name a shank."
             return
+        if apart := evidence.drift((shank, foot)):
+            yield (
+                f"the origins of shank and foot drift apart by {apart:.0f} mm (root mean square), "
+                "so they are not in one coordinate frame or not on one leg. If the foot was "
+                "exported relative to the shank, state relative = true."
+            )
+            return
+        if file.mounted and np.isnan(shank[..., 3]).all():  # sensors
+            up = AXES[self._protocol.up]
+            turn = evidence.heading_difference(shank[..., :3], foot[..., :3], up)
+            if turn is not None and abs(turn) > _HEADINGS:
+                yield (
+                    f"the two sensors' headings seem to differ by {abs(turn):.0f} degrees: in gait "
+                    "the shank and the foot swing about one horizontal axis, and here they do not. "
+                    "The ankle's rotations are then wrong. Reset the headings together, away from "
+                    "iron, and record again."
+                )
         stated = "forward" if self._session.forward else "convention"
         for name, axis, shown in (
             ("up", "z", evidence.upwards([(shank, foot)], in_shank=True)),

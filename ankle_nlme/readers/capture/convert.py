@@ -1,7 +1,7 @@
-"""The `convert` function, which turns a motion-capture study into a table of rotations."""
+"""The conversion of a motion-capture study's trials to a table of rotations."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,19 +12,18 @@ import pandas as pd
 from ... import files
 from ...arrays import Mask
 from ...data.representations import MATRIX_COLUMNS, TRANSLATION_COLUMNS
-from ...errors import InputError, warn
+from ...errors import InputError
 from . import formats
 from .bodies import Bodies
 from .joining import joined
+from .loading import Load, reading_ahead
 from .markers import Markers
-from .protocol import Files, Protocol, Session, read_protocol
-from .recording import Recording
+from .protocol import Files, Protocol, Session
+from .recording import LOSSES, Recording
 from .segments import Stance, Trial
 
 _CENTRED = 50.0  # a shank's origin within this many mm of the foot's is taken to be at the ankle
-
-
-Load = Callable[[Path], Recording]
+_LEFT_OUT = " is left out: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ class Converted:
 class Conversion:
     """The result of `convert`: a table of rotations, and an account of each trial.
 
-    Give its `table` to `read` or `fit`.
+    Give its `table` to `read` or `fit`. The fit then keeps any warning of lost trials or frames.
     """
 
     #: One row for each kept frame, in RFU (x Right, y Forward, z Up). Left ankles are not mirrored.
@@ -116,8 +115,8 @@ def _session(
             return work()
         except InputError as error:
             problems.append(
-                f"{', '.join(filter(None, [session.subject, session.visit, what]))} is left out: "
-                f"{error}"
+                f"{', '.join(filter(None, [session.subject, session.visit, what]))}"
+                f"{_LEFT_OUT}{error}"
             )
             return None
 
@@ -154,73 +153,77 @@ def _centred(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def carried_out(protocol: Protocol, read: Load = formats.load) -> Conversion:
-    """Convert the trials of a protocol as `convert` does, but without issuing warnings."""
-    notes, problems = list[str](), list[str]()
-    parts = [
-        (converted, session.covariates)
-        for session in protocol.sessions
-        for converted in _session(protocol, session, read, notes, problems)
-    ]
-    trials = pd.DataFrame([_counts(converted) for converted, _ in parts])
-    remedy = "Check the labels and gaps, and that the static trial is this subject's."
-    for row in trials.itertuples():
-        if row.kept < row.frames / 2 or row.impossible:
-            only = "only " if row.kept < row.frames / 2 else ""
-            notes.append(
-                f"{row.subject}, {row.trial}, {row.side}: "
-                f"{only}{row.kept} of {row.frames} frames are "
-                f"kept ({row.missing} missing, {row.not_rigid} not rigid, {row.impossible} that no "
-                f"ankle can make). {remedy}"
-            )
-    notes = list(dict.fromkeys(notes))
-    tables = [
-        _rows(converted).assign(**covariates)
-        for converted, covariates in parts
-        if converted.kept.any()
-    ]
-    if not tables:
-        raise InputError(f"no frame of any trial can be used. {' '.join(problems + notes)}")
-    table = _centred(pd.concat(tables, ignore_index=True))
-    unknown = [name for name in ("time", *TRANSLATION_COLUMNS) if table[name].isna().all()]
-    used = [
-        formats.file_of(source)[0]
+def _sources(protocol: Protocol) -> list[Path]:
+    """List a protocol's sources in the order in which they are read."""
+    return [
+        source
         for session in protocol.sessions
         for sources in (session.static, *session.trials.values())
         for source in sources
     ]
-    record = tuple(converted for converted, _ in parts)
-    return Conversion(
-        table.drop(columns=unknown), trials, tuple(used), tuple(problems), tuple(notes), record
+
+
+def _loss(converted: Converted) -> str | None:
+    """Return a warning if a trial lost over half of its frames, or had impossible ones."""
+    kept, dropped = converted.kept, converted.dropped
+    only = "only " if kept.sum() < len(kept) / 2 else ""
+    if not (only or dropped["impossible"].any()):
+        return None
+    missing, loose, impossible = (frames.sum() for frames in dropped.values())
+    return (
+        f"{', '.join(converted.names.values())}: {only}{kept.sum()} of {len(kept)} frames are kept "
+        f"({missing} missing, {loose} not rigid, {impossible} that no ankle can make). Check the "
+        "labels and gaps, and that the static trial is this subject's."
     )
 
 
-def convert(path: files.PathLike) -> Conversion:
-    """Convert motion-capture trials to a table of the foot's motion relative to the shank.
+def each_trial(
+    protocol: Protocol, read: Load, notes: list[str], problems: list[str]
+) -> Iterator[tuple[Converted, dict[str, Any]]]:
+    """Yield each trial and side with its covariates, and raise InputError if all are empty."""
+    any_frame = False
+    for session in protocol.sessions:
+        for converted in _session(protocol, session, read, notes, problems):
+            notes += filter(None, [_loss(converted)])
+            any_frame |= bool(converted.kept.any())
+            yield (
+                converted,
+                session.covariates | session.of_trials.get(converted.names["trial"], {}),
+            )
+    if not any_frame:
+        said = " ".join(dict.fromkeys(problems + notes))
+        raise InputError(f"no frame of any trial can be used. {said}")
 
-    A frame is dropped if it is missing, if it shows a pose or a jump that no ankle can make, or if
-    a segment's markers depart from a rigid body by `max_error` or more. That is a setting in the
-    TOML file, 10 mm (root mean square) by default. The result's `trials` counts these frames.
 
-    A trial that cannot be used gives a warning, and is named in the result's `problems`. It is an
-    error if no trial can be used, or if the file still has an unanswered question, "?".
-    `write_report` draws the result, so that you can see a wrong coordinate frame or side.
+def carried_out(protocol: Protocol) -> Conversion:
+    """Convert the trials of a protocol as `convert` does, but without issuing warnings."""
+    notes, problems = list[str](), list[str]()
+    with reading_ahead(_sources(protocol), "Converting") as read:
+        parts = list(each_trial(protocol, read, notes, problems))
+    record = tuple(converted for converted, _ in parts)
+    tables = (
+        _rows(converted).assign(**covariates)
+        for converted, covariates in parts
+        if converted.kept.any()
+    )
+    table = _centred(pd.concat(tables, ignore_index=True))
+    unknown = [name for name in ("time", *TRANSLATION_COLUMNS) if table[name].isna().all()]
+    table = table.drop(columns=unknown)
+    if losses := _losses(record, problems):
+        table.attrs[LOSSES] = losses
+    return Conversion(
+        table,
+        pd.DataFrame(map(_counts, record)),
+        tuple(formats.file_of(source)[0] for source in _sources(protocol)),
+        tuple(problems),
+        tuple(dict.fromkeys(notes)),
+        record,
+    )
 
-    Args:
-        path: the TOML file that names the trials and their markers; see `draft_study`.
 
-    Example:
-        >>> conversion = an.convert("study.toml")
-        >>> conversion.trials[["subject", "side", "frames", "kept"]].head(2)
-          subject   side  frames  kept
-        0     P01  right     800   795
-        1     P02  right     800   796
-    """
-    path = Path(path).expanduser()
-    protocol, notes = read_protocol(path)
-    try:
-        done = carried_out(protocol)
-    except InputError as error:
-        raise InputError(f"{path}:", error) from None
-    warn([*notes, *done.notes, *done.problems])
-    return replace(done, sources=(path, *done.sources), notes=(*notes, *done.notes))
+def _losses(record: tuple[Converted, ...], problems: list[str]) -> tuple[str, ...]:
+    """Return what a fit of the table should repeat: which trials were lost, wholly or mostly."""
+    left_out = (
+        f"{problem.partition(_LEFT_OUT)[0]} could not be converted." for problem in problems
+    )
+    return (*left_out, *filter(None, map(_loss, record)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.reference import mean_rotation
-from . import words
+from . import rigid, words
 
 AXES = {
     f"{sign}{axis}": float(f"{sign}1") * np.eye(3)[k]
@@ -26,6 +26,12 @@ _STRAIGHT = 0.8  # the share of a path's variance that one steady walk must expl
 _FEWEST = 10  # frames
 _SWINGS = 0.4  # the least correlation of a foot's height with its velocity, on a treadmill
 _ASIDE = 10.0  # mm by which outer markers must lie beside inner ones
+# The RMS, in mm, by which a foot's origin can move relative to its shank. A toe's moves by 40.
+_ATTACHED = 60.0
+_STEADIER = 3.0  # the factor by which a relative origin must move less than a lab's would
+# Headings are compared only if the two segments' turning has at least this correlation, and each
+# turns by this RMS, in degrees. In gait the correlation is over 0.8.
+_TOGETHER, _SWING = 0.7, 8.0
 
 Leg = tuple[Array, Array]  # the poses of a shank and its foot
 
@@ -109,6 +115,46 @@ def forwards(legs: Sequence[Leg]) -> Array | None:
         return None
     mean = np.mean(found, axis=0)
     return mean if all(degrees_between(way, mean) < _ALONG_AN_AXIS for way in found) else None
+
+
+def _wander(places: Array) -> float:
+    return float(np.sqrt(places.var(axis=0).sum()))
+
+
+def drift(leg: Leg) -> float:
+    """Return the RMS in mm by which the foot's origin moves relative to the shank, if too far.
+
+    It is 0 for two bodies that can be on one leg.
+    """
+    shank, foot = _seen(leg)
+    found = _wander(rigid.composed(rigid.inverse(shank), foot)[..., 3]) if len(shank) else 0.0
+    return found if found > _ATTACHED else 0.0
+
+
+def foot_is_relative(leg: Leg) -> bool:
+    """Return whether the foot's pose is in the shank's coordinates, and not in the lab's."""
+    if not (apart := drift(leg)):
+        return False
+    origins = _seen(leg)[1][..., 3]
+    near = np.median(np.linalg.norm(origins, axis=1)) < LEG[1]
+    return bool(near and _wander(origins) < min(apart / _STEADIER, _ATTACHED))
+
+
+def heading_difference(shank: Array, foot: Array, up: Array) -> float | None:
+    """Return the degrees about `up` by which the foot's lab is turned from the shank's, if shown.
+
+    The arguments are rotations into the lab. In gait both segments swing about one horizontal axis,
+    so this is the turn that best lines up their horizontal angular velocities.
+    """
+    steps = [rigid.turn_vectors(own[1:] @ own[:-1].mT) for own in (shank, foot)]
+    seen = np.isfinite(steps[0] + steps[1]).all(axis=1)
+    first, second = (own[seen] - np.outer(own[seen] @ up, up) for own in steps)
+    if seen.sum() < _FEWEST or min(_wander(own.cumsum(axis=0)) for own in (first, second)) < _SWING:
+        return None
+    sine, cosine = np.cross(first, second).sum(axis=0) @ up, np.vdot(first, second)
+    if np.hypot(sine, cosine) < _TOGETHER * np.linalg.norm(first) * np.linalg.norm(second):
+        return None
+    return float(np.degrees(np.arctan2(sine, cosine)))
 
 
 def convention(legs: Sequence[Leg]) -> str | None:

@@ -17,6 +17,7 @@ _FOOT_LENGTH = (30, 500)  # mm from heel to toe: an infant's to far beyond anyon
 _ON_A_LINE = 2  # mm
 _HELD = 2.0  # mm: a marker does not stop dead from, or start at once with, a longer step
 _EXPLAINS = 0.4  # the share of the wrong frames that one exchange must mend; there can be two
+_WORTH_A_WORD = 0.05  # a marker that costs a trial a smaller share of its frames is not named
 
 
 class Markers:
@@ -112,8 +113,11 @@ class Markers:
         (shank, first), (foot, second) = map(rigid.fit, self._templates, parts)
         return relative(shank, foot), np.column_stack([first, second])
 
-    def _explain(self, file: Recording, names: list[str], wrong: Array) -> None:
-        """Add a note that names two labels, if exchanging them repairs the `wrong` frames."""
+    def _explain(self, file: Recording, names: list[str], wrong: Array, lost: float) -> None:
+        """Add a note that names two labels, if exchanging them repairs the `wrong` frames.
+
+        `lost` is the fraction of the trial that those frames are.
+        """
         sample, mended = wrong[:: -(-len(wrong) // 100)], {}
         for pair in combinations(range(len(names)), 2):
             order = np.arange(len(names))
@@ -130,7 +134,7 @@ class Markers:
                 f"in {100 * share:.0f}% of the {len(wrong)} frames that cannot be used. "
                 "Relabel them there, or in the static trial."
             )
-        else:
+        elif lost >= _WORTH_A_WORD:
             self._blame(file, names, sample)
 
     def _blame(self, file: Recording, names: list[str], wrong: Array) -> None:
@@ -144,9 +148,12 @@ class Markers:
         if worst[best] < min(
             self._protocol.max_error, np.median(self._fitted(wrong)[1].max(axis=1)) / 2
         ):
+            needed = [self._labels[part] for part in self._labels if len(self._labels[part]) <= 3]
+            spare = all(names[best] not in labels for labels in needed)
+            remedy = "Check that marker, or take it out of the list" if spare else "Check it"
             self._notes.append(
                 f"{file.path}: in most frames where the markers are not rigid, they would be "
-                f"without {names[best]}. Check that marker, or take it out of the list."
+                f"without {names[best]}. {remedy}."
             )
 
     def trial(self, file: Recording) -> Trial:
@@ -159,6 +166,6 @@ class Markers:
         loose = np.nan_to_num(errors).max(axis=1) >= self._protocol.max_error
         impossible = impossible_frames(motions[..., :3], ~loose)
         if (wrong := (loose & np.isfinite(errors).all(axis=1)) | impossible).any():
-            self._explain(file, names, markers[wrong])
+            self._explain(file, names, markers[wrong], float(wrong.mean()))
         motions[..., 3] = motions[..., 3] if self._placed else np.nan
         return Trial(self._protocol.times(file.channels("marker")), motions, errors, impossible)

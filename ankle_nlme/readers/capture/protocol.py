@@ -1,5 +1,6 @@
 """Read and check the TOML file that describes a motion-capture study."""
 
+import copy
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -43,6 +44,7 @@ _OPTIONS = {
         "sequence",
         "unit",
         "side",
+        "relative",
     ),
 }
 _RESERVED = ("subject", "trial", "time", "side", *MATRIX_COLUMNS)
@@ -66,6 +68,8 @@ class Session:
     names: dict[str, str]  # maps the study's labels to this subject's own
     forward: Forward | None
     covariates: dict[str, Any]
+    of_trials: dict[str, dict[str, Any]]  # each trial's own covariates
+    relative: bool  # whether the foot's pose is in the shank's coordinates
 
     def renamed(self, labels: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
         """Replace the study's labels with this subject's own, where they differ."""
@@ -87,6 +91,7 @@ class Protocol:
     sequence: str | None
     unit: str | None
     negated: dict[str, str]  # by side, where it is stated: the angles that were negated on export
+    people: Path | None  # a sheet of covariates
 
     def times(self, channels: Channels) -> Array:
         """Return the channels' own times or, if they have none, times computed from `rate`."""
@@ -103,7 +108,7 @@ def _check_keys(
     if missing := [name for name in required if name not in table]:
         raise InputError(f"{where} lacks {listed(missing)}. Add it.")
     if optional is not None and (extra := set(table) - {*required, *optional}):
-        known = listed((*required, *optional), 9)
+        known = listed((*required, *optional), 14)
         raise InputError(f"{where} has {listed(sorted(extra))}, which is not one of {known}.")
 
 
@@ -173,6 +178,38 @@ def _trials(value: Any, folder: Path) -> dict[str, Files]:
     return dict(zip(names, paths, strict=True))
 
 
+def _covariates(given: dict[str, Any], visit: str) -> dict[str, Any]:
+    reserved = (*_RESERVED, "visit") if visit else _RESERVED
+    for name, value in given.items():
+        if isinstance(value, list | dict) or key(name) in reserved:
+            raise InputError(
+                f"{name} cannot be a covariate. Give it one value, and a name that the table does "
+                "not use."
+            )
+    return given
+
+
+def _own_covariates(trials: Any, visit: str) -> dict[str, dict[str, Any]]:
+    """Take the covariates out of each trial that is written as { file = ..., speed = "fast" }."""
+    found = {}
+    for name, trial in trials.items() if isinstance(trials, dict) else ():
+        if isinstance(trial, dict):
+            _check_keys(f"the trial {name}", trial, ("file",), None)
+            trials[name] = trial["file"]
+            found[name] = _covariates({k: v for k, v in trial.items() if k != "file"}, visit)
+    return found
+
+
+def _relative(value: Any, sides: dict[str, Any]) -> bool:
+    if not isinstance(value, bool | None) or (
+        value and any("shank" not in s for s in sides.values())
+    ):
+        raise InputError(
+            "relative must be true or false, and true needs a shank as well as a foot."
+        )
+    return bool(value)
+
+
 def _session(
     subject: str, visit: str, entry: dict[str, Any], settings: dict[str, Any], folder: Path
 ) -> Session:
@@ -180,7 +217,7 @@ def _session(
     section = "segments" if "segments" in settings else "markers"
     inherited = {
         name: entry.pop(name, settings.get(name))
-        for name in ("static_range", "forward")
+        for name in ("static_range", "forward", "relative")
         if name in _OPTIONS[section]
     }
     forward = _forward(inherited.get("forward"))
@@ -209,18 +246,10 @@ def _session(
     static = _files(entry.pop("static"), folder) if "static" in entry else ()
     if inherited["static_range"] and not static:
         raise InputError("static_range needs a static trial. It can be one of the trials.")
-    trials, prefix = (
-        _trials(entry.pop("trials"), folder),
-        (str(entry.get("prefix", subject)), "prefix" in entry),
-    )
+    given = copy.copy(entry.pop("trials"))
+    of_trials = _own_covariates(given, visit)
+    trials, prefix = _trials(given, folder), (str(entry.get("prefix", subject)), "prefix" in entry)
     entry.pop("prefix", None)
-    reserved = (*_RESERVED, "visit") if visit else _RESERVED
-    for name, value in entry.items():
-        if isinstance(value, list | dict) or key(name) in reserved:
-            raise InputError(
-                f"{name} cannot be a covariate. Give it one value, and a name that the table does "
-                "not use."
-            )
     return Session(
         subject,
         visit,
@@ -231,7 +260,9 @@ def _session(
         prefix,
         names,
         forward,
-        entry,
+        _covariates(entry, visit),
+        of_trials,
+        _relative(inherited.get("relative"), settings[section]),
     )
 
 
@@ -254,9 +285,8 @@ def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
     """Build a protocol from a TOML file's values, whose paths are relative to `folder`."""
     section = "segments" if "segments" in settings else "markers"
     required = (section, "subjects", "up") if section == "markers" else (section, "subjects")
-    _check_keys(
-        "the file", settings, required, tuple(n for n in _OPTIONS[section] if n not in required)
-    )
+    optional = tuple(name for name in (*_OPTIONS[section], "people") if name not in required)
+    _check_keys("the file", settings, required, optional)
     if "ankle" in settings:
         if not isinstance(settings[section], dict) or len(settings[section]) != 1:
             raise InputError("ankle belongs under [markers.right] and [markers.left]. Move it.")
@@ -299,6 +329,7 @@ def protocol_of(settings: dict[str, Any], folder: Path) -> Protocol:
         settings.get("sequence") and str(settings["sequence"]),
         settings.get("unit") and str(settings["unit"]),
         negated,
+        _files(settings["people"], folder)[0] if "people" in settings else None,
     )
 
 

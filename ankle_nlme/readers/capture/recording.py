@@ -13,8 +13,14 @@ from ...data.labels import key
 from ...errors import InputError, listed
 from . import words
 
+#: The key in a converted table's `attrs` of the warnings about what the conversion lost.
+LOSSES = "ankle-nlme losses"
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m"}
+
+
+class NoMotion(InputError):
+    """The error for a sound file that holds something else, such as forces or a model's angles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +63,15 @@ class Recording:
     parts: tuple[str, ...] = ()  # the trials of a file that has several
     #: The missing components, among x, y and z, of each incomplete label of `angles`.
     lacking: dict[str, str] = field(default_factory=dict)
+    #: For each body that the file has in a form that cannot be used, the error that says why.
+    unusable: dict[str, str] = field(default_factory=dict)
 
     def channels(self, kind: str) -> Channels:
         """Return the channels of one kind, "marker" or "segment", and raise if there are none."""
         found = self.markers if kind == "marker" else self.bodies
         if found is None or not found.labels:
+            if kind == "segment" and self.unusable:
+                raise InputError(next(iter(self.unusable.values())))
             other = "markers" if kind == "segment" else "segments"
             raise InputError(f"{self.path} has no {kind}s. Does it need [{other}.right]?")
         return found
@@ -82,6 +92,9 @@ class Recording:
             best := max(scores := [words.within(name, label) for label in labels])
         ):
             return [k for k, score in enumerate(scores) if score == best]
+        for label, why in self.unusable.items():
+            if name.casefold() in (label.casefold(), label.rpartition(":")[2].casefold()):
+                raise InputError(why)
         if name.casefold() in map(str.casefold, bare):
             others = dict.fromkeys(label.rpartition(":")[0] or "none" for label in labels)
             raise InputError(

@@ -41,11 +41,13 @@ def _places(motions: Sequence[Array]) -> Array:
 def _from_usual(places: Array, seen: Mask) -> Array:
     """Return each frame's distance from the pose that is held longest."""
 
-    def apart(frame: int) -> Array:
-        return np.linalg.norm(places - places[frame], axis=2).max(axis=1)
-
     candidates = np.flatnonzero(seen)[:: -(-seen.sum() // _CANDIDATES)]
-    return apart(max(candidates, key=lambda frame: (apart(frame) < _STILL).sum()))
+    near = np.ones((len(candidates), len(places)), dtype=bool)
+    for own in (places - places[candidates[0]]).swapaxes(0, 1):
+        squares = np.vecdot(own, own)
+        near &= squares[candidates, None] + squares - 2 * own[candidates] @ own.T < _STILL**2
+    usual = candidates[near.sum(axis=1).argmax()]
+    return np.asarray(np.linalg.norm(places - places[usual], axis=2).max(axis=1))
 
 
 def from_first(bodies: Sequence[Array]) -> list[Array]:
@@ -63,8 +65,9 @@ def of_clusters(clusters: Sequence[Array]) -> list[Array]:
     for markers in clusters:
         seen = np.isfinite(markers[..., 0])
         fullest = markers[np.argmax(seen.sum(axis=1))]
-        usual = np.ma.median(np.ma.masked_invalid(markers), axis=0).filled(0)
-        fullest = np.where(np.isnan(fullest), usual, fullest)
+        if np.isnan(fullest).any():
+            usual = np.ma.median(np.ma.masked_invalid(markers), axis=0).filled(0)
+            fullest = np.where(np.isnan(fullest), usual, fullest)
         motions.append(rigid.fit(fullest - fullest.mean(axis=0), markers)[0])
     return motions
 

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from itertools import pairwise
 from typing import Any
@@ -30,6 +30,28 @@ def split(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(_CASE_CHANGE, " ", text))
 
 
+@lru_cache(4096)
+def is_ordinary(text: str) -> bool:
+    """Return whether a text only says what was recorded or how, as walk2 or RFoot does."""
+    known = vocabulary()["files"]
+    pieces = split(DEVICE.sub(" sensor ", re.sub(r"(?i)c3d|[36]d(?![^\W\d_])", " data ", text)))
+
+    def is_known(word: str) -> bool:
+        listed = any(
+            is_one_of(known[kind], word)
+            for kind in ("static", "task", "format", "component", "sensor")
+        )
+        return listed or is_side(word) or segment_in(word)[1] is not None
+
+    # After the first word there can be numbers and single letters, as in runT35. A single letter
+    # before a number starts an id, even if it is the L of L01.
+    if not pieces or (len(pieces[0]) == 1 and pieces[1:] and pieces[1].isdigit()):
+        return False
+    return is_known(pieces[0]) and all(
+        len(w) == 1 or w.isdigit() or is_known(w) for w in pieces[1:]
+    )
+
+
 def side_in(words: Sequence[str]) -> str | None:
     """Return the side that the words name, or None if they name neither or both."""
     sides = {_SIDES[word.lower()] for word in words if word.lower() in _SIDES}
@@ -41,6 +63,7 @@ def is_side(word: str) -> bool:
     return word.lower() in _SIDES
 
 
+@lru_cache(4096)
 def readings(label: str) -> list[tuple[str | None, str]]:
     """List each way to split a label into a side and a name: LCA may be a left CA, or an LCA."""
     words = split(label)

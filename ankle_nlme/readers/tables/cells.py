@@ -18,6 +18,8 @@ FindRoles = Callable[[Sequence[str]], Roles]
 
 HEAD_ROWS = 200  # the header must be within this many rows of the top
 
+_WITH_A_COMMA = re.compile(r"\W*\d*,\d+([eE].?\d+)?\s*")
+
 FRAME = "The data frame"  # what messages call a DataFrame
 
 
@@ -66,9 +68,30 @@ def _to_numbers(values: pd.Series, decimal: str) -> tuple[Array, Any]:
     return numbers[codes], bad[codes]
 
 
-def decimal_mark(rotations: Iterable[Iterable[object]]) -> str:
-    """Infer a table's decimal mark from the first cells of its rotation columns."""
-    return "," if any("," in "".join(map(str, column)) for column in rotations) else "."
+def decimal_mark(columns: Iterable[Iterable[object]]) -> str:
+    """Infer a table's decimal mark from the first cells of the columns that may hold numbers."""
+    cells = (str(cell) for column in columns for cell in column)
+    return "," if any(map(_WITH_A_COMMA.fullmatch, cells)) else "."
+
+
+def _without_headings(table: Table, notes: list[str]) -> pd.DataFrame:
+    """Blank the rows that repeat the header, as in files joined end to end, and a row of units."""
+    cells, numeric = table.cells, table.roles.numeric
+    position = (numeric or list(table.roles.labels.values()))[0]
+    if not len(cells) or pd.api.types.is_numeric_dtype(cells[position]):
+        return cells
+    heading = (cells[position].astype(str).str.strip() == table.header[position]).to_numpy(
+        copy=True
+    )
+    top = cells.loc[0, numeric]
+    if (
+        numeric
+        and _to_numbers(top, "either")[1].all()
+        and not re.search(r"\d", "".join(map(str, top)))
+    ):
+        heading[0] = True
+        notes.append(f"{table.locate(0)} has no numbers, and was taken for a row of units.")
+    return cells.mask(pd.Series(heading), axis=0)
 
 
 def typed(table: Table, decimal: str, *, infer: bool) -> Table:
@@ -76,16 +99,8 @@ def typed(table: Table, decimal: str, *, infer: bool) -> Table:
 
     With `infer`, also convert each covariate whose cells are all numbers.
     """
-    cells, roles, header = table.cells, table.roles, table.header
-    notes, first = list(table.notes), cells[roles.numeric[0]]
-    if len(cells) and not pd.api.types.is_numeric_dtype(first):
-        # Files joined end to end repeat their header, and some have a row of units under it.
-        heading = (first.astype(str).str.strip() == header[roles.numeric[0]]).to_numpy(copy=True)
-        top = cells.loc[0, roles.numeric]
-        if _to_numbers(top, "either")[1].all() and not re.search(r"\d", "".join(map(str, top))):
-            heading[0] = True
-            notes.append(f"{table.locate(0)} has no numbers, and was taken for a row of units.")
-        cells = cells.mask(pd.Series(heading), axis=0)
+    roles, header, notes = table.roles, table.header, list(table.notes)
+    cells = _without_headings(table, notes)
     text = [position for role, position in roles.labels.items() if role != "time"]
     required = [*roles.numeric, *(p for role, p in roles.labels.items() if role == "time")]
     columns = {}

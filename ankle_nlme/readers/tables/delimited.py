@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -86,11 +87,13 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
     """Read a delimited file: find its header and separator, and parse numbers where possible."""
     head, end, body, notes = _open(path, encoding)
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in head]
-    rows = (((k, s), _split(lines[k], s)) for k in range(HEAD_ROWS) for s in _SEPARATORS)
-    (k, separator), header, _ = find_header(rows, find, str(path))
+    # Spaces come last, since a title above the header has them too.
+    tries = sorted(product(range(HEAD_ROWS), _SEPARATORS), key=lambda tried: tried[1] == " ")
+    rows = (((k, s), _split(lines[k], s)) for k, s in tries)
+    (k, separator), header, roles = find_header(rows, find, str(path))
     sample = [_split(line, separator) for line in lines[k + 1 : k + HEAD_ROWS]]
     last = _split(end[end.rfind(b"\n") + 1 :].decode(errors="replace"), separator)
-    if head[k + 1] and any(last) and len(last) < len(header):
+    if roles.numeric and head[k + 1] and any(last) and len(last) < len(header):
         number = sources.read_utf8(path, encoding).data.count(b"\n") + 1
         raise InputError(f"{path}, line {number}: the file stops in mid-row. Export it again.")
     header = _with_row_names(path, header, sample, k + 2)
@@ -99,7 +102,7 @@ def from_text(path: Path, find: FindRoles, encoding: str | None) -> Table:
     def seen(position: int) -> list[str]:
         return [row[position] for row in sample if position < len(row)]
 
-    decimal = decimal_mark(map(seen, roles.numeric))
+    decimal = decimal_mark(map(seen, roles.numeric or range(len(header))))
     text = {position for role, position in roles.labels.items() if role != "time"}
     numeric = [
         p

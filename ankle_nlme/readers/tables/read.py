@@ -3,17 +3,21 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ...data.assemble import BOTH_ANKLES, SIDE_WORDS, assemble
+from ...data.assemble import BOTH_ANKLES, SIDE_WORDS, BothAnkles, assemble
 from ...data.checks import check_rotations
 from ...data.labels import as_text, key
 from ...data.nesting import check_levels
 from ...data.reference import poses
 from ...data.study import Study
-from ...errors import warn
+from ...errors import InputError, warn
+from ...remedies import Advice, Remedy
+from ..capture.recording import LOSSES
+from .people import with_people
 from .roles import check_mapping
 from .rows import Stated, rows_of
 
@@ -55,6 +59,7 @@ def read(
     variable: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    people: Any = None,
 ) -> Study:
     """Read a study from tables or arrays of rotations.
 
@@ -81,6 +86,9 @@ def read(
         variable: the array to read from a .mat file, or the signal from a Visual3D export.
         sheet: the sheet to read from a workbook.
         encoding: the code page of a text file that is not Unicode, such as "cp1250".
+        people: a table of covariates, as a path or a DataFrame. It has a column of ids called
+            subject or ID, and a row for each person or, with a column visit, for each visit.
+            Warnings name the ids that are not in both tables.
 
     Example:
         >>> table = pd.DataFrame({"ID": "S01", "rx": [5, 9], "ry": [2, -1], "rz": [1, 0]})
@@ -104,20 +112,34 @@ def read(
     fields["notes"] = (*notes, *fields["notes"])
     fields["origin"] = rows.origin[fields["origin"]]
     study = Study(**fields, sources=rows.sources)
+    if people is not None:
+        study = with_people(study, people, encoding)
     warn(study.notes)
+    if isinstance(source, pd.DataFrame) and LOSSES in source.attrs:  # `convert` has warned of them
+        return replace(study, notes=(*source.attrs[LOSSES], *study.notes))
     return study
 
 
 def read_within(within: Any, source: Any, **options: Any) -> Study:
     """Read a study for a fit with the levels `within`. If one is "side", keep both ankles."""
     if "side" not in map(key, check_levels(within)):
-        return read(source, **options)
+        try:
+            return read(source, **options)
+        except BothAnkles as error:
+            pair = Advice("To fit them as pairs, use {}.", Remedy("within", "side"))
+            raise InputError(error, pair) from None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", BOTH_ANKLES)
         options["side"] = options.get("side") or "both"
         return read(source, **options)
 
 
-def as_study(data: Any, within: Any = None) -> Study:
-    """Return `data` if it is a study already, and otherwise read it."""
-    return data if isinstance(data, Study) else read_within(within, data)
+def as_study(data: Any, within: Any = None, people: Any = None) -> Study:
+    """Return `data` if it is a study already, and otherwise read it. Join any sheet of `people`."""
+    if not isinstance(data, Study):
+        return read_within(within, data, people=people)
+    if people is None:
+        return data
+    study = with_people(data, people)
+    warn(study.notes[len(data.notes) :])
+    return study

@@ -202,7 +202,7 @@ def _from_source(source: Any, stated: Stated) -> Rows:
         return Rows(
             str(path), matrices, subject, True, columns, locate, [], rows, ((str(path), 0, 1),)
         )
-    if suffix in (".xlsx", ".xlsm"):
+    if suffix in workbook.SUFFIXES:
         table = workbook.from_workbook(path, find, stated.sheet)
     else:
         table = delimited.from_text(path, find, stated.encoding)

@@ -13,6 +13,8 @@ from ...remedies import Advice, Remedy
 from .. import sources
 from .cells import HEAD_ROWS, FindRoles, Table, decimal_mark, find_header, typed
 
+SUFFIXES = (".xlsx", ".xlsm")
+
 
 def _sheets(path: Path) -> dict[str, list[tuple[Any, ...]]]:
     try:
@@ -37,8 +39,10 @@ def _sheets(path: Path) -> dict[str, list[tuple[Any, ...]]]:
         ) from error
 
 
-def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
-    """Read the named sheet of a workbook, or else the only sheet that holds rotations."""
+def from_workbook(
+    path: Path, find: FindRoles, sheet: str | None, content: str = "rotations"
+) -> Table:
+    """Read the named sheet of a workbook, or else the only sheet that holds this `content`."""
     sheets = _sheets(path)
     chosen = [name for name in sheets if sheet is None or key(name) == key(sheet)]
     if not chosen:
@@ -53,12 +57,11 @@ def from_workbook(path: Path, find: FindRoles, sheet: str | None) -> Table:
     if not tables:
         raise errors[0]
     if len(tables) > 1:
-        raise InputError(
-            f"{path} has rotations in the sheets {listed(tables)}.",
-            Advice("Choose one with {}, or put them all in one.", Remedy("sheet")),
-        )
+        choose = Advice("Choose one with {}, or put them all in one.", Remedy("sheet"))
+        remedy = choose if content == "rotations" else "Put them in one, or save one as CSV."
+        raise InputError(f"{path} has {content} in the sheets {listed(tables)}.", remedy)
     [(name, (k, header, roles))] = tables.items()
     cells = pd.DataFrame(sheets[name][k + 1 :], dtype=object).reindex(columns=range(len(header)))
     table = Table(header, roles, cells, f"{path}, sheet {name}", k + 2)
-    decimal = decimal_mark(cells[position][:HEAD_ROWS] for position in roles.numeric)
+    decimal = decimal_mark(cells[position][:HEAD_ROWS] for position in roles.numeric or cells)
     return typed(table, decimal, infer=True)

@@ -3,7 +3,7 @@
 check_options <- function(given, array) {
   table <- c("columns", "order", "sequence", "unit", "variable", "sheet", "encoding")
   of_form <- if (array) c("covariates", "trial", "time", "translations") else table
-  allowed <- c(of_form, "side", "convention", "reference", "layout")
+  allowed <- c(of_form, "side", "convention", "reference", "layout", "people")
   if (length(extra <- setdiff(given, allowed))) {
     refuse("There is no argument ", extra[1], ". These data can take ", toString(allowed), ".")
   }
@@ -29,15 +29,16 @@ python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
   }
   data <- plain_columns(data)
   check_options(...names(), length(dim(data)) == 3)
+  reader <- python_module("ankle_nlme.readers.tables.read")
   if (length(dim(data)) == 3) {
     options <- lapply(list(subject = if (is.null(subject)) "1" else subject, ...), function(x) {
       if (is.atomic(x) && is.null(dim(x))) unname(x) else x
     })
     if (is.null(options$layout) && all(dim(data) == 3)) options$layout <- "3x3xN"
     class <- reticulate::py_get_attr(python_module(), "Study")
-    study <- do.call(ask, c(list(class, "from_matrices", data), options))
+    study <- do.call(ask, c(list(class, "from_matrices", data), options[names(options) != "people"]))
+    study <- ask(reader, "as_study", study, people = list(...)[["people"]])
   } else if (is.null(subject)) {
-    reader <- python_module("ankle_nlme.readers.tables.read")
     study <- ask(reader, "read_within", within, if (is.character(data)) unname(data) else data, ...)
   } else {
     refuse("subject is for an array. For a table, write columns = c(subject = \"ID\").")
@@ -82,16 +83,29 @@ with_covariates <- function(data, fixed) {
   data
 }
 
+# A data frame with the covariates of any sheet of `people`, for its formulas and its subset. The
+# fit reads it again, and gives any warnings then.
+with_people <- function(data, within, ...) {
+  if (!is.data.frame(data) || is.null(list(...)[["people"]])) {
+    return(data)
+  }
+  study <- suppressWarnings(python_study(data, ..., within = within))
+  rows <- match(seq_len(nrow(data)) - 1, ask(study, "rows"))
+  joined <- ask(study, "columns")
+  added <- setdiff(names(joined), c(names(data), "trial", "time", "side"))
+  data[added] <- joined[rows, added, drop = FALSE]
+  data
+}
+
 # The study and its design as Python needs them, and the number of the input's rows.
 prepared <- function(data, chosen, fixed, subject, thin, ..., within) {
   if (is.matrix(data)) data <- as.data.frame(data)
   if (is.data.frame(data)) {
-    columns <- names(data)
     data <- own_data(with_covariates(data, fixed))
     if (is.null(chosen)) chosen <- seq_len(nrow(data))
     study <- python_study(data[chosen, , drop = FALSE], subject, 1, ..., within = within)
     found <- designed(fixed, data, chosen)
-    found$workspace <- data[setdiff(names(data), columns)]
+    found$columns <- data
   } else {
     study <- python_study(data, subject, 1, ..., within = within)
     rows <- ask(study, "rows")
@@ -112,8 +126,8 @@ in_order <- function(table, order) {
   table
 }
 
-ankle_convert <- function(file, report = NULL) {
-  conversion <- run("convert", file)
+ankle_convert <- function(file, report = NULL, people = NULL) {
+  conversion <- run("convert", file, people = people)
   title <- paste("Check of", basename(file))
   if (!is.null(report)) run("write_report", conversion, report, title = title)
   structure(
@@ -123,8 +137,9 @@ ankle_convert <- function(file, report = NULL) {
   )
 }
 
-ankle_draft_study <- function(files, output = "study.toml") {
-  invisible(ask(run("draft_study", as.list(unname(files)), output), "__str__"))
+ankle_draft_study <- function(files, output = "study.toml", pattern = NULL, people = NULL) {
+  draft <- run("draft_study", as.list(unname(files)), output, pattern = pattern, people = people)
+  invisible(ask(draft, "__str__"))
 }
 
 ankle_simulate <- function(subjects = NULL, frames = 50, seed = NULL, ...) {

@@ -45,13 +45,14 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
   parent <- parent.frame()
   named <- intersect(names(call), setdiff(names(formals()), c("...", "data", "subset")))
   data <- own_data(data)
-  chosen <- chosen_rows(data, substitute(subset), parent)
-  arguments <- c(mget(named), list(...), list(subset = chosen))
   variances <- c(
     python_random(random, if ("covariance" %in% named) covariance, within),
     list(sigma_by = python_weights(weights, sigma_by), sd_by = column_in("sd_by", sd_by))
   )
-  input <- prepared(data, chosen, fixed, subject, thin, ..., within = variances$within)
+  joined <- with_people(data, variances$within, ...)
+  chosen <- chosen_rows(joined, substitute(subset), parent)
+  arguments <- c(mget(named), list(...), list(subset = chosen))
+  input <- prepared(joined, chosen, fixed, subject, thin, ..., within = variances$within)
   action <- action_name(na.action)
   if (action %in% c("omit", "exclude") && !"missing" %in% named) missing <- "drop"
   if (action == "fail" && input$dropped) refuse("na.fail: the data have missing rotations.")
@@ -75,7 +76,8 @@ ankle_nlme <- function(data, fixed = NULL, model = "full", hold = NULL, covarian
     class <- if (action == "exclude") action else "omit"
     fit$na.action <- structure(left_out, names = left_out, class = class)
   }
-  held <- list(arguments = arguments, codings = input$codings, workspace = input$workspace)
+  further <- input$columns[setdiff(names(input$columns), names(data))]
+  held <- list(arguments = arguments, codings = input$codings, workspace = further)
   made_in <- sapply(names(call)[-1], \(name) place_of(parent), simplify = FALSE)
   fit[names(held)] <- detached(held, names(data))
   fit[c("data", "sums", "made_in")] <- list(data, file_sums(data), made_in)

@@ -24,6 +24,17 @@ as_meant <- function(x) {
   x
 }
 
+# A Mac writes an accent as a character of its own, and Windows as part of the letter.
+one_form <- function(x) {
+  texts <- if (is.factor(x)) levels(x) else if (is.character(x) && !is.object(x)) unique(x)
+  apart <- texts[!is.na(texts) & grepl("\\p{M}", enc2utf8(as.character(texts)), perl = TRUE)]
+  for (text in apart) {
+    whole <- ask(python_module("unicodedata"), "normalize", "NFC", enc2utf8(text))
+    if (is.factor(x)) levels(x)[levels(x) == text] <- whole else x[x %in% text] <- whole
+  }
+  x
+}
+
 # data.table sorts and changes vectors in place, even those of a data frame that shares them.
 deep_copy <- function(x) unserialize(serialize(x, NULL))
 
@@ -32,7 +43,7 @@ own_data <- function(data) {
     return(data)
   }
   data <- deep_copy(as.data.frame(data))
-  data[] <- lapply(data, as_meant)
+  data[] <- lapply(data, \(x) one_form(as_meant(x)))
   data
 }
 

@@ -2,7 +2,7 @@
 
 reading_options <- c(
   "thin", "subject", "columns", "order", "sequence", "unit", "variable", "sheet", "encoding",
-  "side", "convention", "reference", "layout", "common_motion"
+  "side", "convention", "reference", "layout", "common_motion", "people"
 )
 
 # An angle's formula, in an environment where the user's own functions are found.
@@ -85,7 +85,11 @@ updated_arguments <- function(object, call, values, env) {
   }
   arguments[names(values)] <- values
   if (!"data" %in% names(values)) arguments <- with_data(object, arguments, names(values), env)
-  rows_of <- function(subset, env) chosen_rows(own_data(arguments$data), subset, env)
+  rows_of <- function(subset, env) {
+    reading <- arguments[names(arguments) %in% setdiff(reading_options, c("thin", "common_motion"))]
+    given <- list(own_data(arguments$data), within = arguments$within)
+    chosen_rows(do.call(with_people, c(given, reading)), subset, env)
+  }
   same_data <- identical(own_data(arguments$data), own_data(object$data))
   if (!identical(call$subset, object$call$subset)) {
     arguments["subset"] <- list(rows_of(call$subset, env))

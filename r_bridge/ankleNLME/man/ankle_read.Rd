@@ -11,8 +11,8 @@ first such file, with a question for whatever the data cannot show. The project'
 }
 \usage{
 ankle_read(data, subject = NULL, thin = 1, ...)
-ankle_convert(file, report = NULL)
-ankle_draft_study(files, output = "study.toml")
+ankle_convert(file, report = NULL, people = NULL)
+ankle_draft_study(files, output = "study.toml", pattern = NULL, people = NULL)
 }
 \arguments{
 \item{data}{a data frame, paths (CSV, TSV, xlsx, mat, npy), or a 3 x 3 x N array. A table has a row
@@ -21,13 +21,17 @@ ankle_draft_study(files, output = "study.toml")
 \item{subject}{for an array, each frame's subject.}
 \item{thin}{keep one frame in this many, within each trial.}
 \item{...}{for any data, \code{side} (\code{"left"}, \code{"right"} or \code{"both"}),
-  \code{convention} (\code{"RFU"}, \code{"ISB"}, or as in \code{"forward,left,up"}) and
-  \code{reference}. For a table or file, \code{columns} (such as \code{c(subject = "ID")}),
+  \code{convention} (\code{"RFU"}, \code{"ISB"}, or as in \code{"forward,left,up"}) \code{reference}
+  and \code{people}. For a table or file, \code{columns} (such as \code{c(subject = "ID")}),
   \code{order}, \code{sequence}, \code{unit}, \code{layout}, \code{variable}, \code{sheet} and
   \code{encoding}. For an array, \code{trial}, \code{time}, \code{translations} and \code{covariates}, a data frame.}
 \item{file, output}{the path of the TOML file.}
 \item{report}{the path of an HTML page that draws each standing pose and each trial.}
-\item{files}{the paths of a study's static and moving trials.}
+\item{files}{a study's folder, or the paths of its static and moving trials.}
+\item{pattern}{how the paths say who is who, such as \code{"{group}/{subject}/{visit}/*"}. Without one,
+  the paths must allow a single reading, and otherwise the error lists patterns to choose from.}
+\item{people}{a sheet of covariates, with a column of ids called \code{subject} or \code{ID} and a row
+  for each person or visit. It is a path or, except for a draft, a data frame.}
 }
 \value{
 A data frame with x right, y forward and z up. Left ankles are as recorded, and are mirrored when

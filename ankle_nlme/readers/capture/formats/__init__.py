@@ -8,7 +8,7 @@ from pathlib import Path
 from ....errors import InputError
 from ... import sources
 from ..joining import on_its_clock
-from ..recording import Recording
+from ..recording import NoMotion, Recording
 from . import apdm, arrays, autoscoper, c3d, motive, nexus, opensim, qualisys, trc, visual3d, xsens
 
 
@@ -28,7 +28,7 @@ def _mvnx(path: Path) -> Recording:
     )
 
 
-_READABLE = (
+READABLE = (
     "C3D, TRC, Vicon CSV, Motive CSV, Qualisys TSV, OpenSense .sto, Xsens MT text, Movella DOT "
     "CSV, APDM CSV, Visual3D ASCII, Autoscoper .tra, and matrices in .mat or .npy"
 )
@@ -81,8 +81,8 @@ def load(source: Path) -> Recording:
     """Read a motion-capture file in any of the supported formats."""
     path, part = file_of(source)
     if (found := recognise(path)) is None:
-        raise InputError(
-            f"{path} is in none of the formats that can be read: {_READABLE}. If it is a table of "
+        raise NoMotion(
+            f"{path} is in none of the formats that can be read: {READABLE}. If it is a table of "
             "rotations already, give it to fit."
         )
     if part and found.read is not visual3d.read:

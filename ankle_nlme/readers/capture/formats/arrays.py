@@ -10,7 +10,7 @@ import numpy as np
 from ....arrays import Array
 from ....errors import InputError
 from ...stacks import load_arrays
-from ..recording import Channels, Counter, Recording, poses
+from ..recording import Channels, Counter, NoMotion, Recording, poses
 from . import qualisys
 
 
@@ -47,7 +47,8 @@ def read(path: Path) -> Recording:
     each = {name: _bodies(array, f"{path}, {name}") for name, array in arrays.items()}
     stacks = {name: stack for name, stack in each.items() if stack is not None}
     if len({len(stack) for stack in stacks.values()}) != 1:
-        raise InputError(f"{path} needs stacks of 3 x 3 or 4 x 4 matrices, all of one length.")
+        kind = InputError if stacks else NoMotion
+        raise kind(f"{path} needs stacks of 3 x 3 or 4 x 4 matrices, all of one length.")
     values = np.stack(list(stacks.values()), axis=1)
     bodies = Channels(list(stacks), values, np.full(len(values), np.nan))
     alone = Counter() if len(stacks) == 1 else None

@@ -10,7 +10,7 @@ import numpy as np
 from ....arrays import Array
 from ....data.representations import from_rotation_vectors
 from ....errors import InputError
-from ..recording import MILLIMETRES, Channels, Recording, clock, poses
+from ..recording import MILLIMETRES, Channels, NoMotion, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
 HEADER = r"^\W*Frame\W+Sub Frame"
@@ -44,8 +44,10 @@ def _places(parts: dict[str, _Column], names: Sequence[str]) -> Array | None:
     return np.column_stack([parts[k].values * MILLIMETRES[parts[k].unit] for k in names])
 
 
-def _section(sheet: Sheet, at: int, end: int, markers: Found, bodies: Found) -> None:
-    """Read one section of the file, and add its contents to `markers` and `bodies`."""
+def _section(
+    sheet: Sheet, at: int, end: int, markers: Found, bodies: Found, unusable: dict[str, str]
+) -> None:
+    """Read one section of the file, and add its contents to `markers`, `bodies` or `unusable`."""
     names, parts = sheet.cells(sheet.filled(0, at)[-1]), keys(sheet.cells(at))
     below = sheet.filled(at + 1, end)
     units = keys(sheet.cells(below[0]) if below else []) + [""] * len(parts)
@@ -61,7 +63,11 @@ def _section(sheet: Sheet, at: int, end: int, markers: Found, bodies: Found) -> 
             heads = list(zip(parts[first:last], units[first:last], strict=False))
             if heads.count(("rx", found["rx"].unit)) > 1:
                 raise sheet.error(at, "the line above it does not name each body")
-            turns = _rotations(sheet, name, found, below[1:])
+            try:
+                turns = _rotations(sheet, name, found, below[1:])
+            except InputError as error:  # it matters only if this body is asked for
+                unusable[name] = str(error)
+                continue
             if (origin := _places(found, ("tx", "ty", "tz"))) is None and "tx" in found:
                 raise sheet.error(below[0], f"TX, TY and TZ of {name} are not all in mm, cm or m")
             bodies[name] = frames, poses(turns, origin)
@@ -81,17 +87,21 @@ def read(path: Path) -> Recording:
     """Read a Nexus export's markers and segments. Devices have their own rate, and are skipped."""
     sheet = Sheet(path)
     sheet.find(HEADER, "line that starts with Frame and Sub Frame")
-    filled, markers, bodies = sheet.filled(0), Found(), Found()
+    filled, markers, bodies, unusable = sheet.filled(0), Found(), Found(), dict[str, str]()
     heads = [
         k for k, line in enumerate(filled) if k >= 3 and re.match(HEADER, sheet.lines[line], re.I)
     ]
     ends, rate = [*(filled[k - 3] for k in heads[1:]), len(sheet.lines)], None
     for k, end in zip(heads, ends, strict=False):
         if keys(sheet.cells(filled[k - 3]))[0] not in ("devices", "joints"):
-            _section(sheet, filled[k], end, markers, bodies)
+            _section(sheet, filled[k], end, markers, bodies, unusable)
             rate = number(sheet.lines[filled[k - 2]].replace(sheet.separator, " "))
     if not markers and not bodies:
-        raise InputError(f"{path} has no trajectories or segments. Export it again with them.")
+        if unusable:
+            raise InputError(next(iter(unusable.values())))
+        raise NoMotion(f"{path} has no trajectories or segments. Export it again with them.")
     tracked = any(keys(sheet.cells(filled[k - 3]))[0] == "objects" for k in heads)
     found = _channels(markers, rate), _channels(bodies, rate)
-    return Recording(path, *found, units="mm", mounted=tracked, notes=sheet.notes)
+    return Recording(
+        path, *found, units="mm", mounted=tracked, notes=sheet.notes, unusable=unusable
+    )

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ..recording import Channels, Recording, poses
+from ..recording import Channels, NoMotion, Recording, poses
 from .sheet import Sheet, keys
 
 
@@ -17,7 +16,7 @@ def read(path: Path) -> Recording:
     if not any(
         re.search(r"DataType\W+Quaternion", line, re.IGNORECASE) for line in sheet.lines[:end]
     ):
-        raise InputError(
+        raise NoMotion(
             f"{path} is an OpenSim table of joint angles or other numbers. Joint angles can only "
             "give back the axes of the model that they came from. Use the markers or sensors."
         )

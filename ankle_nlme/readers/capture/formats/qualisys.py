@@ -11,7 +11,7 @@ import numpy as np
 from ....arrays import Array, Integers
 from ....data.labels import key
 from ....errors import InputError
-from ..recording import Channels, Recording, clock, poses
+from ..recording import Channels, NoMotion, Recording, clock, poses
 from .sheet import Sheet, keys, number
 
 HEADER = r"^\W*(NO_OF_FRAMES|DATA_INCLUDED)\b|Residual\W+Rot\[0\]"
@@ -65,7 +65,7 @@ def _labels(path: Path, header: dict[str, list[str]]) -> tuple[list[str], bool]:
     six = "markernames" not in header
     labels = header.get("bodynames" if six else "markernames")
     if not labels or not set(keys(header.get("dataincluded", []))) <= {"3d", "6d"}:
-        raise InputError(
+        raise NoMotion(
             f"{path} has no marker or body positions. Export 3D or 6D data, with the header."
         )
     return labels, six

@@ -12,7 +12,13 @@ from ....arrays import Array
 from ..recording import Channels, Recording
 from .sheet import Sheet, keys, number
 
-_ROUNDED, _JITTER = 0.0011, 0.25  # a time can be off by so many seconds, or this share of a frame
+_JITTER = 0.25  # the share of a frame by which a time can be off
+
+
+def _last_digit(times: Array) -> float:
+    """Return the seconds by which rounding can have changed a difference of these times."""
+    whole = (unit for unit in (0.1, 0.01) if np.allclose(times / unit, np.rint(times / unit), 0))
+    return 1.1 * next(whole, 0.001)
 
 
 def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> Array:
@@ -24,7 +30,7 @@ def _times(sheet: Sheet, table: Array, rows: list[int], rate: float | None) -> A
     time = table[:, 1] - table[0, 1]
     if rate:
         counted = (table[:, 0] - table[0, 0]) / rate
-        agree = (np.abs(counted - time) < max(_ROUNDED, _JITTER / rate)).all()
+        agree = (np.abs(counted - time) < max(_last_digit(table[:, 1]), _JITTER / rate)).all()
         if agree or not np.nan_to_num(time).any():
             return sheet.rising(counted, rows, "frame number")
         sheet.notes.append(

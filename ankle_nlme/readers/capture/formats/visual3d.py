@@ -15,7 +15,7 @@ from ....data.labels import key
 from ....errors import InputError, listed
 from .. import words
 from ..joining import with_gaps
-from ..recording import Channels, Recording, clock, poses
+from ..recording import Channels, NoMotion, Recording, clock, poses
 from .sheet import Sheet, keys
 
 _POINTS = ("target", "landmark")
@@ -136,7 +136,7 @@ def read(path: Path, part: str = "") -> Recording:
     points = [s for s in vectors if key(s.kind) in _POINTS and set(signals[s]) >= set("xyz")]
     angles, bodies = [s for s in vectors if s.is_angle], _segments(signals)
     if not (points or angles or bodies):
-        raise InputError(
+        raise NoMotion(
             f"{path} has {listed(dict.fromkeys(s.name for s in signals))}, and no angles, targets "
             "or segments' ROTATION. Export the ankle's angles."
         )

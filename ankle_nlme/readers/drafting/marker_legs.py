@@ -2,23 +2,25 @@
 
 import os
 import re
-from collections.abc import Sequence
+import statistics
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ....arrays import Array
-from ....errors import InputError, listed
-from .. import evidence, standing, words
-from ..protocol import EITHER
+from ...arrays import Array
+from ...errors import InputError, listed
+from ..capture import evidence, standing, words
+from ..capture.protocol import EITHER
 from .lines import Setup, asked, asked_side, comment, known
-from .people import Session
+from .sessions import Session
 from .takes import Take
 
 _PARTS = ("shank", "foot", "heel", "toe", "ankle")
 _ENOUGH = 3  # markers, for a segment's rotation
-_SEEN = 0.25  # the share of a trial in which a marker must be seen to be of use
+_SEEN = 0.25  # a marker is of use if it is seen in this share of the frames that a typical one is
 
 
 @dataclass(frozen=True)
@@ -48,19 +50,49 @@ def _prefix(labels: Sequence[str]) -> str:
     return re.sub(r"(?i)(?<![^\W_])(r|l|right|left)[_. -]$", "", text)
 
 
+@cache
+def _is_of_a_leg(name: str) -> bool:
+    """Return whether any marker set has a marker of this name."""
+    sets = words.vocabulary()["marker_sets"]
+    patterns = [
+        text for own in sets for part in own.values() if isinstance(part, list) for text in part
+    ]
+    return any(words.is_one_of(patterns, reading) for _, reading in words.readings(name))
+
+
+def _names(take: Take) -> dict[str, str]:
+    """Map each of a take's labels to its name without a prefix."""
+    prefix = _prefix(list(take.sightings))
+    return {label: label.rpartition(":")[2].removeprefix(prefix) for label in take.sightings}
+
+
 def _seen(take: Take) -> dict[str, list[str]]:
-    """Map the name of each usable marker in a take to its full labels, with their prefixes."""
-    markers, found = take.recording.markers, dict[str, list[str]]()
-    if markers is not None:
-        shares = (np.isfinite(markers.values).all(axis=2) & markers.values.any(axis=2)).mean(axis=0)
-        prefix = _prefix(markers.labels)
-        for label, share in zip(markers.labels, shares, strict=True):
-            if share >= _SEEN:
-                found.setdefault(label.rpartition(":")[2].removeprefix(prefix), []).append(label)
+    """Map the name of each usable marker of a leg to its full labels, with their prefixes."""
+    names = {label: name for label, name in _names(take).items() if _is_of_a_leg(name)}
+    counts = [take.sightings[label] for label in names if take.sightings[label]]
+    found = dict[str, list[str]]()
+    for label, name in names.items():
+        if counts and take.sightings[label] >= _SEEN * statistics.median(counts):
+            found.setdefault(name, []).append(label)
     return found
 
 
-def _leg(marker_set: dict[str, Any], side: str | None, labels: list[str], moving: set[str]) -> Leg:
+def _lasting(names: list[str], each: Sequence[Collection[str]]) -> list[str]:
+    """Choose a segment's markers, given those that `each` take shows.
+
+    They are the ones that all takes of the segment show, if that is enough, and else those that
+    most takes show.
+    """
+    of_segment = [seen for seen in each if len(set(names).intersection(seen)) >= _ENOUGH]
+    always = [name for name in names if all(name in seen for seen in of_segment)]
+    if of_segment and len(always) >= _ENOUGH:
+        return always
+    return [name for name in names if 2 * sum(name in seen for seen in each) > len(each)]
+
+
+def _leg(
+    marker_set: dict[str, Any], side: str | None, labels: list[str], each: Sequence[Collection[str]]
+) -> Leg:
     names = {label: dict(words.readings(label)).get(side, "") for label in labels}
 
     def of(part: str) -> list[str]:
@@ -74,18 +106,19 @@ def _leg(marker_set: dict[str, Any], side: str | None, labels: list[str], moving
 
     parts, borrowed = {part: of(part) for part in _PARTS}, list[str]()
     for part in ("shank", "foot"):
-        parts[part] = [label for label in parts[part] if label in moving]
+        own = parts[part]
+        parts[part] = _lasting(own, each)
         if len(parts[part]) < _ENOUGH:
-            more = [k for k in of(f"more_{part}") if k in moving and k not in parts[part]]
-            parts[part], borrowed = parts[part] + more, borrowed + more
+            parts[part] = _lasting(list(dict.fromkeys(own + of(f"more_{part}"))), each)
+            borrowed += [name for name in parts[part] if name not in own]
     parts["heel"] = parts["heel"][:1]
     return Leg(parts, marker_set, borrowed)
 
 
-def _best(side: str | None, labels: list[str], moving: set[str]) -> Leg:
+def _best(side: str | None, labels: list[str], each: Sequence[Collection[str]]) -> Leg:
     """Return the leg from the first marker set that is complete, or else from the closest set."""
     legs = [
-        _leg(marker_set, side, labels, moving) for marker_set in words.vocabulary()["marker_sets"]
+        _leg(marker_set, side, labels, each) for marker_set in words.vocabulary()["marker_sets"]
     ]
     fullest = max(reversed(legs), key=lambda leg: len(leg.parts["shank"] + leg.parts["foot"]))
     return next((leg for leg in legs if leg.complete), fullest)
@@ -94,12 +127,11 @@ def _best(side: str | None, labels: list[str], moving: set[str]) -> Leg:
 def legs_of(takes: Sequence[Take]) -> dict[str | None, Leg]:
     """Find each side's markers, whether or not they make a complete leg.
 
-    A marker that is seen in at most half of the takes is used only for standing.
+    A marker that was taken off for some of the takes is used only for standing.
     """
     each = [_seen(take) for take in takes]
     labels = list(dict.fromkeys(name for seen in each for name in seen))
-    moving = {name for name in labels if 2 * sum(name in seen for seen in each) > len(each)}
-    return {side: _best(side, labels, moving) for side in ("right", "left", None)}
+    return {side: _best(side, labels, each) for side in ("right", "left", None)}
 
 
 def _why_not(legs: dict[str | None, Leg], labels: list[str]) -> InputError:
@@ -127,7 +159,9 @@ def complete_legs(takes: Sequence[Take]) -> dict[str | None, Leg]:
     legs = legs_of(takes)
     complete = {side: leg for side, leg in legs.items() if leg.complete}
     if not complete:
-        raise _why_not(legs, [name for take in takes for name in _seen(take)])
+        raise _why_not(
+            legs, list(dict.fromkeys(name for take in takes for name in _names(take).values()))
+        )
     return {side: leg for side, leg in complete.items() if side or len(complete) == 1}
 
 
@@ -203,7 +237,7 @@ def _whose(session: Session, legs: dict[str | None, Leg]) -> list[str]:
     prefixes = list(dict.fromkeys(label.rpartition(":")[0] for label in several))
     if len(prefixes) > 1 and session.person not in prefixes:
         return [asked("prefix", "whose markers are this subject's?", prefixes)]
-    prefix = _prefix(take.recording.channels("marker").labels)
+    prefix = _prefix(list(take.sightings))
     return [known("prefix", prefix)] if prefix else []
 
 

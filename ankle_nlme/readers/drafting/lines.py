@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..protocol import UNKNOWN
+from ..capture.protocol import UNKNOWN
 
 
 def quoted(value: object) -> str:
@@ -21,7 +21,9 @@ def _printable(text: str) -> str:
 
 def known(name: str, value: object, why: str = "") -> str:
     """Format a setting, with an optional comment that says where its value comes from."""
-    setting = f"{name} = {quoted(value)}"
+    setting = (
+        f"{name if name.isascii() and name.isidentifier() else quoted(name)} = {quoted(value)}"
+    )
     return f"{setting}  # {_printable(why)}" if why else setting
 
 

@@ -1,22 +1,24 @@
 """Draft the settings for a study of segments, rigid bodies, sensors or Cardan angles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress, product
 
 import numpy as np
 
-from ....arrays import Array
-from ....data.reference import mean_rotation
-from ....data.representations import from_cardan
-from ....errors import InputError, listed
-from .. import evidence, standing, words
-from ..protocol import EITHER, NO_SHANK, questions
-from ..recording import MILLIMETRES, poses
+from ...arrays import Array
+from ...data.reference import mean_rotation
+from ...data.representations import from_cardan
+from ...errors import InputError, listed
+from ..capture import evidence, rigid, standing, words
+from ..capture.protocol import EITHER, NO_SHANK, questions
+from ..capture.recording import MILLIMETRES, poses
 from .lines import Setup, asked, asked_side, comment, known
-from .people import Session
+from .sessions import Session
 from .takes import Take
 
 _SQUARE = 10.0  # degrees within which a person is taken to face along an axis of the lab
+_EVIDENCE = 20  # takes, spread over the study. More would cost memory, and decide nothing more
 _CONVENTIONS = ("RFU", "FUR", "FLU")
 
 
@@ -27,6 +29,7 @@ class Leg:
     shank: list[str]
     foot: list[str]
     sure: bool  # whether the names say which is which
+    relative: frozenset[Take] = frozenset()  # the takes that have the foot relative to the shank
 
     @property
     def names(self) -> list[str]:
@@ -104,8 +107,27 @@ def motions(take: Take, legs: dict[str | None, Leg]) -> list[Array]:
 
 
 def _pairs(takes: Sequence[Take], legs: dict[str | None, Leg], scale: float) -> list[evidence.Leg]:
-    each = (_poses(take, leg.names) for take in takes for leg in legs.values() if leg.names)
-    return [(pair[0] * [1, 1, 1, scale], pair[1] * [1, 1, 1, scale]) for pair in each if pair]
+    """Return the poses of each shank and foot, in the lab, from at most `_EVIDENCE` takes."""
+    takes = takes[:: -(-len(takes) // _EVIDENCE) or 1]
+    found = []
+    for take, leg in product(takes, legs.values()):
+        if pair := _poses(take, leg.names) if leg.names else []:
+            shank, foot = (body * [1, 1, 1, scale] for body in pair)
+            found.append((shank, rigid.composed(shank, foot) if take in leg.relative else foot))
+    return found
+
+
+def _with_relative_feet(
+    sessions: Sequence[Session], legs: dict[str | None, Leg], scale: float
+) -> tuple[dict[str | None, Leg], list[bool]]:
+    """Find the sessions whose feet were exported relative to the shank, and tell the legs."""
+    found = [
+        any(map(evidence.foot_is_relative, _pairs(own.trials, legs, scale))) for own in sessions
+    ]
+    takes = frozenset(
+        take for own in compress(sessions, found) for take in own.statics + own.trials
+    )
+    return {side: replace(leg, relative=takes) for side, leg in legs.items()}, found
 
 
 def _units(takes: Sequence[Take], legs: dict[str | None, Leg]) -> str | None:
@@ -240,6 +262,14 @@ def setup(sessions: Sequence[Session], legs: dict[str | None, Leg]) -> Setup:
     for side, leg in legs.items():
         found.sections += _section(side or EITHER, leg, first.angles is not None, first.mounted)
     scale = MILLIMETRES[units or "mm"]
+    legs, relative = _with_relative_feet(sessions, legs, scale)
+    for lines in compress(found.sessions, relative):
+        lines.append(known("relative", True, "the foot's origin stays put while the shank moves"))
+    if any(relative):
+        found.cautions.append(
+            "The foot's origin does not go with the shank's, so the foot is taken to have been "
+            "exported relative to the shank: relative = true. Check that."
+        )
     if need_statics(sessions):
         _mounted(found, sessions, legs, scale)
     else:
