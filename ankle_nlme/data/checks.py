@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from ..arrays import TINY, Array, Integers, Mask, parted, pieces
 from ..errors import InputError
@@ -95,6 +94,8 @@ def one_axis_only(rotations: Array, counts: Integers, beyond_doubt: bool = False
     `beyond_doubt`, a subject is therefore flagged only if the upper confidence limit of the second
     SD is small.
     """
+    from scipy import special
+
     _, second, third = np.degrees(motion_spread(rotations, counts)).T
     # Under noise alone the last two SDs are equal but for sampling error: Mauchly's test.
     roundness = 2 * second * third / np.maximum(second**2 + third**2, TINY)

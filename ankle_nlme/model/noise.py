@@ -7,7 +7,6 @@ A gap of 0 starts a trial.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array, Integers, Mask
 from .batches import Batch
@@ -107,6 +106,8 @@ class AR1(Noise):
         return float(-0.5 * (repeats * np.log1p(-(carry(self.rho, gaps) ** 2))).sum())
 
     def colour(self, white: Array, gaps: Integers) -> Array:
+        from scipy.linalg.lapack import dtbtrs
+
         correlation = carry(self.rho, gaps)
         bands = np.stack([np.ones_like(correlation), -np.roll(correlation, -1)])
         return dtbtrs(bands, (white * np.sqrt(1 - correlation**2)).T, "L", diag="U")[0].T

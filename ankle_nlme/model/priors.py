@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from .. import arguments
 from ..arrays import Array
@@ -211,6 +210,8 @@ def for_model(prior: Prior, parameterisation: Parameterisation) -> Prior:
 
     The prior is returned unchanged for any other model, or if it already has an offset.
     """
+    from scipy.linalg import block_diag
+
     if parameterisation.model != "offset" or prior.model == "offset":
         return prior
     kept = prior.mean.index != "gamma0"

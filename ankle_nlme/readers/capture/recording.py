@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,11 @@ from . import words
 LOSSES = "ankle-nlme losses"
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m"}
+
+
+@lru_cache(4)
+def _folded(*labels: str) -> list[str]:
+    return [label.casefold() for label in labels]
 
 
 class NoMotion(InputError):
@@ -34,6 +40,11 @@ class Channels:
     labels: list[str]
     values: Array  # (frames, labels, ...)
     time: Array  # seconds from the first frame; NaN if the file has no rate
+
+    @cached_property
+    def bare(self) -> list[str]:
+        """The labels without any prefix that ends in a colon."""
+        return [label.rpartition(":")[2] for label in self.labels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +89,14 @@ class Recording:
 
     def _find(self, kind: str, name: str, prefix: str, stated: bool) -> list[int]:
         labels = self.channels(kind).labels
-        bare = [label.rpartition(":")[2] for label in labels]
+        bare = self.channels(kind).bare
         ways = [(labels, prefix + name), (labels, f"{prefix}:{name}")]
         if not stated or bare == labels:  # a stated prefix must be there, if the file has any
             ways += [(labels, name), (bare, name)]
         for candidates, wanted in ways:
-            for same in (str, str.casefold):
-                if found := [
-                    k for k, label in enumerate(candidates) if same(label) == same(wanted)
-                ]:
-                    return found
+            for texts, text in ((candidates, wanted), (_folded(*candidates), wanted.casefold())):
+                if text in texts:
+                    return [k for k, label in enumerate(texts) if label == text]
         if self.counter and (
             best := max(scores := [words.within(name, label) for label in labels])
         ):
