@@ -1,12 +1,9 @@
 """The report of a fit or a conversion, as one self-contained HTML page."""
 
-import base64
 import platform
-import warnings
 from collections.abc import Iterator
 from html import escape
 from importlib.metadata import version
-from typing import Any
 
 from .. import files
 from .._version import __version__
@@ -17,25 +14,8 @@ from ..remedies import Advice, Remedy
 from ..results import markup
 from ..results.fit import Fit
 from ..text import effects
-from . import conversion, methods, sections, style
+from . import blocks, conversion, methods, sections, style
 from .plots import plot
-
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
-       max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
-img { max-width: 100% } figure { margin: 1.5rem 0; break-inside: avoid }
-figcaption, .note { color: #555; font-size: 0.9rem }
-.scroll { overflow-x: auto }
-table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }
-th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e3e3e3;
-         white-space: nowrap }
-thead th, tbody th { white-space: normal } tbody th { text-align: left; overflow-wrap: anywhere }
-table { margin: 1rem 0 } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
-@media print { body { max-width: none; margin: 0; font-size: 10pt } table { font-size: 8pt }
-               .scroll { overflow: visible } th, td { padding: 0.15rem 0.3rem } }
-.warnings { border-left: 5px solid #d55e00; background: #fdf3ec; padding: 0.7rem 1rem 0.7rem 2rem }
-"""
 
 _CAPTIONS = {
     "axes": "The two axes: each subject's, and each group's mean with its 95% confidence region.",
@@ -65,18 +45,9 @@ def _captions(fit: Fit) -> dict[str, str]:
     return _CAPTIONS | {"residuals": expected}
 
 
-def _image(figure: Any, caption: str) -> str:
-    with warnings.catch_warnings():
-        # The font may lack a letter of some name, but the page's text still shows that name.
-        warnings.filterwarnings("ignore", "Glyph")
-        png = base64.b64encode(figure._repr_png_()).decode()
-    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{png}">'
-    return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
-
-
 def _plot(fit: Fit, kind: str, caption: str) -> str:
     try:
-        return _image(plot(fit, kind), caption)
+        return blocks.figure(plot(fit, kind), caption)
     except FitError as error:
         return markup.html_warnings([f"The plot of the {kind} is missing. {error}"])
 
@@ -84,7 +55,7 @@ def _plot(fit: Fit, kind: str, caption: str) -> str:
 def _of_conversion(done: Conversion) -> Iterator[str]:
     yield "<h2>Warnings</h2>"
     yield markup.html_warnings([*done.notes, *done.problems]) or "<p>There was no warning.</p>"
-    yield f"<h2>Trials</h2>{sections.table(done.trials.set_index('subject'))}"
+    yield f"<h2>Trials</h2>{blocks.table(done.trials.set_index('subject'))}"
     yield f"<h2>What to look for</h2><p>{_HOW_TO_CHECK}</p>"
     ankles = dict[tuple[str, ...], list[Converted]]()
     for converted in done.record:
@@ -95,8 +66,12 @@ def _of_conversion(done: Conversion) -> Iterator[str]:
         if (stance := each[0].stance) is None:
             yield "<p>There is no static trial: the bodies' own axes are taken as anatomical.</p>"
         else:
-            yield _image(conversion.standing(stance, names[-1]), f"Standing, in {stance.source}.")
-        yield _image(conversion.trials(each), "The ankle's angles. A band marks dropped frames.")
+            yield blocks.figure(
+                conversion.standing(stance, names[-1]), f"Standing, in {stance.source}."
+            )
+        yield blocks.figure(
+            conversion.trials(each), "The ankle's angles. A band marks dropped frames."
+        )
 
 
 def _of_fit(fit: Fit, bootstrap: Bootstrap | None, intervals: str) -> list[str]:
@@ -107,7 +82,7 @@ def _of_fit(fit: Fit, bootstrap: Bootstrap | None, intervals: str) -> list[str]:
         heading = bootstrap.summary().splitlines()[0]
         resampled = [
             f"<h2>Bootstrap</h2><p>{escape(heading)}.</p>",
-            sections.table(effects(bootstrap.table, bootstrap.table.columns, 2)),
+            blocks.table(effects(bootstrap.table, bootstrap.table.columns, 2)),
         ]
     cautions = (*sections.cautions(fit), *(bootstrap.warnings if bootstrap else ()))
     drawable = {"paired": bool(fit.within), "poses": bool(style.factors_in_model(fit))}
@@ -167,12 +142,5 @@ def write_report(
             Advice("A conversion's report needs a new {},", Remedy.function("convert")),
             "and takes no bootstrap.",
         )
-    parts = [
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{escape(title)}</h1>",
-        *(_of_fit(fit, bootstrap, intervals) if isinstance(fit, Fit) else _of_conversion(fit)),
-        "</body></html>\n",
-    ]
-    files.write_text(path, "\n".join(parts))
+    parts = _of_fit(fit, bootstrap, intervals) if isinstance(fit, Fit) else _of_conversion(fit)
+    files.write_text(path, blocks.document(title, parts))

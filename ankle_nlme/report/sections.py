@@ -14,18 +14,9 @@ from ..results import markup, verdicts
 from ..results.fit import Fit
 from ..text import df_text, effects, p_value
 from . import words
+from .blocks import note, table
 
 _MOST_ROWS = 200
-
-
-def table(rows: pd.DataFrame) -> str:
-    """Return an HTML table that scrolls sideways if it is wider than the page."""
-    return f'<div class="scroll">{markup.html_table(rows)}</div>'
-
-
-def note(text: str) -> str:
-    """Return the text as an HTML paragraph in small print."""
-    return f'<p class="note">{escape(text)}</p>'
 
 
 def _interval(rows: pd.DataFrame, value: str = "estimate", prefix: str = "") -> pd.Series:
