@@ -1,7 +1,8 @@
 """Formatting of numbers and warnings as text."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from html import escape
 from typing import Any
 
 import pandas as pd
@@ -10,10 +11,39 @@ from .remedies import worded
 
 
 class Text(str):
-    """A string that shows itself without quotes at a prompt."""
+    """A string that shows itself without quotes at a prompt, and with real tables in a notebook."""
+
+    #: The function that gives the text as HTML, if it has tables.
+    html: Callable[[], str] | None = None
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str | None:
+        return for_notebook([self]) if self.html else None
+
+    def __reduce__(self) -> tuple[type["Text"], tuple[str]]:
+        return Text, (str(self),)
+
+
+def _as_html(line: str) -> str:
+    if isinstance(line, Text) and line.html:
+        return line.html()
+    return f'<div style="white-space: pre-wrap">{escape(line) or "&nbsp;"}</div>'
+
+
+def for_notebook(lines: Iterable[str]) -> str:
+    """Return lines of text as HTML, with a table for each that `decimals` made."""
+    # The classes keep a notebook from reading dollar signs in users' text as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_as_html, lines))}</div>'
+
+
+def from_lines(lines: Iterable[str]) -> Text:
+    """Join lines into one text. A notebook shows those that `decimals` made as tables."""
+    lines = list(lines)
+    text = Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
+    text.html = lambda: "".join(map(_as_html, lines))
+    return text
 
 
 def effects(table: pd.DataFrame, columns: Iterable[str], places: int = 3) -> pd.DataFrame:
@@ -28,9 +58,17 @@ def effects(table: pd.DataFrame, columns: Iterable[str], places: int = 3) -> pd.
     return table.assign(**shown)
 
 
-def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> str:
+def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> Text:
     """Format a table as text, with `places` decimals in each float."""
-    return table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options)
+    shown: dict[str, Any] = {"float_format": f"{{:.{places}f}}".format, "na_rep": "", **options}
+
+    def html() -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return table.to_html(border=0, **shown)
+
+    text = Text(table.to_string(**shown))
+    text.html = html
+    return text
 
 
 def df_text(df: pd.Series) -> pd.Series:

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..design.options import Errors
 from ..fitting.records import AnkleRecord
+from ..model.noise import AR1
+from ..model.poses import PoseNoise, about_inmans_axes
 from ..model.priors import prior_moments
 from . import convention_errors, diagnostics, little_motion, pose_dependence
 from .advice import InUse
@@ -31,17 +33,46 @@ def _too_wide_or_narrow(names: Array, sds: Array, sigma: float, in_use: InUse) -
         )
 
 
+def _of_residuals(record: AnkleRecord, poses: Array, in_use: InUse) -> list[list[str]]:
+    """Return each ankle's warnings that its residuals make its standard errors too small."""
+    study, model = record.study, record.model
+    found: list[list[str]] = [[] for _ in record.sigma]
+    if isinstance(record.noise, PoseNoise):
+        return found
+    raw, residuals = model.residuals(record.free), model.residuals(record.free, record.noise)
+    serial, spread = autocorrelations(residuals, study), residual_sds(residuals, study)
+    posed = pose_dependence.follows_pose(
+        study, poses, raw, autocorrelations(raw, study)[0], together=False
+    )
+    for k, sigma in enumerate(record.sigma):
+        if spread[k] > 2 * sigma + 1e-12:
+            found[k].append(
+                "The residuals are over twice as large as the sigma that was given, so the SDs "
+                "are too small. Give sigma in degrees, or leave it to be estimated."
+            )
+        if posed[k]:
+            found[k].append(diagnostics.follows_pose(in_use))
+        lag_one, pairs = (part[k : k + 1] for part in serial)
+        found[k] += diagnostics.autocorrelated(
+            lag_one, pairs, isinstance(record.noise, AR1), in_use
+        )
+    return found
+
+
+def overconfident(record: AnkleRecord) -> Mask:
+    """Return whether each ankle's residuals show that its standard errors are too small."""
+    poses = about_inmans_axes(record.study.rotations)
+    any_advice = InUse(pose=False, prior=False, drop=False, hold=False, thinned=False)
+    return np.array([bool(found) for found in _of_residuals(record, poses, any_advice)])
+
+
 def concerns(
     record: AnkleRecord, poses: Array, errors: Errors, in_use: InUse
 ) -> Iterator[list[str]]:
     """Yield a list of warnings for each ankle."""
     study, parameterisation, model = record.study, record.parameterisation, record.model
-    names, raw = np.array(parameterisation.names), model.residuals(record.free)
-    residuals = model.residuals(record.free, record.noise)
-    serial, spread = autocorrelations(residuals, study), residual_sds(residuals, study)
-    posed = pose_dependence.follows_pose(
-        study, poses, raw, autocorrelations(raw, study)[0], together=False
-    )
+    names = np.array(parameterisation.names)
+    of_residuals = _of_residuals(record, poses, in_use)
     gram = model.linearize(record.free, record.noise).gram
     moments = record.prior and prior_moments(record.prior, parameterisation)
     evidence = None
@@ -66,16 +97,4 @@ def concerns(
         if evidence is not None:
             of_study = list(convention_errors.concerns(evidence))
             found += of_study or convention_errors.concerns(evidence[:, k : k + 1])
-        if not errors.follows_pose:
-            if spread[k] > 2 * sigma + 1e-12:
-                found.append(
-                    "The residuals are over twice as large as the sigma that was given, so the SDs "
-                    "are too small. Give sigma in degrees, or leave it to be estimated."
-                )
-            if posed[k]:
-                found.append(diagnostics.follows_pose(in_use))
-            lag_one, pairs = (part[k : k + 1] for part in serial)
-            found += diagnostics.autocorrelated(
-                lag_one, pairs, bool(errors.coefficient_names), in_use
-            )
-        yield found
+        yield found + of_residuals[k]

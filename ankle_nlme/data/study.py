@@ -12,6 +12,7 @@ from .. import arguments, files
 from ..arrays import Array, Integers, Mask
 from ..errors import InputError, listed, warn
 from ..model.poses import about_inmans_axes
+from ..text import decimals, for_notebook, warning_lines
 from . import conventions, overlap, packing, representations
 from .assemble import assemble
 from .labels import key
@@ -236,6 +237,17 @@ class Study:
         return (
             f"Study: {self.n_subjects} subjects, {self.n_frames} frames ({each} each){lost}{extra}"
         )
+
+    def _repr_html_(self) -> str:
+        by_subject = self.columns.drop(columns="time", errors="ignore").groupby(self.owner)
+        distinct = by_subject.nunique()
+        values = (
+            by_subject.first().astype(object).mask(distinct > 1, distinct.astype(str) + " values")
+        )
+        table = values.set_axis(self.subjects)
+        table.insert(0, "frames", self.counts, allow_duplicates=True)
+        rows = decimals(table, 2, max_rows=pd.get_option("display.max_rows"))
+        return for_notebook([repr(self), rows, *warning_lines(self.notes, "Notes:")])
 
 
 def encode_study(study: Study) -> dict[str, Any]:

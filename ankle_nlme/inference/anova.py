@@ -15,7 +15,7 @@ from ..estimation.population import fit_population
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..results.summary import covariance_words, variance_words
-from ..text import Text, decimals, p_value, warning_lines
+from ..text import Text, decimals, from_lines, p_value, warning_lines
 from . import variance_tests
 from .nested_models import family, nested, same_data, same_fixed_part
 
@@ -46,7 +46,7 @@ class Anova:
             decimals(shown, header=header, index_names=False),
             *warning_lines(self.notes, "Notes:"),
         ]
-        return Text("\n".join(lines))
+        return from_lines(lines)
 
     def __repr__(self) -> str:
         return str(self.summary())

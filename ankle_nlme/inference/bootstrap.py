@@ -18,7 +18,7 @@ from ..estimation import population
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
 from ..simulation.population import Population
-from ..text import Text, decimals, effects, warning_lines
+from ..text import Text, decimals, effects, from_lines, warning_lines
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -76,7 +76,7 @@ class Bootstrap:
             decimals(effects(self.table, self.table.columns)),
             *warning_lines(self.warnings),
         ]
-        return Text("\n".join(lines))
+        return from_lines(lines)
 
     def __repr__(self) -> str:
         return str(self.summary())

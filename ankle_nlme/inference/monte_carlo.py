@@ -23,7 +23,7 @@ from ..model.noise import AR1, INDEPENDENT
 from ..results.fit import Fit
 from ..simulation.population import Population
 from ..simulation.simulate import population
-from ..text import Text, decimals
+from ..text import Text, decimals, from_lines
 from .workers import Workers, failure_counts, replicate, require_enough
 
 
@@ -224,7 +224,7 @@ class MonteCarlo:
         ]
         if (tests := self.tests.filter(regex=":|^permutation", axis=0)).size:
             lines += [f"Share of tests that reject at {1 - self.level:g}", decimals(tests)]
-        return Text("\n".join(lines))
+        return from_lines(lines)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -16,6 +16,7 @@ from .. import arguments
 from ..arrays import Array
 from ..errors import InputError
 from ..remedies import Advice, Remedy
+from ..text import decimals, for_notebook
 from .geometry import ANGLES
 from .linalg import symmetric_root
 from .parameterisation import MODELS, Parameterisation
@@ -155,8 +156,14 @@ class Prior:
         """The angles that the prior takes as known, in degrees."""
         return dict(self._parameterisation.hold)
 
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame([self.mean, self.sd, self.mean_sd])
+
     def __repr__(self) -> str:
-        return f"Prior (degrees)\n{pd.DataFrame([self.mean, self.sd, self.mean_sd]).round(2)}"
+        return f"Prior (degrees)\n{self._table().round(2)}"
+
+    def _repr_html_(self) -> str:
+        return for_notebook(["Prior (degrees)", decimals(self._table(), 2)])
 
 
 def _set_means(prior: Prior, covariance: Any, always: bool) -> None:

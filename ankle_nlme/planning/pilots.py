@@ -40,7 +40,7 @@ MOTIONS: dict[str, dict[str, Any]] = {
     "circumduction": _LAB | {"motion": "varied", "frames": 750, "misfit": 1.2},
     "wide": _LAB | {"motion": "wide", "frames": 750, "misfit": 1.2},
 }
-_THIN = 3  # A robust fit counts poses and not frames, so thinning saves time and loses very little.
+THIN = 3  # A robust fit counts poses and not frames, so thinning saves time and loses very little.
 
 
 class Source(Protocol):
@@ -102,7 +102,7 @@ class Simulated:
         return population(**self.lab, within=within, **design)
 
     def _drawn(self, source: Population, generator: np.random.Generator) -> Study:
-        return source.draw(generator, _THIN if self.robust else 1)
+        return source.draw(generator, THIN if self.robust else 1)
 
     @lru_cache(_PILOTS_KEPT)  # noqa: B019  Equal sources share one pilot.
     def _fitted(self) -> tuple[PopulationRecord, Truth]:

@@ -14,7 +14,7 @@ from ..analysis import contraction
 from ..errors import InputError, listed, warn
 from ..model.geometry import ANGLES
 from ..results.plain import FORMAT, rows_of
-from ..text import Text, decimals, warning_lines
+from ..text import Text, decimals, from_lines, warning_lines
 from .approximation import Forecast, forecast, second_group
 from .pilots import Simulated, Source
 
@@ -143,7 +143,7 @@ class Power:
             *warning_lines([self._enough(power)[1]], "")[2:],
             *warning_lines(self.warnings),
         ]
-        return Text("\n".join(lines))
+        return from_lines(lines)
 
     def to_dict(self, power: float = 0.8) -> dict[str, Any]:
         """Return the results as plain Python values, as in the command line's JSON."""

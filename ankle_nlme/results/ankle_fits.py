@@ -24,6 +24,9 @@ class AnkleFits(AnkleEstimates):
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def _repr_html_(self) -> str | None:
+        return self.summary()._repr_html_()
+
     def __reduce__(self) -> tuple[Callable[[str], "AnkleFits"], tuple[str]]:
         return _unpickle, (storage.ankles_to_text(self.record),)
 

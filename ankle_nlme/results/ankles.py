@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..analysis import positions, uncertainty
+from ..analysis import comparison, positions, uncertainty
 from ..checks.ankles import CERTAIN
 from ..data.study import recording_ids
 from ..errors import InputError, listed, warn
@@ -131,6 +131,29 @@ class AnkleEstimates(SubjectEstimates):
         if self.prior is None:
             return self.se() * 0
         return shrinkage(self.se(), prior_moments(self.prior, self.record.parameterisation)[1])
+
+    def compare(self, level: float = 0.95) -> pd.DataFrame:
+        """Compare each ankle with the reference, left with right, and one visit with another.
+
+        The reference is the prior of the fit: Inman's cadavers, or an earlier fit of a population.
+        Each row has an `estimate` in degrees, the `lower` and `upper` limits of its interval, and
+        `from_data`, the fraction of it that comes from the recording and not from the prior.
+
+        An ankle's rows also have the reference range, which holds `level` of the reference's
+        ankles, and `p_outside`, the probability that the true angle lies outside that range. The
+        `verdict` is "unusual" if that probability is at least `level`, and "usual" if it is at
+        most 1 - `level`. A row such as "left - right" is a difference within one person, and is
+        "different" if its interval excludes zero. Any other row is "undecided".
+
+        The verdict is empty for an angle that is essentially assumed, and for a recording whose
+        residuals show that its intervals are too narrow. Use `robust=True` for real recordings.
+
+        Example:
+            >>> patient = an.simulate(1, 200, mean={"stinc": 75}, sd={"stinc": 0}, seed=1)
+            >>> an.fit_ankle(patient).compare().loc[("S001", "ankle", "stinc"), "verdict"]
+            'unusual'
+        """
+        return comparison.table(self.record, level)
 
     def axes(self, convention: str | Sequence[str] = "RFU", side: str = "right") -> pd.DataFrame:
         """Return each ankle's two axes as unit vectors, in the coordinates of `Fit.axes`."""

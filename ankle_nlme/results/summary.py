@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..analysis.comparison import NO_VERDICT
 from ..analysis.contraction import in_words
 from ..arrays import starts
 from ..compat.r_formulas import shown
 from ..errors import FitError
 from ..model.linalg import correlations
 from ..model.priors import has_inmans_values
-from ..text import Text, decimals, df_text, effects, p_value, warning_lines
+from ..text import Text, decimals, df_text, effects, from_lines, p_value, warning_lines
 from . import verdicts
 from .ankles import AnkleEstimates
 from .base import SubjectEstimates
@@ -269,7 +270,7 @@ def of_fit(fit: PopulationEstimates, places: int = 3) -> Text:
         *_residuals_and_counts(fit),
         *warning_lines(verdicts.cautions(fit.record)),
     ]
-    return Text("\n".join(line.rstrip() for line in "\n".join(lines).splitlines()))
+    return from_lines(lines)
 
 
 def _without_covariates(fit: PopulationEstimates) -> dict[str, str]:
@@ -277,7 +278,7 @@ def _without_covariates(fit: PopulationEstimates) -> dict[str, str]:
     if not fit.record.settings.design.tested:
         return {}
     try:
-        table = decimals(fit.coef(covariates=False), 2, index_names=False)
+        table: str = decimals(fit.coef(covariates=False), 2, index_names=False)
     except FitError as error:
         table = str(error)
     title = "Subjects' angles, from the model without covariates:"
@@ -313,6 +314,19 @@ def details(fit: PopulationEstimates) -> Text:
     return Text("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
 
 
+def comparison_text(table: pd.DataFrame) -> str:
+    """Format the table of `AnkleFits.compare` as text."""
+    shown = table.rename(columns={"reference_lower": "usual from", "reference_upper": "to"})
+    title = "Against the reference, and within each person, with 95% limits:"
+    note = ""
+    if (table["verdict"] == NO_VERDICT).any():
+        note = "\n" + _WRAP.fill(
+            "There is no verdict for an angle that is essentially assumed, or for a recording "
+            "whose residuals show that its intervals are too narrow."
+        )
+    return f"{title}\n{decimals(shown, 2, index_names=False)}{note}"
+
+
 def of_ankles(fits: AnkleEstimates) -> Text:
     """Summarise ankles that were fitted one by one."""
     bayesian = fits.prior is not None
@@ -339,7 +353,7 @@ def of_ankles(fits: AnkleEstimates) -> Text:
         ]
         lines += ["", "Shrinkage (0: the ankle's own data; 1: only the prior's mean):"]
         lines.append(decimals(fits.shrinkage(), 2, index_names=False))
-    return Text("\n".join(lines + warning_lines(fits.warnings)))
+    return from_lines(lines + warning_lines(fits.warnings))
 
 
 #: How the command line prints the tables that it is asked for.

@@ -13,6 +13,7 @@ from ... import files
 from ...arrays import Mask
 from ...data.representations import MATRIX_COLUMNS, TRANSLATION_COLUMNS
 from ...errors import InputError
+from ...text import decimals, for_notebook, warning_lines
 from . import formats
 from .bodies import Bodies
 from .joining import joined
@@ -67,6 +68,10 @@ class Conversion:
     def __repr__(self) -> str:
         text = self.trials.to_string(index=False, float_format="{:.2f}".format, na_rep="")
         return "\n".join([text, *self.problems])
+
+    def _repr_html_(self) -> str:
+        lost = warning_lines([*self.notes, *self.problems])
+        return for_notebook([decimals(self.trials, 2, index=False), *lost])
 
 
 def _converted(

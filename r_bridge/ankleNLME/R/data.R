@@ -36,7 +36,8 @@ python_study <- function(data, subject = NULL, thin = 1, ..., within = NULL) {
     })
     if (is.null(options$layout) && all(dim(data) == 3)) options$layout <- "3x3xN"
     class <- reticulate::py_get_attr(python_module(), "Study")
-    study <- do.call(ask, c(list(class, "from_matrices", data), options[names(options) != "people"]))
+    options$people <- NULL
+    study <- do.call(ask, c(list(class, "from_matrices", data), options))
     study <- ask(reader, "as_study", study, people = list(...)[["people"]])
   } else if (is.null(subject)) {
     study <- ask(reader, "read_within", within, if (is.character(data)) unname(data) else data, ...)
