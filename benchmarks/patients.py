@@ -7,6 +7,7 @@ Each real person is set against a robust fit of the others, with the same motion
 import warnings
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ import ankle_nlme as an
 from ankle_nlme.data.study import subset
 from ankle_nlme.planning.pilots import MOTIONS, THIN
 
-SIZES = (0, 10, 15, 20, 25, 30, 40)  # degrees
+SIZES = (0, 10, 20, 30, 40)  # degrees
 
 
 @cache
@@ -80,23 +81,24 @@ def found(table: pd.DataFrame, angle: str, comparison: str, verdict: str) -> pd.
 
 def planted() -> None:
     """The percentage of real people in whose right ankle a change of each size is found."""
-    rows: dict[tuple[str, str, str], dict[int, list[bool]]] = {}
-    for name in ("runners", "walkers"):
-        for own, reference in left_out(name):
+    rows: dict[tuple[str, ...], dict[int, list[bool]]] = {}
+    for name, against in product(("runners", "walkers"), ("the others", "Inman")):
+        for own, others in left_out(name):
+            reference = others if against == "the others" else an.INMAN
             angles = an.fit_ankle(own, prior=reference, robust=True).coef()[real.FOUR]
             right = np.array([not name.endswith(":left") for name in own.subjects])
             questions = {"unusual": "right"} | (
                 {"different": "left - right"} if len(right) > 1 else {}
             )
             for angle in real.FOUR:
-                for size in (*SIZES, *-np.array(SIZES)):
+                for size in (*SIZES, *-np.array(SIZES[1:])):
                     changed = with_change(own, np.radians(angles.to_numpy()), angle, size * right)
                     try:
                         table = an.fit_ankle(changed, prior=reference, robust=True).compare()
                     except an.FitError:
                         table = None
                     for verdict, comparison in questions.items():
-                        sizes = rows.setdefault((name, verdict, angle), {})
+                        sizes = rows.setdefault((name, against, verdict, angle), {})
                         has = table is not None and comparison in table.index.levels[1]
                         hit = has and found(table, angle, comparison, verdict).any()
                         sizes.setdefault(abs(size), []).append(hit)
@@ -112,7 +114,7 @@ def circumduction(n: int = 200) -> None:
         others = an.simulate(30, **design, seed=11).thin(THIN)
         reference = an.fit(others, robust=True, engine="native").prior()
         alike = dict.fromkeys([*real.FOUR, "offset"], 0)
-        sides = {"within": {"side": ["left", "right"]}, "sd_within": alike}
+        sides = {"within": {"side": ["left", "right"]}, "sd_within": {"side": alike}}
         whole = an.simulate(n, **design, **sides, seed=12)
         study = whole.thin(THIN)
         truth = np.radians(whole.truth[real.FOUR].groupby(level=0, sort=False).first().to_numpy())

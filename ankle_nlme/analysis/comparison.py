@@ -28,7 +28,7 @@ NO_REFERENCE = Advice(
 )
 COLUMNS = (
     *("estimate", "lower", "upper", "reference_lower", "reference_upper"),
-    *("p_outside", "from_data", "verdict"),
+    *("p_outside", "from_data", "p", "verdict"),
 )
 
 
@@ -72,9 +72,15 @@ def _pairs(record: AnkleRecord, labels: pd.DataFrame) -> Iterator[tuple[str, int
 def _rows(
     people: pd.Series, comparisons: list[str], angles: pd.Index, **values: Array
 ) -> pd.DataFrame:
-    """Make a table from arrays that have a row for each comparison and a column for each angle."""
+    """Make a table from arrays that have a row for each comparison and a column for each angle.
+
+    The array `z` of normal test statistics becomes the column `p`, by Bonferroni's correction over
+    each person's tests. A missing statistic is not counted as a test.
+    """
     index = index_of(pd.DataFrame({"subject": people.to_numpy(), "comparison": comparisons}))
-    return pd.DataFrame({name: v.ravel() for name, v in values.items()}, crossed(index, angles))
+    rows = pd.DataFrame({name: v.ravel() for name, v in values.items()}, crossed(index, angles))
+    n_tests = rows["z"].groupby(level="subject").transform("count")
+    return rows.assign(p=np.minimum(n_tests * 2 * special.ndtr(-rows["z"].abs()), 1))
 
 
 def table(record: AnkleRecord, level: float) -> pd.DataFrame:
@@ -96,42 +102,45 @@ def table(record: AnkleRecord, level: float) -> pd.DataFrame:
 
     low, high = (np.broadcast_to(mean + sign * z * spread, sd.shape) for sign in (-1, 1))
     outside = special.ndtr((low - estimate) / sd) + special.ndtr((estimate - high) / sd)
-    cases = [withheld, outside >= level, outside <= 1 - level]
-    parts = [
-        _rows(
-            labels["subject"],
-            names(labels),
-            angles,
-            estimate=estimate,
-            lower=estimate - z * sd,
-            upper=estimate + z * sd,
-            reference_lower=low,
-            reference_upper=high,
-            p_outside=np.where(withheld, np.nan, outside),
-            from_data=from_data,
-            verdict=np.select(cases, [NO_VERDICT, UNUSUAL, USUAL], UNDECIDED),
-        )
-    ]
+    # This is the SD of the estimates that the reference's ankles would get from such a recording.
+    predictive_sd = spread * np.sqrt(np.where(withheld, np.nan, from_data))
+    found = _rows(
+        labels["subject"],
+        names(labels),
+        angles,
+        estimate=estimate,
+        lower=estimate - z * sd,
+        upper=estimate + z * sd,
+        reference_lower=low,
+        reference_upper=high,
+        p_outside=np.where(withheld, np.nan, outside),
+        from_data=from_data,
+        z=(estimate - mean) / predictive_sd,
+    )
 
     if pairs := list(_pairs(record, labels)):
         comparisons, a, b = map(list, zip(*pairs, strict=True))
-        difference = estimate[a] - estimate[b]
-        half_width = z * np.hypot(sd[a], sd[b])
-        cases = [withheld[a] | withheld[b], np.abs(difference) > half_width]
-        parts.append(
-            _rows(
-                labels["subject"][a],
-                comparisons,
-                angles,
-                estimate=difference,
-                lower=difference - half_width,
-                upper=difference + half_width,
-                from_data=np.minimum(from_data[a], from_data[b]),
-                verdict=np.select(cases, [NO_VERDICT, DIFFERENT], UNDECIDED),
-            )
+        difference, error = estimate[a] - estimate[b], np.hypot(sd[a], sd[b])
+        differences = _rows(
+            labels["subject"][a],
+            comparisons,
+            angles,
+            estimate=difference,
+            lower=difference - z * error,
+            upper=difference + z * error,
+            from_data=np.minimum(from_data[a], from_data[b]),
+            z=np.where(withheld[a] | withheld[b], np.nan, difference / error),
         )
+        found = pd.concat([found, differences])
 
-    found = pd.concat(parts)[list(COLUMNS)]
+    significant, of_one_ankle = found["p"] < 1 - level, found["reference_lower"].notna()
+    cases = {
+        NO_VERDICT: found["p"].isna(),
+        UNUSUAL: significant & of_one_ankle,
+        DIFFERENT: significant,
+        USUAL: found["p_outside"] <= 1 - level,
+    }
+    found["verdict"] = np.select(list(cases.values()), list(cases), UNDECIDED)
     people = pd.factorize(found.index.get_level_values("subject"))[0]
-    found = found.iloc[np.argsort(people, kind="stable")]
+    found = found.iloc[np.argsort(people, kind="stable")][list(COLUMNS)]
     return found.set_axis(index_of(found.index.to_frame(index=False)))

@@ -4,43 +4,36 @@ See "Comparing single ankles" in docs/statistics.md.
 """
 
 import numpy as np
-import pandas as pd
 
-from ..estimation.ankles import fit_ankles
+from ..arrays import Array
+from ..fitting.penalized import Penalty
+from ..fitting.records import AnkleRecord, model_of
 from ..model.geometry import ANGLES
-from ..results.ankle_fits import AnkleFits
+from ..model.poses import PoseNoise, about_inmans_axes
+from ..model.priors import prior_moments
 from ..simulation.simulate import simulate
 from .pilots import MOTIONS, THIN
 
-#: The motions that a person can be asked for, from the easier to the harder.
-PROPOSED = ("circumduction", "wide")
-_RECORDINGS = 7  # of each motion. Their median standard error is good to about a tenth
-_SEED = 0  # so that one fit always gets the same advice
+_RECORDINGS = 15  # People's ranges of motion differ, so the median of this many is taken.
+_SEED = 0  # One fit always gets the same advice.
 
 
-def expected(fits: AnkleFits, members: list[int]) -> pd.DataFrame:
-    """Return the standard errors and posterior contractions that each proposed motion would give.
+def expected_sds(record: AnkleRecord, k: int, motion: str) -> Array:
+    """Return the posterior SDs, in radians, that recording `k` would have with another motion.
 
-    `fits` has errors that follow the pose. The simulated ankle has the mean axes of the recordings
-    `members`, and short-range errors no smaller than theirs. The rows are the motions, and the
-    columns are "se" and "from_data" of each angle.
+    The ankle keeps its estimated axes and the estimated sizes of its errors, which must follow the
+    pose. Only the poses change, to those of `motion`, a name in `MOTIONS`.
     """
-    record, misfit = fits.record, fits.misfit()
-    assert misfit is not None
-    axes = np.degrees(record.angles[members].mean(axis=0))
-    angles = dict(zip(ANGLES[:4], axes[:4], strict=True)) | {"offset": 0.0}
-    error = float(misfit["near"].iloc[members].mean())
-    rows = {}
-    for motion in PROPOSED:
-        design = MOTIONS[motion].copy()
-        design["misfit"] = max(design["misfit"], error)
-        study = simulate(
-            _RECORDINGS, mean=angles, sd=dict.fromkeys(angles, 0), seed=_SEED, **design
-        )
-        again = AnkleFits(
-            fit_ankles(study.thin(THIN), record.parameterisation, record.prior, None, "pose")
-        )
-        rows[motion] = pd.concat(
-            {"se": again.se().median(), "from_data": 1 - again.shrinkage().median()}
-        )
-    return pd.DataFrame(rows).T
+    noise, model = record.noise, record.parameterisation
+    assert isinstance(noise, PoseNoise)
+    assert record.prior is not None
+    angles = dict(zip(ANGLES, np.degrees(record.angles[k]), strict=True))
+    design = {name: MOTIONS[motion][name] for name in ("motion", "frames")}
+    alike = dict.fromkeys(angles, 0)
+    study = simulate(_RECORDINGS, mean=angles, sd=alike, sigma=0, seed=_SEED, **design).thin(THIN)
+    variances = np.tile(noise.variances[k], (_RECORDINGS, 1))
+    errors = PoseNoise.of(about_inmans_axes(study.rotations), study.counts, variances, noise.sd)
+    at = model_of(study, model).linearize(np.tile(record.free[k], (_RECORDINGS, 1)), errors)
+    penalty = Penalty(*prior_moments(record.prior, model), noise.sd**2)
+    covariances = noise.sd**2 * penalty.unscaled_covariance(at)
+    return np.median(np.sqrt(np.einsum("kii->ki", covariances)), axis=0)

@@ -8,23 +8,25 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..analysis import comparison, contraction
+from ..analysis import comparison
 from ..arrays import Array, parted
 from ..data.study import recording_ids
 from ..model.priors import INMAN, for_model, for_one_ankle
 from ..planning import next_recording
 from ..remedies import worded
 from ..results.ankle_fits import AnkleFits
+from . import words
 
 RESEARCH_TOOL = (
     "This is a research tool, not a medical device, and it must not decide a diagnosis or a "
-    "treatment. It has been checked against imaging in only two ankles. There the robust fit's axes "
-    "lay 11 to 19 degrees from those found by X-ray and MRI, and those of the paper's method 25 to "
-    "46 degrees."
+    "treatment. It has been checked against imaging in only two ankles. There the robust fit's "
+    "axes lay 11 to 19 degrees from those found by X-ray and MRI, and those of the paper's method "
+    "25 to 46 degrees."
 )
+# The motions that a person can be asked for, from the easier to the harder.
 _MOTIONS = {
-    "circumduction": "15 seconds of circling the free foot",
-    "wide": "15 seconds of moving the foot through its whole range in every direction",
+    "circumduction": "Fifteen seconds of varied circles of the free foot",
+    "wide": "Fifteen seconds of circles a third wider than usual",
 }
 _CENTRAL = (2.5, 97.5)  # the percentiles that bound a range of motion, so that a glitch does not
 _HELPS = 0.8  # a motion is advised if it would make an interval at most this fraction as wide
@@ -38,6 +40,11 @@ def probability(p: float) -> str:
 def interval(row: pd.Series) -> str:
     """Format a row of `AnkleFits.compare` as its estimate and interval."""
     return f"{row['estimate']:z.1f} ({row['lower']:z.1f} to {row['upper']:z.1f})"
+
+
+def _named(angle: str, name: str) -> str:
+    """Return the subject of a sentence, such as "The subtalar inclination (stinc, left)"."""
+    return f"The {words.ANGLES[angle].lower()} ({angle}, {name})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,62 +70,62 @@ class Person:
         return [each[k] - np.median(each[k], axis=0) for k in self.members]
 
     def findings(self) -> Iterator[str]:
-        """Yield sentences that give every verdict of "unusual" or "different"."""
+        """Yield sentences that give what is unusual or different, or say that nothing is."""
         verdicts = self.table["verdict"]
-        for (name, angle), row in self.table[verdicts == comparison.UNUSUAL].iterrows():
-            yield (
-                f"{angle} ({name}) is unusual: {interval(row)} degrees, against a reference range "
-                f"of {row['reference_lower']:z.1f} to {row['reference_upper']:z.1f}."
-            )
-        if not (verdicts == comparison.UNUSUAL).any():
+        if (verdicts == comparison.NO_VERDICT).all():
+            yield "These recordings allow no verdict on any angle."
+        elif not (verdicts == comparison.UNUSUAL).any():
             yield "No angle is shown to lie outside the reference range."
+        for (name, angle), row in self.table[self.table["p_outside"] > 0.5].iterrows():
+            how = "is unusual" if row["verdict"] == comparison.UNUSUAL else "is undecided"
+            yield (
+                f"{_named(angle, name)} {how}: {interval(row)} degrees, with a probability of "
+                f"{probability(row['p_outside'])} of lying outside the reference range of "
+                f"{row['reference_lower']:z.1f} to {row['reference_upper']:z.1f}."
+            )
         for (name, angle), row in self.table[verdicts == comparison.DIFFERENT].iterrows():
-            yield f"{angle} differs ({name}): {interval(row)} degrees."
+            yield f"{_named(angle, name)} differs by {interval(row)} degrees."
         if self.differences and not (verdicts == comparison.DIFFERENT).any():
-            yield "No difference between the recordings is shown, which is no proof that they agree."
-        if not self.fits.record.drops_outliers or self.fits.misfit() is None:
+            yield "The recordings are not shown to differ, which is no proof that they agree."
+        if self.fits.misfit() is None:
             yield "This is not the robust fit, which real recordings need."
 
     def what_was_recorded(self) -> str:
         """Return a sentence on the ranges of motion of each recording."""
         ranges = (np.ptp(np.percentile(turns, _CENTRAL, axis=0), axis=0) for turns in self.motion)
-        each = "; ".join(
-            f"{name}: {alpha:.0f} and {phi:.0f} degrees, in {len(turns)} frames"
+        each = ", and ".join(
+            f"{alpha:.0f} and {phi:.0f} degrees ({name}, {len(turns)} frames)"
             for name, (alpha, phi), turns in zip(self.recordings, ranges, self.motion, strict=True)
         )
-        return f"The ranges of motion about the tibiotarsal and subtalar axes were, for {each}."
+        return f"The ranges of motion about the tibiotarsal and subtalar axes were {each}."
+
+    def _standard_errors(self, motion: str) -> pd.Series:
+        """Return each angle's largest standard error among the recordings, had they this motion."""
+        each = [next_recording.expected_sds(self.fits.record, k, motion) for k in self.members]
+        return pd.Series(np.degrees(np.max(each, axis=0)), self.fits.record.parameterisation.names)
 
     def what_is_open(self) -> Iterator[str]:
         """Yield sentences on the angles without a clear verdict, and the motion that would help."""
-        own = self.table.loc[self.recordings]
-        unsettled = own["verdict"].isin([comparison.UNDECIDED, comparison.NO_VERDICT])
-        if not (angles := list(own.index[unsettled].unique("angle"))):
+        verdicts = self.table.loc[self.recordings, "verdict"]
+        settled = verdicts.isin([comparison.USUAL, comparison.UNUSUAL])
+        settled = settled.groupby(level="angle", sort=False).all()
+        if not (angles := list(settled.index[~settled])):
             return
-        yield f"Left open: {', '.join(angles)}."
-        # A fit that is not robust has intervals that cannot be set beside a robust fit's.
-        if self.fits.misfit() is None:
-            yield "Make the robust fit of this recording before you plan another."
+        yield f"That leaves {', '.join(angles)} open."
+        if self.fits.misfit() is None:  # Only the robust fit knows the size of a real error.
+            yield "The robust fit can say what motion would help."
             return
-        expected = next_recording.expected(self.fits, self.members)
         now = self.fits.se().iloc[self.members].max()
-        for motion in next_recording.PROPOSED:
-            se, from_data = expected["se"].loc[motion], expected["from_data"].loc[motion]
-            helped = [
-                angle
-                for angle in angles
-                if se[angle] <= _HELPS * now[angle] and not contraction.assumed(from_data[angle])
-            ]
-            if helped:
-                gains = " and ".join(f"{a} from {now[a]:.0f} to {se[a]:.0f}" for a in helped)
-                yield (
-                    f"In simulations of this ankle, {_MOTIONS[motion]} brings the standard error "
-                    f"of {gains} degrees."
-                )
+        for motion, described in _MOTIONS.items():
+            then = self._standard_errors(motion)
+            if helped := [angle for angle in angles if then[angle] <= _HELPS * now[angle]]:
+                gains = " and ".join(f"of {a} from {now[a]:.1f} to {then[a]:.1f}" for a in helped)
+                yield f"{described} would cut the standard error {gains} degrees."
             angles = [angle for angle in angles if angle not in helped]
         if angles:
             yield (
-                f"In simulations of this ankle, not even the widest motion settles "
-                f"{', '.join(angles)}. That needs smaller errors of measurement, or imaging."
+                f"More motion would do little for {', '.join(angles)}: that takes smaller errors "
+                "of measurement, or imaging."
             )
 
     def how_to_read(self) -> str:

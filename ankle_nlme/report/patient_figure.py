@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.comparison import DIFFERENT, UNUSUAL
 from ..model import geometry
-from . import outline, patient, style
+from . import outline, patient, style, words
 from .patient import Person
 
 # Lengths are in inches. The figure is laid out by hand, so that the page is a sheet of A4.
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.45
-_FEET, _ROW, _HEADING, _LABELS, _LINE = 2.25, 0.36, 0.55, 1.0, 0.15
+_FEET, _ROW, _HEADING, _LABELS, _LINE = 2.25, 0.36, 0.65, 1.0, 0.15
 _LETTERS = 128  # in a line of the page's text
 _MOST_POINTS = 400  # of one recording's motion; more would only fill in the same shape
-_WORDS = {"unusual": "#D55E00", "different": "#D55E00"}
+_STRESSED = dict.fromkeys([UNUSUAL, DIFFERENT], "#D55E00")
 
 
 def _panels(figure: Any, top: float, height: float, left: float, n: int, gap: float) -> list[Any]:
@@ -40,6 +41,8 @@ def _feet_and_motion(figure: Any, top: float, person: Person) -> None:
     for panel, view in zip(feet, outline.VIEWS, strict=True):
         outline.draw(panel, view)
         panel.title.set_fontsize(9)
+        for end in panel.texts:
+            end.set_fontsize(7)
         for k, member in enumerate(person.members):
             for j, axis in enumerate(geometry.axes(person.fits.record.angles[member])):
                 line = (outline.THROUGH[j] + ends * axis)[:, list(view.plane)]
@@ -62,7 +65,7 @@ def _feet_and_motion(figure: Any, top: float, person: Person) -> None:
 def _intervals(figure: Any, top: float, person: Person, names: list[str]) -> None:
     """Draw a panel for each angle, with an interval and a verdict for each of these comparisons."""
     angles, against_reference = person.fits.coef().columns, names == person.recordings
-    panels = _panels(figure, top + 0.25, _ROW * len(names), _MARGIN + _LABELS, len(angles), 0.12)
+    panels = _panels(figure, top + 0.35, _ROW * len(names), _MARGIN + _LABELS, len(angles), 0.12)
     for panel, angle in zip(panels, angles, strict=True):
         rows = person.table.xs(angle, level="angle").loc[names]
         if against_reference:
@@ -80,13 +83,13 @@ def _intervals(figure: Any, top: float, person: Person, names: list[str]) -> Non
                 k - 0.12,
                 f"{row['estimate']:z.1f}, {verdict}",
                 transform=panel.get_yaxis_transform(),
-                color=_WORDS.get(verdict, style.INK),
+                color=_STRESSED.get(verdict, style.INK),
                 fontsize=7,
                 ha="center",
                 va="center",
             )
         panel.set_ylim(len(names) - 0.5, -0.5)
-        panel.set_title(angle, fontsize=9, pad=3)
+        panel.set_title(textwrap.fill(words.angle(angle), 22), fontsize=7.5, pad=3)
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=4)
         panel.tick_params(labelsize=7, left=False)
