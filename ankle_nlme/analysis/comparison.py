@@ -26,6 +26,11 @@ NO_REFERENCE = Advice(
     "{}, or an earlier fit as the prior.",
     Remedy("prior", "inman"),
 )
+NOT_ROBUST = Advice(
+    "On real recordings, the paper's method calls too many healthy ankles unusual. Unless these "
+    "data are simulated, use {}.",
+    Remedy("robust", True),
+)
 COLUMNS = (
     *("estimate", "lower", "upper", "reference_lower", "reference_upper"),
     *("p_outside", "from_data", "p", "verdict"),

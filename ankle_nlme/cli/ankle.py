@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from .. import files
+from ..errors import InputError
 from . import options
 from .headings import CommandWithHeadings
 
 _ANKLE_HEADINGS = {
     "The model": ("--prior", "--covariate", "--within", "--hold", "--model", "--sigma"),
     "Real recordings": ("--robust", "--correlation", "--outliers"),
-    "Output": ("--output", "--json", "--positions"),
+    "Output": ("--output", "--report", "--json", "--compare", "--positions"),
     "Reading the files": options.READING_FLAGS,
     "Help": ("--help",),
 }
@@ -34,6 +35,16 @@ _ANKLE_HEADINGS = {
 @options.hold
 @options.within
 @options.robustness
+@click.option(
+    "--compare",
+    is_flag=True,
+    help="Compare each angle with the prior's population, left with right, and visit with visit.",
+)
+@click.option(
+    "--report",
+    metavar="PAGE.html",
+    help="Write a self-contained web page, which prints as one sheet for each person.",
+)
 @options.as_json
 @options.positions
 @click.option(
@@ -44,6 +55,8 @@ def ankle(
     paths: tuple[str, ...],
     prior: str,
     covariate: dict[str, str],
+    compare: bool,
+    report: str | None,
     as_json: bool,
     positions: bool,
     output: str | None,
@@ -59,16 +72,26 @@ def ankle(
       ankle-nlme ankle patient.csv --side left --robust
     """
     from .. import api
+    from ..analysis.comparison import NO_REFERENCE
+    from ..report.page import write_report
     from ..results import summary
     from ..results.plain import rows_of
 
-    options.check_outputs([output], [*options.inputs(paths, given), prior])
+    options.check_outputs([output, report], [*options.inputs(paths, given), prior])
     if output and not options.is_csv(output):
         files.check_format(output, ".json")
+    if report:
+        files.check_format(report, ".html")
     chosen, hold = options.prior_named(prior, covariate), given.pop("hold") or None
+    if chosen is None and (compare or report):
+        raise InputError(NO_REFERENCE)
     study = options.read_study(paths, given)
     result = api.fit_ankle(study, prior=chosen, hold=hold, **options.typed(given))
     text, values = str(result.summary()), result.to_dict()
+    if compare:
+        table = result.compare()
+        text += f"\n\n{summary.comparison_text(table)}"
+        values["comparison"] = rows_of(table.reset_index())
     if positions:
         table = result.positions()
         text += f"\n\n{summary.TABLES['subject_positions'](table)}"
@@ -79,4 +102,6 @@ def ankle(
         files.write_csv(output, estimates.reset_index())
     elif output:
         files.write_text(output, files.to_json(values))
+    if report:
+        write_report(result, report)
     click.echo(files.to_json(values) if as_json else f"{text}\n", nl=False)

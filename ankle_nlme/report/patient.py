@@ -75,12 +75,12 @@ class Person:
         if (verdicts == comparison.NO_VERDICT).all():
             yield "These recordings allow no verdict on any angle."
         elif not (verdicts == comparison.UNUSUAL).any():
-            yield "No angle is shown to lie outside the reference range."
-        for (name, angle), row in self.table[self.table["p_outside"] > 0.5].iterrows():
-            how = "is unusual" if row["verdict"] == comparison.UNUSUAL else "is undecided"
+            yield "No angle is shown to be unusual."
+        notable = (verdicts == comparison.UNUSUAL) | (self.table["p_outside"] > 0.5)
+        for (name, angle), row in self.table[notable].iterrows():
             yield (
-                f"{_named(angle, name)} {how}: {interval(row)} degrees, with a probability of "
-                f"{probability(row['p_outside'])} of lying outside the reference range of "
+                f"{_named(angle, name)} is {row['verdict']}: {interval(row)} degrees, with "
+                f"a probability of {probability(row['p_outside'])} of lying outside the reference range of "
                 f"{row['reference_lower']:z.1f} to {row['reference_upper']:z.1f}."
             )
         for (name, angle), row in self.table[verdicts == comparison.DIFFERENT].iterrows():
@@ -141,10 +141,11 @@ class Person:
         return (
             f"Angles are in degrees, with 95% intervals.{fixed} The reference is {whose}, and its "
             "range holds 95% of its ankles. Estimates are drawn towards its mean. An angle is "
-            "unusual, or usual, if it lies outside, or inside, that range with a probability of at "
-            "least 95%. There is no verdict if under a third of an estimate comes from the "
-            "recording, or if the residuals show that its interval is too narrow. Healthy ankles "
-            "differ too, and another static trial alone can move an angle by several degrees."
+            "unusual if fewer than 5% of the reference's people would have any estimate so far "
+            "out, and usual if it is inside the range with a probability of 95%. There is no "
+            "verdict if under a third of an estimate comes from the recording, or if the residuals "
+            "show that its interval is too narrow. Healthy people's two ankles differ too, and "
+            "another static trial alone can move an angle by several degrees."
         )
 
     def warnings(self) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analysis.comparison import DIFFERENT, UNUSUAL
 from ..model import geometry
+from ..results.ankle_fits import AnkleFits
 from . import outline, patient, style, words
 from .patient import Person
 
@@ -134,3 +135,8 @@ def draw(person: Person, whole_page: bool = True) -> Any:
         place = (_MARGIN / _WIDTH, 1 - (top + _LINE * (k + 2)) / height)
         figure.text(*place, line, fontsize=7.8, color=colour)
     return figure
+
+
+def pages(fits: AnkleFits) -> list[Any]:
+    """Draw a whole page for each person."""
+    return [draw(person) for person in patient.people(fits)]

@@ -7,8 +7,9 @@ from .. import arguments, files
 from ..errors import InputError, warn
 from ..paper.reproduction import Reproduction
 from ..planning.result import Power
+from ..results.ankle_fits import AnkleFits
 from ..results.fit import Fit
-from . import foot, paired, panels, poses, power, tables
+from . import foot, paired, panels, patient_figure, poses, power, tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,13 +25,14 @@ _WHOLE = {"residuals": panels.residuals, "history": panels.history}
 
 
 def plot(
-    result: Fit | Reproduction | Power, kind: str = "axes", *, by: str | None = None
-) -> "Figure":
+    result: Fit | AnkleFits | Reproduction | Power, kind: str = "axes", *, by: str | None = None
+) -> Any:
     """Draw a fit, a reproduction or a power analysis as a matplotlib figure, in degrees.
 
     Args:
         result: the result of `fit`, `power` or `reproduce`. The paper's Tables 1 and 2 are drawn
-            against the published values, and its Figure 2 as boxplots.
+            against the published values, and its Figure 2 as boxplots. The result of `fit_ankle`
+            is drawn as a sheet of A4, or as a list of them if it has several people.
         kind: which plot of a fit to draw:
 
             - "axes": the mean axes and each subject's axes, on the outline of a foot;
@@ -53,9 +55,15 @@ def plot(
         return power.draw(result.table, result.curve, result.effect, result.design, result.ratio)
     if isinstance(result, Reproduction):
         return tables.draw(result.name, result.rows, result.boxplots, result.simulated)
+    if isinstance(result, AnkleFits):
+        if (kind, by) != ("axes", None):
+            raise InputError("Single ankles have only one picture. Leave out kind and by.")
+        pages = patient_figure.pages(result)
+        return pages if len(pages) > 1 else pages[0]
     if not isinstance(result, Fit):
         raise InputError(
-            f"plot draws a result of fit(), power() or reproduce(), not a {type(result).__name__}."
+            "plot draws a result of fit(), fit_ankle(), power() or reproduce(), not a "
+            f"{type(result).__name__}."
         )
     kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE))
     if kind in _BY_GROUP:
@@ -70,10 +78,20 @@ def file_format(path: files.PathLike) -> str:
     return arguments.choice(f"The ending of {path}", Path(path).suffix[1:], ("png", "pdf", "svg"))
 
 
-def save(figure: "Figure", path: files.PathLike) -> None:
-    """Write a figure to a file, either whole or not at all."""
+def save(figures: "Figure | list[Figure]", path: files.PathLike) -> None:
+    """Write a figure to a file, or several to a PDF file, either whole or not at all."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    pages, kind = figures if isinstance(figures, list) else [figures], file_format(path)
+    if len(pages) > 1 and kind != "pdf":
+        raise InputError(f"{path} cannot hold {len(pages)} pages. Name a .pdf file.")
     with files.replacing(path, binary=True) as file:
-        figure.savefig(file, format=file_format(path), dpi=150)
+        if len(pages) == 1:
+            pages[0].savefig(file, format=kind, dpi=150)
+            return
+        with PdfPages(file) as book:
+            for page in pages:
+                book.savefig(page)
 
 
 def pixels(figure: "Figure") -> dict[str, Any]:

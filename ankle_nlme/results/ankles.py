@@ -140,10 +140,13 @@ class AnkleEstimates(SubjectEstimates):
         `from_data`, the fraction of it that comes from the recording and not from the prior.
 
         An ankle's rows also have the reference range, which holds `level` of the reference's
-        ankles, and `p_outside`, the probability that the true angle lies outside that range. The
-        `verdict` is "unusual" if that probability is at least `level`, and "usual" if it is at
-        most 1 - `level`. A row such as "left - right" is a difference within one person, and is
-        "different" if its interval excludes zero. Any other row is "undecided".
+        ankles, and `p_outside`, the probability that the true angle lies outside that range. A row
+        such as "left - right" is a difference within one person.
+
+        `p` tests that the ankle is one of the reference's, or that the difference is zero, and
+        allows for the number of such tests of that person. If it is under 1 - `level`, the
+        `verdict` is "unusual" or "different". Otherwise it is "usual" if `p_outside` is at most
+        1 - `level`, and else "undecided".
 
         The verdict is empty for an angle that is essentially assumed, and for a recording whose
         residuals show that its intervals are too narrow. Use `robust=True` for real recordings.
@@ -153,7 +156,10 @@ class AnkleEstimates(SubjectEstimates):
             >>> an.fit_ankle(patient).compare().loc[("S001", "ankle", "stinc"), "verdict"]
             'unusual'
         """
-        return comparison.table(self.record, level)
+        table = comparison.table(self.record, level)
+        if self.misfit() is None and self.study.truth is None:
+            warn([comparison.NOT_ROBUST])
+        return table
 
     def axes(self, convention: str | Sequence[str] = "RFU", side: str = "right") -> pd.DataFrame:
         """Return each ankle's two axes as unit vectors, in the coordinates of `Fit.axes`."""

@@ -316,7 +316,8 @@ def details(fit: PopulationEstimates) -> Text:
 
 def comparison_text(table: pd.DataFrame) -> str:
     """Format the table of `AnkleFits.compare` as text."""
-    shown = table.rename(columns={"reference_lower": "usual from", "reference_upper": "to"})
+    shown = table.assign(p=table["p"].map(p_value, na_action="ignore"))
+    shown = shown.rename(columns={"reference_lower": "reference", "reference_upper": "to"})
     title = "Against the reference, and within each person, with 95% limits:"
     note = ""
     if (table["verdict"] == NO_VERDICT).any():

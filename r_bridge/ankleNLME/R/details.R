@@ -51,6 +51,11 @@ ankle_positions <- function(object, convention = "RFU", side = "right", subjects
   ask(python_fit(object), "positions", convention, side, subjects = subjects)
 }
 
+ankle_compare <- function(object, level = 0.95) {
+  if (!inherits(object, "ankle_subjects")) refuse("This needs a result of ankle_subjects().")
+  ask(python_result(object), "compare", level)
+}
+
 ankle_opensim <- function(object, model, output, subject = NULL) {
   run("write_opensim", python_result(object), model, output, subject = subject)
   invisible(output)

@@ -28,6 +28,13 @@ plot.ankle_nlme <- function(x, kind = "axes", by = NULL, file = NULL, ..., form 
   invisible(x)
 }
 
+plot.ankle_subjects <- function(x, file = NULL, ...) {
+  no_more(...)
+  pages <- ask(python_module("ankle_nlme.report.patient_figure"), "pages", python_result(x))
+  if (is.null(file)) for (page in pages) show_figure(page, NULL) else show_figure(pages, file)
+  invisible(x)
+}
+
 plot.ankle_reproduction <- function(x, file = NULL, ...) {
   no_more(...)
   boxplots <- if (length(x$boxplots)) x$boxplots
@@ -37,6 +44,6 @@ plot.ankle_reproduction <- function(x, file = NULL, ...) {
 }
 
 ankle_report <- function(object, file, title = "Ankle axes") {
-  run("write_report", python_fit(object), file, title = title)
+  run("write_report", python_result(object), file, title = title)
   invisible(file)
 }

@@ -95,3 +95,14 @@ test_that("the habits of lme's users work", {
   serial <- native(study, correlation = nlme::corAR1(0.5))
   expect_equal(serial$rho, native(study, correlation = "ar1")$rho)
 })
+
+test_that("single ankles are compared, drawn and reported", {
+  ankles <- ankle_subjects(ankle_simulate(2, 100, seed = 1))
+  table <- ankle_compare(unserialize(serialize(ankles, NULL)), level = 0.9)
+  expect_equal(table$estimate, as.vector(t(coef(ankles))))
+  expect_equal(table$reference_upper[3], qnorm(0.95, 42, 9))
+  plot(ankles, file = book <- tempfile(fileext = ".pdf"))
+  expect_length(grepRaw("/Type /Page ", readBin(book, "raw", 1e7), all = TRUE), 2)
+  page <- ankle_report(ankles, tempfile(fileext = ".html"))
+  expect_length(grep("research tool", readLines(page)), 2)
+})
