@@ -22,7 +22,7 @@ from .design.effects import Design, uses
 from .design.precomputed import Coding, PrecomputedMatrix
 from .design.terms import factors_of
 from .errors import InputError, warn
-from .inference.bootstrap import fitted_population
+from .inference.bootstrap import Bootstrap, fitted_population
 from .model.noise import INDEPENDENT
 from .model.priors import Prior, stated_means, with_means
 from .report import power
@@ -297,6 +297,21 @@ def saved_ankles(fits: AnkleFits) -> str:
 def opened_ankles(saved: str) -> AnkleFits:
     """Rebuild the fits of single ankles from the text that R keeps."""
     return AnkleFits(storage.ankles_from_text(saved))
+
+
+def saved_bootstrap(done: Bootstrap) -> str:
+    """Encode a bootstrap as text that `opened_bootstrap` can read."""
+    tables = {name: getattr(done, name).to_dict("split") for name in ("table", "draws")}
+    rest = {name: getattr(done, name) for name in ("warnings", "seed", "engine", "level")}
+    return json.dumps({"tables": tables, "failures": list(done.failures.items()), **rest})
+
+
+def opened_bootstrap(saved: str) -> Bootstrap:
+    """Rebuild a bootstrap from the text that R keeps."""
+    parts = json.loads(saved)
+    tables = {name: pd.DataFrame(**table) for name, table in parts.pop("tables").items()}
+    failures, warnings = dict(parts.pop("failures")), tuple(parts.pop("warnings"))
+    return Bootstrap(**tables, failures=failures, warnings=warnings, **parts)
 
 
 def power_curves(

@@ -67,6 +67,21 @@ class _Extras:
         if self.margin is not None and not self.by:
             raise InputError("--margin goes with --means. Name the covariate to compare.")
 
+    def for_report(self, seed: int | None) -> dict[str, Any]:
+        """Return the arguments of `write_report` that ask for the same results.
+
+        The report has the repeatability and the positions whenever the fit can give them.
+        """
+        tests = {"permutation_test": self.terms, "permutations": self.permutations, "seed": seed}
+        return {
+            "intervals": self.method,
+            "means": self.by,
+            "margin": self.margin,
+            "sensitivity": self.sensitivity,
+            "details": self.details,
+            **(tests if self.terms else {}),
+        }
+
     def tables(self, result: Fit, seed: int | None) -> Iterator[tuple[str, pd.DataFrame]]:
         """Yield each table that was asked for, with its key in the JSON output."""
         import pandas as pd
@@ -325,7 +340,8 @@ _FIT_HEADINGS = {
 @click.option(
     "--report",
     metavar="PAGE.html",
-    help="Write a self-contained web page with the estimates, plots and a methods paragraph.",
+    help="Write a self-contained web page with a results paragraph, the estimates, plots, any "
+    "further results that you ask for, and a methods paragraph.",
 )
 @click.option("--subjects", metavar="FILE.csv", help="Write a table of each subject's results.")
 @click.option(
@@ -375,7 +391,9 @@ def fit(paths: tuple[str, ...], as_json: bool, **given: Any) -> None:
 
     resampled = bootstrap(result, extras.draws, **running) if extras.draws else None
     if wanted.report:
-        write_report(result, wanted.report, bootstrap=resampled, intervals=extras.method)
+        write_report(
+            result, wanted.report, bootstrap=resampled, **extras.for_report(running["seed"])
+        )
     if as_json:
         drawn = {"bootstrap": resampled.to_dict()} if resampled else {}
         click.echo(files.to_json(result.to_dict() | drawn | values), nl=False)

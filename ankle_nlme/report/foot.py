@@ -12,7 +12,10 @@ from ..errors import AnkleError, warn
 from ..model import geometry
 from ..model.linalg import symmetric_root
 from ..results.fit import Fit
-from . import outline, style
+from . import layout, outline, style
+
+_WIDTH = 11  # inches
+_VIEW = 3.4  # inches, the height of one view
 
 
 def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
@@ -42,7 +45,10 @@ def _places(fit: Fit) -> tuple[Array, Array, str]:
                 fit.positions(subjects=subjects)[["x", "y", "z"]].to_numpy() / 10
                 for subjects in (False, True)
             )
-            caption = "The axes are at their estimated positions; the foot is schematic."
+            caption = (
+                "The axes are at their estimated positions, and every mean at that of the whole "
+                "study. The foot is schematic."
+            )
             return mean, each.reshape(-1, 2, 3), caption
         except AnkleError as error:
             warn([str(error)])
@@ -55,17 +61,17 @@ def _draw_group(
     plane: list[int],
     fit: Fit,
     group: style.Group,
-    alone: bool,
+    region: tuple[Array, Array],
     through: Array,
     places: Array,
 ) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
 
-    mean, rims = _region(fit, group.members)
-    opacity = float(np.clip(4 / len(fit.record.free) ** 0.75, 0.03, 0.3))
+    mean, rims = region
+    opacity = float(np.clip(4 / len(group.members) ** 0.75, 0.03, 0.3))
     ends = np.array([[-outline.HALF_LENGTH], [outline.HALF_LENGTH]])
     for k, each in enumerate(geometry.axes(style.of_subjects(fit).record.angles[group.members])):
-        colour = outline.COLOURS[k] if alone else group.colour
+        colour = outline.COLOURS[k]
         lines = (places[group.members, k, None] + ends * each[:, None])[..., plane]
         panel.add_collection(
             LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
@@ -79,41 +85,54 @@ def _draw_group(
         }
         panel.add_collection(PolyCollection([tips], linewidths=0.8, **look))
         line = (through[k] + ends * geometry.axes(mean)[k])[:, plane].T
-        label = f"{group.label or 'mean'}, {outline.NAMES[k]}" if plane == [1, 2] else None
+        label = f"mean, {outline.NAMES[k]}"
         panel.plot(*line, color="white", linewidth=5, zorder=3)
         panel.plot(*line, outline.DASHES[k], color=colour, linewidth=3, zorder=4, label=label)
 
 
+def _mark_angles(panel: Any, view: outline.View, fit: Fit, mean: Array, through: Array) -> None:
+    degrees, plane = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True)), list(view.plane)
+    for name, k, start in view.angles:
+        text = f"{name}\n{degrees[name]:.1f}°"
+        if name in fit.hold:
+            text += " (held)"
+        axis = geometry.axes(mean)[k][plane]
+        outline.mark_angle(panel, through[k, plane], axis, start, text, outline.COLOURS[k])
+
+
+def _explanation(fit: Fit, grouped: bool, placed: str) -> str:
+    labels = "each group's own mean" if grouped else "the mean"
+    if len(fit.record.covariates) > (1 if grouped else 0):
+        labels += ", averaged over its subjects' covariates"
+    return (
+        "Drawn as right ankles. Thin lines are the subjects, and the patch at a mean's tip is its "
+        f"95% confidence region.\nThe labels give {labels}.\n{placed}{style.caution(fit)}"
+    )
+
+
 def draw(fit: Fit, by: str | None) -> Any:
-    """Draw each subject's axes, and over them each group's mean axes with confidence regions."""
-    mean = fit.record.parameterisation.angles(fit.record.means.mean(axis=0))
-    degrees = dict(zip(geometry.ANGLES, np.degrees(mean), strict=True))
-    figure, groups = style.figure(11, 4.9), style.groups(fit, by)
+    """Draw a row for each group: its subjects' axes, and its mean axes with confidence regions."""
+    groups = style.groups(fit, by)
     if by is not None and key(by) not in map(key, fit.record.covariates):
         warn([f"{by} is in no formula, so its groups have one mean. Only their subjects differ."])
     through, places, placed = _places(fit)
-    # The layout does not allow for the title of a panel whose scales are equal.
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, 0.95))
-    panels = figure.subplots(1, 3)
-    for panel, view in zip(panels, outline.VIEWS, strict=True):
-        plane = list(view.plane)
-        outline.draw(panel, view)
-        for group in groups:
-            _draw_group(panel, plane, fit, group, len(groups) == 1, through, places)
-        for name, k, start in view.angles:
-            text = f"{name}\n{degrees[name]:.1f}°"
-            if name in fit.hold:
-                text += " (held)"
-            colour = outline.COLOURS[k] if len(groups) == 1 else style.GREY
-            outline.mark_angle(
-                panel, through[k, plane], geometry.axes(mean)[k][plane], start, text, colour
-            )
+    explanation = _explanation(fit, len(groups) > 1, placed)
+    columns, below = layout.legend_shape(outline.NAMES, _WIDTH, explanation)
+    above = layout.TITLE + (layout.TITLE if len(groups) > 1 else 0)
+    margins = layout.Margins(layout.EDGE, layout.EDGE, above, below, layout.EDGE, above)
+    figure, cells = layout.grid(_WIDTH, [_VIEW] * len(groups), len(outline.VIEWS), margins)
+    for group, panels in zip(groups, cells.subplots(squeeze=False), strict=True):
+        region = _region(fit, group.members)
+        for panel, view in zip(panels, outline.VIEWS, strict=True):
+            outline.draw(panel, view)
+            panel.set_title(view.title, y=1)  # A fixed place saves measuring the hidden ticks.
+            _draw_group(panel, list(view.plane), fit, group, region, through, places)
+            _mark_angles(panel, view, fit, region[0], through)
+        if len(groups) > 1:
+            look = {"transform": panels[0].transAxes, "fontsize": 13, "fontweight": "bold"}
+            panels[0].text(0, 1 + layout.TITLE / _VIEW, group.label, **look)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(
-        loc="outside lower center",
-        ncols=min(2 * len(groups), 4),
-        frameon=False,
-        title="Drawn as right ankles. Thin lines are the subjects, and the patch at a mean's tip "
-        f"is its 95% confidence region.\nThe labels give the overall mean. {placed}"
-        + style.caution(fit),
+        handles, labels, loc="lower center", ncols=columns, frameon=False, title=explanation
     )
     return figure

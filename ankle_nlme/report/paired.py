@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import InputError
 from ..remedies import Advice, Remedy
 from ..results.fit import Fit
-from . import style
+from . import layout, style
 
 
 def draw(fit: Fit, by: str | None) -> Any:
@@ -19,8 +19,15 @@ def draw(fit: Fit, by: str | None) -> Any:
             Advice("Fit them with {}.", Remedy("within")),
         )
     angles, groups = style.of_subjects(fit).coef(), style.groups(fit, by)
-    figure = style.figure(11, 0.8 + 3 * len(fit.within))
-    rows = figure.subplots(len(fit.within), angles.shape[1], squeeze=False)
+    entries, caution = [group.label for group in groups if group.label], style.caution(fit).strip()
+    columns, legend = layout.legend_shape(entries, 11)
+    margins = layout.Margins(
+        top=legend + layout.TITLE,
+        bottom=layout.X_AXIS + layout.EDGE + (layout.LINE if caution else 0),
+        across=layout.Y_AXIS - layout.LINE,
+    )
+    figure, cells = layout.grid(11, [2.4] * len(fit.within), angles.shape[1], margins)
+    rows = cells.subplots(squeeze=False)
     labels = angles.index.to_frame(index=False)
     for depth, (level, panels) in enumerate(zip(fit.within, rows, strict=True), start=1):
         above = labels.groupby(list(labels)[:depth], sort=False).ngroup()
@@ -45,11 +52,11 @@ def draw(fit: Fit, by: str | None) -> Any:
             panel.set_xticks(
                 range(len(ticks)), [style.plain(tick, 10) for tick in ticks], fontsize=8
             )
-            panel.set(title=name, xlabel=style.plain(level), xlim=(-0.4, len(ticks) - 0.6))
+            panel.set_xlim(-0.4, len(ticks) - 0.6)
+            layout.label(panel, name, style.plain(level))
         panels[0].set_ylabel("degrees")
-    style.tidy(rows)
-    if caution := style.caution(fit).strip():
+    if caution:
         figure.supxlabel(caution, fontsize=9)
     if len(groups) > 1:
-        figure.legend(loc="outside upper center", ncols=4, frameon=False)
+        figure.legend(loc="upper center", ncols=columns, frameon=False)
     return figure

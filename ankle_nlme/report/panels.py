@@ -10,9 +10,10 @@ from ..arrays import parted
 from ..checks.residuals import autocorrelations
 from ..data.study import n_recordings
 from ..results.fit import Fit
-from . import style
+from . import layout, style
 
 _MOST_POINTS = 4000
+_MOST_NAMES = 120  # of subjects, beyond which their names would overlap
 
 
 def _some(n: int, most: int = _MOST_POINTS) -> Any:
@@ -26,14 +27,22 @@ def subjects(fit: Fit, by: str | None) -> Any:
     angles, limits, m = pooled.coef(), pooled.subject_intervals(), n_recordings(fit.record.study)
     half = (limits["upper"] - limits["estimate"]).to_numpy().reshape(angles.shape)
     key = angles["stinc" if "stinc" in angles else angles.columns[0]].to_numpy()
-    figure = style.figure(1.5 + 2 * angles.shape[1], float(np.clip(1.6 + 0.14 * m, 3.8, 16)))
-    panels = figure.subplots(1, angles.shape[1], sharey=True, squeeze=False)[0]
-    groups, rows, labels = style.groups(fit, by), list[int](), []
+    groups, rows, subjects_drawn = style.groups(fit, by), list[int](), list[int]()
+    names = [style.name_of(fit, k) for k in range(m)] if m <= _MOST_NAMES else []
+    title = f"Estimates with 95% intervals{style.caution(fit)}"
+    left = layout.text_width(names, 8) + 2 * layout.EDGE
+    width = max(left + 2 * angles.shape[1], layout.text_width([title]) + 2 * layout.EDGE)
+    entries = ["population mean", *(group.label or "subject" for group in groups)]
+    columns, above = layout.legend_shape(entries, width, title)
+    margins = layout.Margins(left=left, top=above + layout.TITLE, across=2 * layout.EDGE)
+    height = float(np.clip(0.14 * (m + len(groups)), 2.2, 14.5))
+    figure, cells = layout.grid(width, [height], angles.shape[1], margins)
+    panels = cells.subplots(squeeze=False)[0]
     for k, group in enumerate(groups):
         order = group.members[np.argsort(key[group.members])]
         y = len(rows) + k + np.arange(len(order))
         rows += list(y)
-        labels += [style.name_of(fit, k) for k in order]
+        subjects_drawn += list(order)
         for j, (panel, name) in enumerate(zip(panels, angles, strict=True)):
             panel.errorbar(
                 angles[name].iloc[order],
@@ -50,13 +59,12 @@ def subjects(fit: Fit, by: str | None) -> Any:
             panel.vlines(
                 mean, y[0] - 0.5, y[-1] + 0.5, style.INK, "dashed", label=label, linewidth=1
             )
-            panel.set(title=name, xlabel="degrees")
-    shown = slice(None) if m <= 120 else slice(0)
-    panels[0].set_yticks(rows[shown], labels[shown], fontsize=8)
-    panels[0].set_ylim(rows[-1] + 1, -1)
-    style.tidy(panels)
-    title = f"Estimates with 95% intervals{style.caution(fit)}"
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, title=title)
+    for panel, name in zip(panels, angles, strict=True):
+        panel.set(ylim=(rows[-1] + 1, -1), yticks=[])
+        layout.label(panel, name, "degrees")
+    if names:
+        panels[0].set_yticks(rows, [names[k] for k in subjects_drawn], fontsize=8)
+    figure.legend(loc="upper center", ncols=columns, frameon=False, title=title)
     return figure
 
 
@@ -64,15 +72,14 @@ def residuals(fit: Fit) -> Any:
     """Draw the residuals' series, each subject's autocorrelation, and a normal quantile plot."""
     study, kind = fit.record.study, "raw" if fit.rho is None else "whitened"
     values, label = fit.residuals(kind).to_numpy(), f"{kind} residual (degrees)"
-    figure = style.figure(11, 6.5)
-    panels = figure.subplot_mosaic([["series", "series"], ["lags", "normal"]])
+    figure, cells = layout.grid(11, [2.3, 2.3], 2, layout.Margins())
+    places = {"series": cells[0, :], "lags": cells[1, 0], "normal": cells[1, 1]}
+    panels = {name: figure.add_subplot(place) for name, place in places.items()}
     for parity, colour in enumerate((style.BLUE, style.ORANGE)):
         rows = np.flatnonzero(study.owner % 2 == parity)
         panels["series"].plot(rows, values[rows], ".", color=colour, markersize=2, rasterized=True)
     panels["series"].axhline(0, color=style.INK, linewidth=0.8)
-    panels["series"].set(
-        xlabel="frame; the shade changes with the subject", ylabel=label, title="Series"
-    )
+    layout.label(panels["series"], "Series", "frame; the shade changes with the subject", label)
     panels["series"].margins(x=0.005)
 
     lags = np.arange(1, int(np.clip(np.median(study.counts) // 4, 1, 40)) + 1)
@@ -92,15 +99,15 @@ def residuals(fit: Fit) -> Any:
         label="95% for one subject",
         linewidth=0.8,
     )
-    panel.set(xlabel="lag (frames)", ylabel="correlation", ylim=(-1, 1), title="Autocorrelation")
-    panel.legend(frameon=False, ncols=3, loc="lower center", fontsize=9)
+    panel.set_ylim(-1, 1)
+    layout.label(panel, "Autocorrelation", "lag (frames)", "correlation")
+    panel.legend(frameon=False, ncols=3, loc="lower center", fontsize=8)
 
     ranks = _some(len(values))
     normal = special.ndtri((ranks + 0.5) / len(values))
     panels["normal"].plot(normal, np.sort(values)[ranks], ".", color=style.BLUE, markersize=3)
     panels["normal"].axline((0, 0), slope=values.std(), color=style.INK, linewidth=0.8)
-    panels["normal"].set(xlabel="standard normal quantile", ylabel=label, title="Normal quantiles")
-    style.tidy(list(panels.values()))
+    layout.label(panels["normal"], "Normal quantiles", "standard normal quantile", label)
     return figure
 
 
@@ -108,7 +115,8 @@ def motion(fit: Fit, by: str | None) -> Any:
     """Draw each subject's motion in a small panel, all on one scale, for up to 120 subjects."""
     angles = fit.motion()[["alpha", "phi"]].to_numpy()
     each = parted(angles, fit.record.study.counts)
-    shown = [(k, group) for group in style.groups(fit, by) for k in group.members]
+    groups = style.groups(fit, by)
+    shown = [(k, group) for group in groups for k in group.members]
     shown = [shown[k] for k in _some(len(shown), 120)]
     columns = min(len(shown), 6 if len(shown) <= 36 else 10)
     rows = math.ceil(len(shown) / columns)
@@ -118,17 +126,26 @@ def motion(fit: Fit, by: str | None) -> Any:
     size = high - low
     pitch = size + np.array([0.08, 0.25]) * size.max()
     aspect = rows * pitch[1] / (columns * pitch[0])
-    width = min(11, 16 / aspect)
-    figure = style.figure(max(width, 6), 1.3 + (width - 0.8) * aspect)
-    panel, labelled = figure.subplots(), set()
-    box = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * size
-    for place, (k, group) in enumerate(shown):
-        corner = pitch * (place % columns, -(place // columns))
-        points = corner + each[k][_some(len(each[k]), 500)] - low
-        label = None if group.label in labelled else group.label
-        labelled.add(label)
-        panel.plot(*(corner + box).T, color="#BBBBBB", linewidth=0.6)
-        panel.plot(*points.T, group.marker, color=group.colour, markersize=1.6, label=label)
+    width = float(np.clip(16 / aspect, 6, 11))
+    entries = [group.label for group in groups if group.label]
+    legend_columns, above = layout.legend_shape(entries, width)
+    margins = layout.Margins(top=above + layout.EDGE)
+    height = min(16, (width - margins.left - margins.right) * aspect)
+    figure, cells = layout.grid(width, [height], 1, margins)
+    panel = figure.add_subplot(cells[0])
+    corners = pitch * [(place % columns, -(place // columns)) for place in range(len(shown))]
+    box = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], [np.nan, np.nan]]) * size
+    panel.plot(*np.vstack(corners[:, None] + box).T, color="#BBBBBB", linewidth=0.6)
+    for group in groups:
+        points = [
+            corner + each[k][_some(len(each[k]), 500)] - low
+            for corner, (k, own) in zip(corners, shown, strict=True)
+            if own is group
+        ]
+        if points:
+            look = {"color": group.colour, "markersize": 1.6, "label": group.label}
+            panel.plot(*np.vstack(points).T, group.marker, **look)
+    for corner, (k, _) in zip(corners, shown, strict=True):
         panel.text(
             corner[0],
             corner[1] + size[1],
@@ -144,21 +161,26 @@ def motion(fit: Fit, by: str | None) -> Any:
             ticks, [f"{low[j] + size[j] * share:.0f}" for share in (0.2, 0.8)] * count, fontsize=7
         )
     some = f" ({len(shown)} of {len(each)} subjects)" if len(shown) < len(each) else ""
-    panel.set(aspect="equal", xlabel=f"alpha: degrees about the tibiotarsal axis{some}")
-    panel.set_ylabel("phi: degrees about the subtalar axis")
+    panel.set_aspect("equal")
+    across = f"alpha: degrees about the tibiotarsal axis{some}"
+    layout.label(panel, "", across, "phi: degrees about the subtalar axis")
     panel.margins(0.01, 0.04 / rows)
     panel.spines[:].set_visible(False)
-    if any(labelled):
-        figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=4)
+    if entries:
+        figure.legend(loc="upper center", ncols=legend_columns, frameon=False, markerscale=4)
     return figure
 
 
 def history(fit: Fit) -> Any:
     """Draw the largest change at each iteration, and each estimate's path to its last value."""
-    table, figure = fit.history, style.figure(11, 3.8)
-    panels = figure.subplots(1, 3)
+    table = fit.history
+    figure, cells = layout.grid(11, [2.8], 3, layout.Margins())
+    panels = cells.subplots()
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)
-    panels[0].set(title="Largest change", ylabel="degrees")
+    # Minor ticks, and labels that are typeset as powers of ten, would double the time of this plot.
+    panels[0].minorticks_off()
+    panels[0].yaxis.set_major_formatter("{x:g}")
+    layout.label(panels[0], "Largest change", "iteration", "degrees")
     sds = fit.record.settings.random.sd_names
     for panel, title, names in (
         (panels[1], "Fixed effects", fit.fixef().index),
@@ -169,10 +191,8 @@ def history(fit: Fit) -> Any:
             panel.plot(
                 table[name] - table[name].iloc[-1], markersize=4, label=style.plain(name), **look
             )
-        panel.set(title=title, ylabel="degrees from the last value")
-        panel.legend(frameon=False, fontsize=8, ncols=1 + len(names) // 11)
+        layout.label(panel, title, "iteration", "degrees from the last value")
+        panel.legend(frameon=False, fontsize=7, loc="upper right", ncols=1 + len(names) // 17)
     for panel in panels:
-        panel.set_xlabel("iteration")
         panel.xaxis.get_major_locator().set_params(integer=True)
-    style.tidy(panels)
     return figure

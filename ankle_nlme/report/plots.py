@@ -8,7 +8,7 @@ from ..errors import InputError, warn
 from ..paper.reproduction import Reproduction
 from ..planning.result import Power
 from ..results.fit import Fit
-from . import foot, paired, panels, poses, power, tables
+from . import effects, foot, paired, panels, poses, power, tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,9 @@ def plot(
             against the published values, and its Figure 2 as boxplots.
         kind: which plot of a fit to draw:
 
-            - "axes": the mean axes and each subject's axes, on the outline of a foot;
+            - "axes": the mean axes and each subject's axes, on the outline of a foot, with a
+              row for each group;
+            - "effects": the covariates' effects with their 95% intervals;
             - "subjects": each subject's angles with 95% intervals;
             - "residuals": the residuals' series, autocorrelation and normal quantiles;
             - "motion": each subject's rotations about the two axes, alpha and phi;
@@ -57,7 +59,11 @@ def plot(
         raise InputError(
             f"plot draws a result of fit(), power() or reproduce(), not a {type(result).__name__}."
         )
-    kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE))
+    kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE, "effects"))
+    if kind == "effects":
+        if by is not None:
+            raise InputError("The plot of the effects shows every covariate. Leave out by.")
+        return effects.draw(result)
     if kind in _BY_GROUP:
         return _BY_GROUP[kind](result, by)
     if by is not None:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.study import n_recordings
 from ..model.poses import STANDING, about_inmans_axes
 from ..results.fit import Fit
-from . import style
+from . import layout, style
 
 _MOST_POINTS = 3000  # drawn for one level
 _TAILS = [0.01, 0.99]
@@ -23,8 +23,9 @@ def draw(fit: Fit, by: str | None) -> Any:
     ranges = pd.DataFrame(poses.T).groupby(study.owner).quantile(_TAILS).to_numpy()
     ranges = ranges.reshape(n_recordings(study), 2, 2)
     labels = ("flexion (degrees from standing)", "inversion (degrees from standing)")
-    figure = style.figure(11, 3.8 * len(names))
-    rows = figure.subplots(len(names), 3, squeeze=False)
+    margins = layout.Margins(across=3 * layout.EDGE)
+    figure, cells = layout.grid(11, [2.8] * len(names), 3, margins)
+    rows = cells.subplots(squeeze=False)
     for name, (cloud, *sides) in zip(names, rows, strict=True):
         first = 0
         for group in style.groups(fit, name):
@@ -36,10 +37,11 @@ def draw(fit: Fit, by: str | None) -> Any:
                 ends = ranges[group.members, :, k]
                 ends = ends[np.argsort(ends.mean(axis=1))]
                 panel.hlines(first + np.arange(len(ends)), *ends.T, color=group.colour)
-                panel.set(xlabel=labels[k], yticks=[], title="Each recording's range")
             first += len(group.members) + 1
-        cloud.set(xlabel=labels[0], ylabel=labels[1], title="Poses, about Inman's axes")
+        for panel, label in zip(sides, labels, strict=True):
+            panel.set_yticks([])
+            layout.label(panel, "Each recording's range", label)
+        layout.label(cloud, "Poses, about Inman's axes", *labels)
         if name:
             cloud.legend(frameon=False, markerscale=5, fontsize=9)
-    style.tidy(rows)
     return figure

@@ -3,6 +3,7 @@
 Groups differ in marker and lightness as well as in hue.
 """
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 BLUE, ORANGE, INK, GREY = "#0072B2", "#E69F00", "#1A1A1A", "#8C8C8C"
 COLOURS = (BLUE, ORANGE, INK, "#56B4E9", "#D55E00", "#009E73")
 MARKERS = "os^Dv<"
+# A browser refuses a whole SVG that has one of these control characters.
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +38,19 @@ class Group:
     marker: str
 
 
-def figure(width: float, height: float) -> "Figure":
-    """Return a figure of this size in inches, which needs no screen and shows in a notebook."""
+def figure(width: float, height: float, *, constrained: bool = True) -> "Figure":
+    """Return a figure of this size in inches, which needs no screen and shows in a notebook.
+
+    Unless it is `constrained`, the caller must leave room for the labels, as `layout` does.
+    """
     from .canvas import NotebookFigure
 
-    return NotebookFigure((width, height), layout="constrained")
+    return NotebookFigure((width, height), layout="constrained" if constrained else "none")
 
 
 def plain(text: object, most: int = 24) -> str:
     """Shorten a user's text, and escape it so that matplotlib does not read it as mathematics."""
-    text = str(text)
+    text = _NOT_IN_XML.sub(" ", str(text))
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 

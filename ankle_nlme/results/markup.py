@@ -57,9 +57,12 @@ def overview(fit: PopulationEstimates) -> pd.DataFrame:
     return table
 
 
-def spreads(fit: PopulationEstimates, method: str = "wald") -> pd.DataFrame:
-    """Return a table of each angle's SD at each level, and of any posterior contractions."""
-    limits, settings = fit.intervals(method=method), fit.record.settings
+def spreads(fit: PopulationEstimates, limits: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Return a table of each angle's SD at each level, and of any posterior contractions.
+
+    `limits` is the table of `Fit.intervals` to take the SDs from, by default Wald's.
+    """
+    limits, settings = fit.intervals() if limits is None else limits, fit.record.settings
     random = settings.random
     text = limits.apply("{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format, axis=1)
     sds = text[random.sd_names].to_numpy().reshape(random.n_sets, -1)

@@ -116,7 +116,8 @@ print.ankle_sensitivity <- function(x, digits = NULL, ...) {
 ankle_bootstrap <- function(object, draws = 500, seed = NULL, progress = interactive(), ...) {
   seed <- seed_or_drawn(seed)
   done <- run("bootstrap", python_fit(object), draws, seed = seed, progress = progress, ...)
-  result(done, gather(done, c("table", "draws", "failures", "seed")), "ankle_bootstrap")
+  values <- result(done, gather(done, c("table", "draws", "failures", "seed")), "ankle_bootstrap")
+  structure(values, saved = helper("saved_bootstrap", done))
 }
 
 ankle_monte_carlo <- function(subjects = NULL, frames = 50, samples = 500, seed = NULL, fit = NULL,

@@ -36,7 +36,22 @@ plot.ankle_reproduction <- function(x, file = NULL, ...) {
   invisible(x)
 }
 
-ankle_report <- function(object, file, title = "Ankle axes") {
-  run("write_report", python_fit(object), file, title = title)
+python_bootstrap <- function(bootstrap) {
+  if (!inherits(bootstrap, "ankle_bootstrap") || is.null(attr(bootstrap, "saved"))) {
+    refuse("bootstrap must be a result of ankle_bootstrap() in this release. Run that again.")
+  }
+  helper("opened_bootstrap", attr(bootstrap, "saved"))
+}
+
+ankle_report <- function(object, file, title = "Ankle axes", bootstrap = NULL, intervals = "wald",
+                         means = NULL, margin = NULL, sensitivity = NULL, permutation_test = NULL,
+                         permutations = NULL, seed = NULL, details = FALSE) {
+  if (!is.null(bootstrap)) bootstrap <- python_bootstrap(bootstrap)
+  run(
+    "write_report", python_fit(object), file,
+    title = title, bootstrap = bootstrap, intervals = intervals, means = means, margin = margin,
+    sensitivity = sensitivity, permutation_test = permutation_test, permutations = permutations,
+    seed = seed, details = details
+  )
   invisible(file)
 }
