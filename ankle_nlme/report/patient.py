@@ -79,9 +79,10 @@ class Person:
         notable = (verdicts == comparison.UNUSUAL) | (self.table["p_outside"] > 0.5)
         for (name, angle), row in self.table[notable].iterrows():
             yield (
-                f"{_named(angle, name)} is {row['verdict']}: {interval(row)} degrees, with "
-                f"a probability of {probability(row['p_outside'])} of lying outside the reference range of "
-                f"{row['reference_lower']:z.1f} to {row['reference_upper']:z.1f}."
+                f"{_named(angle, name)} is {row['verdict']}: {interval(row)} degrees. The "
+                "probability that it lies outside the reference range of "
+                f"{row['reference_lower']:z.1f} to {row['reference_upper']:z.1f} is "
+                f"{probability(row['p_outside'])}."
             )
         for (name, angle), row in self.table[verdicts == comparison.DIFFERENT].iterrows():
             yield f"{_named(angle, name)} differs by {interval(row)} degrees."

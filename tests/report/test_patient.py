@@ -76,7 +76,8 @@ def test_one_in_twenty_of_the_references_own_people_is_called_unusual():
 def test_intervals_that_are_too_narrow_get_no_verdict(rows):
     with quietly():
         plain = an.fit_ankle(an.read(rows, side="both"), within="visit")
-    table = plain.compare()
+    with pytest.warns(an.AnkleWarning, match="too many healthy"):
+        table = plain.compare()
     assert (table["verdict"] == "").all()
     assert table[["p", "p_outside"]].isna().all(axis=None)
     assert "left - right, pre" in table.loc[HOSTILE].index  # The sides are paired without within.
