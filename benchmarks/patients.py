@@ -18,6 +18,7 @@ import ankle_nlme as an
 from ankle_nlme.data.study import subset
 from ankle_nlme.planning.pilots import MOTIONS, THIN
 
+QUESTIONS = {"unusual": "right", "usual": "right", "different": "left - right"}
 SIZES = (0, 10, 20, 30, 40)  # degrees
 
 
@@ -49,8 +50,8 @@ def called(table: pd.DataFrame) -> dict[str, float]:
     by_person = table["verdict"].groupby(level="subject")
     return {
         "people": by_person.ngroups,
-        "unusual": by_person.agg(lambda v: (v == "unusual").any()).sum(),
-        "asymmetric": by_person.agg(lambda v: (v == "different").any()).sum(),
+        "unusual": int(by_person.agg(lambda v: (v == "unusual").any()).sum()),
+        "asymmetric": int(by_person.agg(lambda v: (v == "different").any()).sum()),
         "% of rows with a verdict": round(100 * (table["verdict"] != "").mean()),
     }
 
@@ -87,9 +88,6 @@ def planted() -> None:
             reference = others if against == "the others" else an.INMAN
             angles = an.fit_ankle(own, prior=reference, robust=True).coef()[real.FOUR]
             right = np.array([not name.endswith(":left") for name in own.subjects])
-            questions = {"unusual": "right"} | (
-                {"different": "left - right"} if len(right) > 1 else {}
-            )
             for angle in real.FOUR:
                 for size in (*SIZES, *-np.array(SIZES[1:])):
                     changed = with_change(own, np.radians(angles.to_numpy()), angle, size * right)
@@ -97,7 +95,7 @@ def planted() -> None:
                         table = an.fit_ankle(changed, prior=reference, robust=True).compare()
                     except an.FitError:
                         table = None
-                    for verdict, comparison in questions.items():
+                    for verdict, comparison in QUESTIONS.items():
                         sizes = rows.setdefault((name, against, verdict, angle), {})
                         has = table is not None and comparison in table.index.levels[1]
                         hit = has and found(table, angle, comparison, verdict).any()
@@ -126,7 +124,7 @@ def circumduction(n: int = 200) -> None:
                 shifts = np.outer(np.radians(size) * signs, np.array(real.FOUR) == angle)
                 changed = replace(real.turned(study, truth, shifts), translations=None)
                 table = an.fit_ankle(changed, prior=reference, robust=True, within="side").compare()
-                for verdict, comparison in (("unusual", "right"), ("different", "left - right")):
+                for verdict, comparison in QUESTIONS.items():
                     hits = found(table, angle, comparison, verdict).sum()
                     rows.setdefault((verdict, angle), {})[size] = round(100 * hits / n)
                 if not size:

@@ -143,7 +143,8 @@ def table(record: AnkleRecord, level: float) -> pd.DataFrame:
         NO_VERDICT: found["p"].isna(),
         UNUSUAL: significant & of_one_ankle,
         DIFFERENT: significant,
-        USUAL: found["p_outside"] <= 1 - level,
+        # The prior alone puts p_outside at 1 - level, so the recording has to outweigh it.
+        USUAL: (found["p_outside"] <= 1 - level) & contraction.measured(found["from_data"]),
     }
     found["verdict"] = np.select(list(cases.values()), list(cases), UNDECIDED)
     people = pd.factorize(found.index.get_level_values("subject"))[0]

@@ -25,7 +25,12 @@ def in_words(contraction: float) -> str:
     """Return "measured", "partly measured" or "essentially assumed" for a contraction."""
     if assumed(contraction):
         return ASSUMED
-    return PARTLY if contraction < _MEASURED_FROM else MEASURED
+    return MEASURED if measured(contraction) else PARTLY
+
+
+def measured(contractions: Any) -> Any:
+    """Return whether each contraction is so high that its estimate counts as measured."""
+    return np.logical_not(contractions < _MEASURED_FROM)
 
 
 def assumed(contractions: Any) -> Any:

@@ -32,8 +32,9 @@ table { margin: 1rem 0 } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break
                table { font-size: 8pt } th, td { padding: 0.15rem 0.3rem; white-space: normal }
                figcaption, .note { font-size: 8.5pt } img { max-height: 215mm }
                .scroll { overflow: visible } .save { display: none }
-               .person { font-size: 9pt; line-height: 1.3 } .person + .person { break-before: page }
-               .person > * { margin: 0.4rem 0 } .person table { margin: 0 } }
+               .person, .person .note { font-size: 8pt; line-height: 1.3 }
+               .person + .person { break-before: page } .person > * { margin: 0.4rem 0 }
+               .person table { margin: 0; font-size: 7pt } .person img { max-width: 90% } }
 .warnings { border-left: 5px solid #d55e00; background: #fdf3ec; padding: 0.7rem 1rem 0.7rem 2rem }
 """
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "csv": "text/csv;charset=utf-8"}

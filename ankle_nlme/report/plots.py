@@ -24,6 +24,19 @@ _BY_GROUP = {
 _WHOLE = {"residuals": panels.residuals, "history": panels.history}
 
 
+def _of_fit(fit: Fit, kind: str, by: str | None) -> "Figure":
+    kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE, "effects"))
+    if kind == "effects":
+        if by is not None:
+            raise InputError("The plot of the effects shows every covariate. Leave out by.")
+        return effects.draw(fit)
+    if kind in _BY_GROUP:
+        return _BY_GROUP[kind](fit, by)
+    if by is not None:
+        warn([f"The {kind} are not drawn by group, so by has no effect."])
+    return _WHOLE[kind](fit)
+
+
 def plot(
     result: Fit | AnkleFits | Reproduction | Power, kind: str = "axes", *, by: str | None = None
 ) -> Any:
@@ -67,16 +80,7 @@ def plot(
             "plot draws a result of fit(), fit_ankle(), power() or reproduce(), not a "
             f"{type(result).__name__}."
         )
-    kind = arguments.choice("kind", kind, (*_BY_GROUP, *_WHOLE, "effects"))
-    if kind == "effects":
-        if by is not None:
-            raise InputError("The plot of the effects shows every covariate. Leave out by.")
-        return effects.draw(result)
-    if kind in _BY_GROUP:
-        return _BY_GROUP[kind](result, by)
-    if by is not None:
-        warn([f"The {kind} are not drawn by group, so by has no effect."])
-    return _WHOLE[kind](result)
+    return _of_fit(result, kind, by)
 
 
 def file_format(path: files.PathLike) -> str:

@@ -146,7 +146,7 @@ class AnkleEstimates(SubjectEstimates):
         `p` tests that the ankle is one of the reference's, or that the difference is zero, and
         allows for the number of such tests of that person. If it is under 1 - `level`, the
         `verdict` is "unusual" or "different". Otherwise it is "usual" if `p_outside` is at most
-        1 - `level`, and else "undecided".
+        1 - `level` and `from_data` is at least 3/4, and else "undecided".
 
         The verdict is empty for an angle that is essentially assumed, and for a recording whose
         residuals show that its intervals are too narrow. Use `robust=True` for real recordings.

@@ -30,19 +30,26 @@ def rows():
         shift={"left": {"stinc": 35}},
         seed=1,
     )
-    return study.thin(3).to_frame().assign(subject=HOSTILE)
+    return (
+        study.thin(3)
+        .to_frame()
+        .assign(subject=HOSTILE)
+        .sort_values("visit", key=lambda visit: visit == "post", kind="stable")
+    )
 
 
 @pytest.fixture(scope="module")
 def ankles(rows):
     with quietly():
-        return an.fit_ankle(an.read(rows, side="both"), robust=True, within=["side", "visit"])
+        reference = an.Prior(an.INMAN.mean, an.INMAN.sd, mean_sd=2)
+        study = an.read(rows, side="both")
+        return an.fit_ankle(study, prior=reference, robust=True, within=["side", "visit"])
 
 
 def test_the_comparison_follows_from_the_estimates_and_the_prior(ankles):
     table = ankles.compare(0.9).loc[HOSTILE]
     coef, se = ankles.coef().loc[HOSTILE], ankles.se().loc[HOSTILE]
-    reference, own = stats.norm(42, np.hypot(9, 8)), table.loc["left, pre", "stinc"]
+    reference, own = stats.norm(42, np.hypot(9, 2)), table.loc["left, pre", "stinc"]
     posterior = stats.norm(coef.loc[("left", "pre"), "stinc"], se.loc[("left", "pre"), "stinc"])
     low, high = reference.interval(0.9)
     expected = [*posterior.interval(0.9), low, high, posterior.cdf(low) + posterior.sf(high)]
@@ -62,7 +69,9 @@ def test_only_the_planted_angle_is_unusual_or_different(ankles):
         ("left - right, post", "stinc"): "different",
         ("left - right, pre", "stinc"): "different",
     }
-    assert (verdicts.xs("stdev", level="angle") == "").all()  # It is essentially assumed.
+    from_data = ankles.compare().loc[HOSTILE, "from_data"]
+    assert set(verdicts[from_data < 1 / 3]) == {""}
+    assert from_data[verdicts == "usual"].min() >= 3 / 4
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(ankles)).compare(), ankles.compare())
 
 
@@ -96,7 +105,7 @@ def test_the_page_has_the_comparisons(ankles, tmp_path):
     row = ankles.compare().loc[HOSTILE, "left - right, pre", "stinc"]
     assert "{estimate:.1f} ({lower:.1f} to {upper:.1f}); different".format(**row) in html
     assert "research tool" in html
-    assert "Inman" in html
+    assert "Inman" not in html
     assert "<b>" not in html
 
     figure = an.plot(ankles)
@@ -116,6 +125,7 @@ def test_the_command_line_has_a_page_for_each_person(tmp_path):
         atol=1e-5,
     )
     assert (tmp_path / "two.html").read_text(encoding="utf-8").count("<section") == 2
+    assert "Inman" in (tmp_path / "two.html").read_text(encoding="utf-8")
     assert len(an.plot(an.fit_ankle(study))) == 2
     assert "no reference" in cli("ankle", data, "--prior", "none", "--compare").output
 
@@ -123,7 +133,7 @@ def test_the_command_line_has_a_page_for_each_person(tmp_path):
 def test_options_of_a_population_are_refused(ankles, tmp_path):
     with pytest.raises(an.InputError, match="Leave out"):
         an.plot(ankles, "history")
-    with pytest.raises(an.InputError, match="Leave out"):
+    with pytest.raises(an.InputError, match="takes no intervals"):
         an.write_report(ankles, tmp_path / "page.html", intervals="profile")
 
 
