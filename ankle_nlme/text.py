@@ -29,7 +29,7 @@ class Text(str):
 def _as_html(line: str) -> str:
     if isinstance(line, Text) and line.html:
         return line.html()
-    return f'<div style="white-space: pre-wrap">{escape(line) or "&nbsp;"}</div>'
+    return f'<pre style="margin: 0">{escape(line) or "&nbsp;"}</pre>'
 
 
 def for_notebook(lines: Iterable[str]) -> str:

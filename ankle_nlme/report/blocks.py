@@ -25,7 +25,7 @@ th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e3
          white-space: nowrap }
 thead th, tbody th { white-space: normal } tbody th { text-align: left }
 table { margin: 1rem 0 } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
-.person td { white-space: normal; min-width: 7rem }
+.person td { white-space: normal; min-width: 8rem }
 @media screen { figure img { min-width: 44rem } }
 @page { margin: 15mm }
 @media print { body { max-width: none; margin: 0; padding: 0; font-size: 10pt }
@@ -34,7 +34,7 @@ table { margin: 1rem 0 } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break
                .scroll { overflow: visible } .save { display: none }
                .person, .person .note { font-size: 8pt; line-height: 1.3 }
                .person + .person { break-before: page } .person > * { margin: 0.4rem 0 }
-               .person table { margin: 0; font-size: 7pt } .person img { max-width: 90% } }
+               .person table { margin: 0; font-size: 7pt } .person img { max-width: 78% } }
 .warnings { border-left: 5px solid #d55e00; background: #fdf3ec; padding: 0.7rem 1rem 0.7rem 2rem }
 """
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "csv": "text/csv;charset=utf-8"}

@@ -144,10 +144,10 @@ class Person:
             "range holds 95% of its ankles. Estimates are drawn towards its mean. An angle is "
             "unusual if fewer than 5% of the reference's people would have any estimate so far "
             "out. It is usual if it is well measured, and inside the range with a probability of "
-            "95%. Undecided does not mean normal: gait can hide a change of 40 degrees. There is no "
-            "verdict if under a third of an estimate comes from the recording, or if the residuals "
-            "show that its interval is too narrow. Healthy people's two ankles differ too, and "
-            "another static trial alone can move an angle by several degrees."
+            "95%. Undecided does not mean normal: gait can hide a change of 40 degrees. There is "
+            "no verdict if under a third of an estimate comes from the recording, or if the "
+            "residuals show that its interval is too narrow. Healthy people's two ankles differ "
+            "too, and another static trial alone can move an angle by several degrees."
         )
 
     def warnings(self) -> list[str]:

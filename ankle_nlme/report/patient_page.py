@@ -33,13 +33,13 @@ def _comparisons(person: Person) -> pd.DataFrame:
 
 def _of_person(person: Person) -> Iterator[str]:
     yield f"<h2>{escape(person.name)}</h2>"
+    yield f"<p><em>{escape(patient.RESEARCH_TOOL)}</em></p>"
     yield f"<p>{escape(' '.join(person.findings()))}</p>"
     yield markup.html_warnings(person.warnings())
     yield blocks.figure(patient_figure.draw(person, whole_page=False), _CAPTION, person.name)
     yield blocks.table(_comparisons(person), person.name, person.table)
     yield f"<p>{escape(' '.join([person.what_was_recorded(), *person.what_is_open()]))}</p>"
     yield blocks.note(person.how_to_read())
-    yield f"<p><strong>{escape(patient.RESEARCH_TOOL)}</strong></p>"
 
 
 def parts(fits: AnkleFits) -> Iterator[str]:
