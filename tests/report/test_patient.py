@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import cli, cli_json, quietly
+from support import REAL, cli, cli_json, quietly
 
 import ankle_nlme as an
 from ankle_nlme.planning import next_recording
@@ -148,3 +148,12 @@ def test_results_are_tables_in_a_notebook(ankles, native_fit):
     assert cells(ankles.study) == ["1000", "2 values", "2 values"]
     assert cells(an.INMAN)[:5] == ["8.00", "-6.00", "42.00", "23.00", "17.00"]
     assert pickle.loads(pickle.dumps(ankles.summary())) == ankles.summary()
+
+
+@pytest.mark.shared
+def test_healthy_walkers_are_neither_unusual_nor_asymmetric():
+    with quietly():
+        sides = [an.read(REAL / f"walking/{s}.csv", side=s).to_frame() for s in ("left", "right")]
+        table = an.fit_ankle(an.read(pd.concat(sides), side="both"), robust=True).compare()
+    assert set(table["verdict"]) - {"usual"} == {"undecided", ""}
+    assert table.xs("left - right", level="comparison")["p"].count() >= 12
