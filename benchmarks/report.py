@@ -18,7 +18,7 @@ from common import describe_machine
 from releases import ROOT, tree
 
 _RELEASE = "1218d80"  # version 0.3.0
-_ROUNDS = 3
+_ROUNDS = 4
 _TIMED = """
 import json, sys, time, warnings
 import ankle_nlme as an

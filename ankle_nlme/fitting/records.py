@@ -105,7 +105,7 @@ class PopulationRecord(Record):
         """The population's mean angles at each recording's covariates."""
         return self.settings.design.matrices(self.parameterisation.names) @ self.solution.fixed
 
-    @property
+    @cached_property
     def covariates(self) -> dict[str, pd.Series]:
         """The covariates of the formulas, with a value for each recording."""
         return covariates(self.study, self.settings.design)

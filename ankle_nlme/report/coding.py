@@ -13,7 +13,7 @@ from .. import text
 from ..data.labels import as_text, key
 from ..design.covariates import covariates_of_term
 from ..design.terms import factors_of
-from ..fitting.records import PopulationRecord
+from ..fitting.records import PopulationRecord, remembered
 from ..results import verdicts
 from ..results.fit import Fit
 from . import words
@@ -115,15 +115,16 @@ class _Coding:
         return f"{meaning}, at {self.origin(angle, others)}" if others else meaning
 
 
-def meanings(fit: Fit) -> dict[str, str]:
+@remembered
+def _meanings(record: PopulationRecord) -> dict[str, str]:
     """Return the meaning of each fixed effect, by the effect's name."""
-    coding = _Coding(fit.record)
+    coding = _Coding(record)
     return {name: coding.meaning(k) for k, name in enumerate(coding.design.names)}
 
 
 def labels(fit: Fit) -> dict[str, str]:
     """Return a table's label for each fixed effect and each held angle, by its name."""
-    design, found = fit.record.settings.design, meanings(fit)
+    design, found = fit.record.settings.design, _meanings(fit.record)
     return {name: words.angle(name) for name in fit.hold} | {
         name: ": ".join(filter(None, [words.angle(angle), found[name]]))
         for name, angle in zip(design.names, design.angles, strict=True)
@@ -143,7 +144,13 @@ def effects(fit: Fit) -> pd.DataFrame:
 
     The columns `shown`, `limits` and `test` are text. An essentially assumed effect has no `p`.
     """
-    design, wald = fit.record.settings.design, fit.wald()
+    return _effects(fit.record)
+
+
+@remembered
+def _effects(record: PopulationRecord) -> pd.DataFrame:
+    fit = Fit(record)
+    design, wald = record.settings.design, fit.wald()
     table = fit.intervals().loc[wald.index].join(wald[["se", "df"]])
     shown = text.effects(table, ["lower", "estimate", "upper", "se"], 2)
     assumed = verdicts.effects_p(fit.record, wald["p"]) == "-"
@@ -153,7 +160,7 @@ def effects(fit: Fit) -> pd.DataFrame:
         assumed=assumed,
         angle=design.angles,
         term=design.terms,
-        meaning=pd.Series(meanings(fit)),
+        meaning=pd.Series(_meanings(record)),
         shown=shown["estimate"],
         limits=shown["lower"] + " to " + shown["upper"],
         test=["" if np.isnan(value) else words.p_is(value) for value in p],

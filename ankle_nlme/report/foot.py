@@ -73,9 +73,8 @@ def _draw_group(
     for k, each in enumerate(geometry.axes(style.of_subjects(fit).record.angles[group.members])):
         colour = outline.COLOURS[k]
         lines = (places[group.members, k, None] + ends * each[:, None])[..., plane]
-        panel.add_collection(
-            LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
-        )
+        thin = LineCollection(list(lines), colors=colour, alpha=opacity, linewidths=0.8)
+        panel.add_collection(thin, autolim=False)
         tips = (through[k] + outline.HALF_LENGTH * geometry.axes(rims[k])[k])[:, plane]
         look: dict[str, Any] = {
             "facecolors": colour,
@@ -83,7 +82,7 @@ def _draw_group(
             "alpha": 0.55,
             "zorder": 6,
         }
-        panel.add_collection(PolyCollection([tips], linewidths=0.8, **look))
+        panel.add_collection(PolyCollection([tips], linewidths=0.8, **look), autolim=False)
         line = (through[k] + ends * geometry.axes(mean)[k])[:, plane].T
         label = f"mean, {outline.NAMES[k]}"
         panel.plot(*line, color="white", linewidth=5, zorder=3)

@@ -1,8 +1,11 @@
 """A figure as the bytes of an image for a page: SVG, unless a PNG would be lighter."""
 
+import gc
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 # An SVG spends about 100 bytes on each marker or line, and a PNG of a whole figure takes about
@@ -15,6 +18,22 @@ _NO_METADATA = dict.fromkeys(["Creator", "Date", "Format", "Type"])
 _SHAPE = re.compile(r"<(?:path|use) [^>]*>")
 _PLACE = re.compile(r' (?:d|x|y)="[^"]*"')
 _BEYOND_HUNDREDTHS = re.compile(r"(?<=\.\d\d)\d+")  # of a point, which no printer can show
+
+
+@contextmanager
+def short_lived() -> Iterator[None]:
+    """Pause the garbage collector while a figure is made, encoded and dropped.
+
+    A figure's many objects would otherwise survive a few collections, and so set off a search of
+    the whole process that takes as long as the drawing. After the pause, one quick pass frees them.
+    """
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _marks(figure: Any) -> int:

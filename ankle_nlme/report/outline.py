@@ -1,6 +1,7 @@
 """The schematic outline of a right foot from three views, on which axes are drawn."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ VIEWS = (
 )
 
 
+@cache
 def _smooth(outline: str) -> Array:
     from scipy.interpolate import CubicSpline
 

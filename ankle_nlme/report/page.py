@@ -14,7 +14,7 @@ from ..remedies import Advice, Remedy
 from ..results import markup, verdicts
 from ..results.fit import Fit
 from ..text import effects
-from . import blocks, comparisons, conversion, findings, methods, sections, style
+from . import blocks, comparisons, conversion, findings, images, methods, sections, style
 from .plots import plot
 from .requests import Requests, refuse_any
 
@@ -48,7 +48,8 @@ def _captions(fit: Fit) -> dict[str, str]:
 
 def _plot(fit: Fit, kind: str, caption: str) -> str:
     try:
-        return blocks.figure(plot(fit, kind), caption, kind)
+        with images.short_lived():
+            return blocks.figure(plot(fit, kind), caption, kind)
     except FitError as error:
         return markup.html_warnings([f"The plot of the {kind} is missing. {error}"])
 

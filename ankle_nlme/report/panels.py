@@ -77,7 +77,9 @@ def residuals(fit: Fit) -> Any:
     panels = {name: figure.add_subplot(place) for name, place in places.items()}
     for parity, colour in enumerate((style.BLUE, style.ORANGE)):
         rows = np.flatnonzero(study.owner % 2 == parity)
-        panels["series"].plot(rows, values[rows], ".", color=colour, markersize=2, rasterized=True)
+        panels["series"].plot(
+            rows, values[rows], ".", color=colour, rasterized=True, **style.dots(4)
+        )
     panels["series"].axhline(0, color=style.INK, linewidth=0.8)
     layout.label(panels["series"], "Series", "frame; the shade changes with the subject", label)
     panels["series"].margins(x=0.005)
@@ -143,7 +145,7 @@ def motion(fit: Fit, by: str | None) -> Any:
             if own is group
         ]
         if points:
-            look = {"color": group.colour, "markersize": 1.6, "label": group.label}
+            look = {"color": group.colour, "label": group.label, **style.dots(2.5)}
             panel.plot(*np.vstack(points).T, group.marker, **look)
     for corner, (k, _) in zip(corners, shown, strict=True):
         panel.text(
@@ -167,7 +169,7 @@ def motion(fit: Fit, by: str | None) -> Any:
     panel.margins(0.01, 0.04 / rows)
     panel.spines[:].set_visible(False)
     if entries:
-        figure.legend(loc="upper center", ncols=legend_columns, frameon=False, markerscale=4)
+        figure.legend(loc="upper center", ncols=legend_columns, frameon=False, markerscale=3)
     return figure
 
 

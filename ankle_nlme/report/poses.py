@@ -31,7 +31,7 @@ def draw(fit: Fit, by: str | None) -> Any:
         for group in style.groups(fit, name):
             visited = poses[:, np.isin(study.owner, group.members)]
             visited = visited[:, :: 1 + visited.shape[1] // _MOST_POINTS]
-            look = {"color": group.colour, "markersize": 1.5, "alpha": 0.4, "label": group.label}
+            look = {"color": group.colour, "alpha": 0.4, "label": group.label, **style.dots(2.5)}
             cloud.plot(*visited, group.marker, **look)
             for k, panel in enumerate(sides):
                 ends = ranges[group.members, :, k]
@@ -43,5 +43,5 @@ def draw(fit: Fit, by: str | None) -> Any:
             layout.label(panel, "Each recording's range", label)
         layout.label(cloud, "Poses, about Inman's axes", *labels)
         if name:
-            cloud.legend(frameon=False, markerscale=5, fontsize=9)
+            cloud.legend(loc="upper left", markerscale=3, fontsize=8)
     return figure

@@ -54,6 +54,11 @@ def plain(text: object, most: int = 24) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
+def dots(size: float) -> dict[str, Any]:
+    """Return the look of the markers in a cloud. Edges would double the time to draw them."""
+    return {"markersize": size, "markeredgewidth": 0}
+
+
 def tidy(axes: Any) -> None:
     """Hide the top and right edges of each panel."""
     for panel in np.ravel(axes):
