@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,10 +61,18 @@ def sides_of(design: Design) -> dict[str, str]:
     return right_sides(design.formulas, list(dict.fromkeys(design.angles)))
 
 
+@lru_cache
+def _uses_in(angle: str, right: str) -> dict[str, str]:
+    """Parse a formula once: a report asks for its covariates a hundred times."""
+    return parsed(angle, right)[1]
+
+
 def uses(design: Design) -> dict[str, dict[str, str]]:
     """Return, for each angle that has a formula, its covariates and how they are used."""
     return {
-        angle: design.codings[angle].uses if angle in design.codings else parsed(angle, right)[1]
+        angle: design.codings[angle].uses
+        if angle in design.codings
+        else dict(_uses_in(angle, right))
         for angle, right in sides_of(design).items()
     }
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ..analysis import contraction, sensitivity
+from ..analysis import contraction, sensitivity, wald
 from ..data.labels import as_text, key
+from ..fitting.records import PopulationRecord, remembered
 from ..results import verdicts
 from ..results.fit import Fit
 from . import coding, words
@@ -80,16 +81,17 @@ def _on_an_angle(angle: str, rows: pd.DataFrame, joint: float) -> str:
     return f"On the {words.in_a_sentence(angle)}{together}, the {verb}: {'; '.join(parts)}."
 
 
-def _shown_tests(fit: Fit) -> pd.Series:
+@remembered
+def _shown_tests(record: PopulationRecord) -> pd.Series:
     """Return the p of each angle's and term's F test, or NaN if it is essentially assumed."""
-    return fit.anova()["p"].where(verdicts.of_terms(fit.record) != contraction.ASSUMED)
+    return wald.term_tests(record)["p"].where(verdicts.of_terms(record) != contraction.ASSUMED)
 
 
 def significant_terms(fit: Fit, tests: Mapping[str, pd.Series]) -> set[str]:
     """Return the terms of which the page shows a significant F test or permutation test."""
     if not fit.record.settings.design.tested:
         return set()
-    p = _shown_tests(fit)
+    p = _shown_tests(fit.record)
     return {
         *verdicts.significant_terms(fit.record),
         *p.index[p <= verdicts.SIGNIFICANT].get_level_values("term"),
@@ -106,7 +108,7 @@ def _effects(
     fit: Fit, table: pd.DataFrame, asked: Requests, tests: Mapping[str, pd.Series]
 ) -> Iterator[str]:
     overall = {**verdicts.leading_tests(fit.record), **tests}
-    joint, significant = _shown_tests(fit).to_dict(), significant_terms(fit, tests)
+    joint, significant = _shown_tests(fit.record).to_dict(), significant_terms(fit, tests)
     for name, of_term in table[table["term"] != ""].groupby("term", sort=False):
         term = str(name)
         if term in overall:

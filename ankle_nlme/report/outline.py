@@ -79,8 +79,11 @@ def mark_angle(panel: Any, origin: Array, axis: Array, start: int, label: str, c
 
 def draw(panel: Any, view: View) -> None:
     """Draw the foot from one view, with its title and the names of its two ends."""
+    from matplotlib.patches import Polygon
+
     edge = _smooth(view.outline)
-    panel.fill(*edge.T, color="#EFEFEF")
+    # Unlike `fill`, this does not search the outline for limits, which are set below.
+    panel.add_artist(Polygon(edge, color="#EFEFEF"))
     panel.plot(*edge.T, color=style.GREY, linewidth=1)
     low = -12.5 if view.plane[1] == 1 else -16
     panel.set(xlim=(-11, 20), ylim=(low, low + 32), aspect="equal", title=view.title)

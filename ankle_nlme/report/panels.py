@@ -107,7 +107,7 @@ def residuals(fit: Fit) -> Any:
 
     ranks = _some(len(values))
     normal = special.ndtri((ranks + 0.5) / len(values))
-    panels["normal"].plot(normal, np.sort(values)[ranks], ".", color=style.BLUE, markersize=3)
+    panels["normal"].plot(normal, np.sort(values)[ranks], ".", color=style.BLUE, **style.dots(5))
     panels["normal"].axline((0, 0), slope=values.std(), color=style.INK, linewidth=0.8)
     layout.label(panels["normal"], "Normal quantiles", "standard normal quantile", label)
     return figure

@@ -64,7 +64,7 @@ def estimates(fit: Fit, intervals: str) -> Iterator[str]:
     yield table(shown, "other parameters", others)
 
 
-def _withheld(rows: pd.DataFrame) -> Iterator[str]:
+def why_withheld(rows: pd.DataFrame) -> Iterator[str]:
     """Say which angles of one table of repeatability have no ICC, and why."""
     causes = {
         "the angle or its variation is essentially assumed": rows["sem"].isna(),
@@ -92,7 +92,7 @@ def repeatability(fit: Fit) -> Iterator[str]:
         yield f"<h3>{heading}: from one {escape(level)} to another</h3>"
         name = f"repeatability by {level}, error {error}"
         yield table(pd.DataFrame(shown).rename(words.angle), name, rows)
-        yield from _withheld(rows)
+        yield from why_withheld(rows)
 
 
 def positions(fit: Fit) -> Iterator[str]:

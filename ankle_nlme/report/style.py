@@ -45,7 +45,9 @@ def figure(width: float, height: float, *, constrained: bool = True) -> "Figure"
     """
     from .canvas import NotebookFigure
 
-    return NotebookFigure((width, height), layout="constrained" if constrained else "none")
+    made = NotebookFigure((width, height))
+    made.set_layout_engine("constrained" if constrained else "none")
+    return made
 
 
 def plain(text: object, most: int = 24) -> str:

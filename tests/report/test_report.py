@@ -80,8 +80,8 @@ def test_the_page_is_whole_has_warnings_first_and_escapes_text(grouped, tmp_path
     outputs = ("--report", tmp_path / "a.html", "-o", tmp_path / "a.json")
     assert cli("fit", tmp_path / "a.csv", *options, *outputs).exit_code == 0
     fit, page = an.load(tmp_path / "a.json"), Page((tmp_path / "a.html").read_text())
-    assert len(page.links) == 6
-    assert all(link.startswith("data:image/png") for link in page.links)
+    assert page.tags.count("img") == 7
+    assert all(link.startswith(("data:image/", "data:text/csv")) for link in page.links)
     assert 0 < page.text.index(fit.warnings[0]) < page.text.index("Inman's mean")
     assert HOSTILE in fit.warnings[0]
     assert f"{fit.fixef()['stinc']:.2f}" in page.text
@@ -95,7 +95,7 @@ def test_the_methods_follow_the_options(grouped, native_fit):
     options |= {"fixed": "stinc ~ group", "algorithm": "lme", "covariance": [["ttinc", "stinc"]]}
     with quietly():
         other = methods.paragraph(an.fit(grouped.thin(2), engine="native", **options))
-    phrases = ["offset", "stdev at 23", "AR(1)", "by ML", "stinc ~ group", "the LME", "in 2 of"]
+    phrases = ["offset", "stdev at 23", "AR(1)", "by ML", "on group", "the LME", "in 2 of"]
     for phrase in (*phrases, "correlated among ttinc, stinc"):
         assert phrase in other
         assert phrase not in methods.paragraph(native_fit)

@@ -88,6 +88,26 @@ test_that("plots and files are written", {
   expect_match(readLines(ankle_report(fit, file.path(folder, "a.html")), 1), "doctype html")
 })
 
+test_that("the report has what it is asked for", {
+  data <- ankle_simulate(frames = 30, groups = c(a = 6, b = 6), seed = 1)
+  small <- suppressWarnings(ankle_nlme(data, stinc ~ group, engine = "native"))
+  drawn <- suppressWarnings(ankle_bootstrap(small, 3, seed = 1, jobs = 1))
+  file <- ankle_report(
+    small, tempfile(fileext = ".html"),
+    bootstrap = drawn, intervals = "profile", means = "group", margin = 15,
+    permutation_test = "group", permutations = 99, seed = 2
+  )
+  page <- paste(readLines(file, encoding = "UTF-8"), collapse = " ")
+  equivalence <- ankle_contrasts(small, "group", margin = 15)$p_equivalence
+  shown <- c(
+    sprintf("group b minus a, %.2f", diff(ankle_means(small, "group")$estimate[5:6])),
+    sprintf("<td>%.4f</td>", equivalence), "99 sign flips", "from the profile likelihood",
+    "Parametric bootstrap: 3 draws"
+  )
+  for (text in shown) expect_true(grepl(text, page, fixed = TRUE), label = text)
+  expect_error(ankle_report(small, file, margin = 5), "margin goes with means")
+})
+
 test_that("robust sets four options, and each can be overridden", {
   real <- ankle_simulate(10, 200, seed = 1, model = "offset", motion = "varied", misfit = 1.2)
   real[77, entries] <- as.list(c(0, -1, 0, 1, 0, 0, 0, 0, 1))
