@@ -93,6 +93,8 @@ def covariates_of_term(design: Design, term: str) -> list[str]:
 def empty_cells(table: pd.DataFrame) -> list[str]:
     """Describe in words each combination of these columns' values that no row has."""
     counts = table.astype("category").groupby(list(table), observed=False).size()
+    if counts.all():
+        return []
     cells = counts[counts == 0].index.to_frame(index=False).apply(as_text)
     return [" with ".join(f"{k} {v}" for k, v in row.items()) for _, row in cells.iterrows()]
 

@@ -14,7 +14,7 @@ _ON_ALL_ANGLES = Remedy("fixed", "ttinc + ttdev + stinc + stdev ~ group")
 
 def factors_of(term: str) -> frozenset[str]:
     """Split a term such as a:C(b) at its colons, except those inside brackets or quotes."""
-    tokens = re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", term)
+    tokens = re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|::|.""", term)  # R's pkg::f is one factor
     depths = np.cumsum([(token == "(") - (token == ")") for token in tokens])
     parted = (
         "\0" if (token, depth) == (":", 0) else token

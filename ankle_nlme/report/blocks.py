@@ -19,12 +19,12 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
 img { max-width: 100% } figure { margin: 1.5rem 0; break-inside: avoid }
 figcaption, .note, .save { color: #555; font-size: 0.9rem } .save { white-space: nowrap }
-p.save { margin: -0.6rem 0 1rem } .scroll { overflow-x: auto }
+p.save { margin: 0 0 1rem } .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }
 th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e3e3e3;
          white-space: nowrap }
 thead th, tbody th { white-space: normal } tbody th { text-align: left }
-table { margin: 1rem 0 } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
+table { margin: 1rem 0 0.4rem } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
 @media screen { figure img { min-width: 44rem } }
 @page { margin: 15mm }
 @media print { body { max-width: none; margin: 0; padding: 0; font-size: 10pt }

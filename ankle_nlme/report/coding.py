@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import text
+from ..analysis import contraction
 from ..data.labels import as_text, key
 from ..design.covariates import covariates_of_term
 from ..design.terms import factors_of
@@ -81,7 +82,7 @@ class _Coding:
             if reference is None:
                 return f"mean for {name} {level}"
             return f"{name} {level} minus {reference}"
-        return f"per unit of {words.term(term)}" if self.is_slope(angle, term) else None
+        return f"per unit of {words.term_in_words(term)}" if self.is_slope(angle, term) else None
 
     def _product(self, k: int) -> str | None:
         """Describe an interaction's effect by the simple effects whose product it is, if any."""
@@ -158,6 +159,7 @@ def _effects(record: PopulationRecord) -> pd.DataFrame:
     return table.assign(
         p=p,
         assumed=assumed,
+        verdict=fit.from_data()["mean"].map(contraction.in_words, na_action="ignore"),
         angle=design.angles,
         term=design.terms,
         meaning=pd.Series(_meanings(record)),

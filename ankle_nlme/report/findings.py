@@ -75,8 +75,12 @@ def _on_an_angle(angle: str, rows: pd.DataFrame, joint: float) -> str:
     parts = []
     for effect in rows.itertuples():
         test = effect.test or "essentially assumed, so not tested"
+        if effect.verdict == contraction.PARTLY:
+            test += f"; {contraction.PARTLY}"
         parts.append(f"{effect.meaning}, {effect.shown}° ({effect.limits}; {test})")
-    together = f" (F test, {words.p_is(joint)})" if len(rows) > 1 and pd.notna(joint) else ""
+    together = (
+        f" (type II F test, {words.p_is(joint)})" if len(rows) > 1 and pd.notna(joint) else ""
+    )
     verb = "effects were" if len(rows) > 1 else "effect was"
     return f"On the {words.in_a_sentence(angle)}{together}, the {verb}: {'; '.join(parts)}."
 

@@ -5,6 +5,7 @@ the drawing. The plots of a fit know what their margins hold, so they reserve th
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -81,7 +82,9 @@ def text_width(texts: Iterable[str], size: float = 10) -> float:
     font = FontProperties(size=size)
     lines = {line for text in texts for line in text.splitlines()}
     widths = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
-    return float(max(widths, default=0)) / _POINTS
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # Drawing the text warns of a missing letter.
+        return float(max(widths, default=0)) / _POINTS
 
 
 def legend_shape(labels: Sequence[str], width: float, title: str = "") -> tuple[int, float]:

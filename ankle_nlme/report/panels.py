@@ -13,6 +13,7 @@ from ..results.fit import Fit
 from . import layout, style
 
 _MOST_POINTS = 4000
+_LEGEND_LINE = 0.16  # inches, for an entry of a legend in 7 points
 _MOST_NAMES = 120  # of subjects, beyond which their names would overlap
 
 
@@ -175,15 +176,15 @@ def motion(fit: Fit, by: str | None) -> Any:
 
 def history(fit: Fit) -> Any:
     """Draw the largest change at each iteration, and each estimate's path to its last value."""
-    table = fit.history
-    figure, cells = layout.grid(11, [2.8], 3, layout.Margins())
+    table, sds = fit.history, fit.record.settings.random.sd_names
+    longest = max(len(fit.fixef()), len(sds))
+    figure, cells = layout.grid(11, [max(2.8, _LEGEND_LINE * longest)], 3, layout.Margins())
     panels = cells.subplots()
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)
     # Minor ticks, and labels that are typeset as powers of ten, would double the time of this plot.
     panels[0].minorticks_off()
     panels[0].yaxis.set_major_formatter("{x:g}")
     layout.label(panels[0], "Largest change", "iteration", "degrees")
-    sds = fit.record.settings.random.sd_names
     for panel, title, names in (
         (panels[1], "Fixed effects", fit.fixef().index),
         (panels[2], "SDs", sds),
@@ -194,7 +195,7 @@ def history(fit: Fit) -> Any:
                 table[name] - table[name].iloc[-1], markersize=4, label=style.plain(name), **look
             )
         layout.label(panel, title, "iteration", "degrees from the last value")
-        panel.legend(frameon=False, fontsize=7, loc="upper right", ncols=1 + len(names) // 17)
+        panel.legend(frameon=False, fontsize=7, loc="upper right")
     for panel in panels:
         panel.xaxis.get_major_locator().set_params(integer=True)
     return figure

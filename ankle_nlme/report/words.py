@@ -22,6 +22,8 @@ _FUNCTIONS = {
     r"sqrt\((\w+)\)": r"the square root of \1",
     r"center\((\w+)\)": r"centred \1",
     r"scale\((\w+)\)": r"standardised \1",
+    r"(?:splines::)?[nb]s\((\w+),.*\)": r"a spline in \1",
+    r"relevel\((?:factor\()?(\w+)\)?,.*\)": r"\1",
     r"(?:I|factor)\((.+)\)": r"\1",
 }
 

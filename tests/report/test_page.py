@@ -14,7 +14,7 @@ from support import cli, quietly
 
 import ankle_nlme as an
 from ankle_nlme import for_r
-from ankle_nlme.report import blocks, coding, findings, methods, sections
+from ankle_nlme.report import blocks, coding, comparisons, findings, methods, sections, words
 from ankle_nlme.report.requests import Requests
 
 FORMULA = "=1+1 <b>$x$ & \x01"
@@ -105,6 +105,13 @@ def test_what_was_asked_for_is_shown_and_can_be_saved(fit, page):
     )
     assert "are from the profile likelihood" in text and "found from the profile likelihood" in text
     assert page.count("<table") + page.count("<img") == page.count("download=")
+
+
+def test_means_by_two_factors_that_have_every_combination(table):
+    by = ("sex", "old")
+    result = fitted(table.assign(old=np.where(table["age"] > 35, "y", "n")), "stinc ~ sex + old")
+    html = "".join(comparisons.contrasts(result, Requests(means=by)))
+    assert_allclose(csv(html, "means", index_col=[0, 1, 2]), result.means(by))
 
 
 def test_the_command_hands_every_analysis_to_the_page(table, page, tmp_path):
@@ -209,6 +216,7 @@ def test_the_methods_describe_the_model_without_a_formula(table):
     ):
         assert phrase in text
     assert "~" not in text and "profile" not in text
+    assert words.term_in_words("splines::ns(age, 2)") == "a spline in age"
 
 
 def test_a_missing_icc_is_explained_under_its_own_table():
