@@ -24,7 +24,8 @@ table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabu
 th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e3e3e3;
          white-space: nowrap }
 thead th, tbody th { white-space: normal } tbody th { text-align: left }
-table { margin: 1rem 0 0.4rem } tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
+table { margin: 1rem 0 0.4rem }
+tr, h3 + .scroll { break-inside: avoid } h2, h3 { break-after: avoid }
 @media screen { figure img { min-width: 44rem } }
 @page { margin: 15mm }
 @media print { body { max-width: none; margin: 0; padding: 0; font-size: 10pt }
