@@ -93,7 +93,8 @@ def _differences(fit: Fit, grid: means.Grid, margin: float | None) -> Iterator[s
     if assumed.any():
         explanation += f" {verdicts.NO_P}"
     yield "<h3>Differences between the means</h3>"
-    values = found.assign(p=found["p"].mask(assumed))
+    values = found.copy()
+    values.loc[assumed, found.columns.intersection(["p", "p_equivalence"])] = np.nan
     yield table(shown.rename(words.angle, level="angle"), "differences", values)
     yield note(explanation)
 

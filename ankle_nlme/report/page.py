@@ -15,7 +15,17 @@ from ..results import markup, verdicts
 from ..results.ankle_fits import AnkleFits
 from ..results.fit import Fit
 from ..text import effects
-from . import blocks, comparisons, conversion, findings, methods, patient_page, sections, style
+from . import (
+    blocks,
+    comparisons,
+    conversion,
+    findings,
+    images,
+    methods,
+    patient_page,
+    sections,
+    style,
+)
 from .plots import plot
 from .requests import Requests, refuse_any
 
@@ -49,7 +59,8 @@ def _captions(fit: Fit) -> dict[str, str]:
 
 def _plot(fit: Fit, kind: str, caption: str) -> str:
     try:
-        return blocks.figure(plot(fit, kind), caption, kind)
+        with images.short_lived():
+            return blocks.figure(plot(fit, kind), caption, kind)
     except FitError as error:
         return markup.html_warnings([f"The plot of the {kind} is missing. {error}"])
 

@@ -13,6 +13,7 @@ from ..results.fit import Fit
 from . import layout, style
 
 _MOST_POINTS = 4000
+_LEGEND_LINE = 0.16  # inches, for an entry of a legend in 7 points
 _MOST_NAMES = 120  # of subjects, beyond which their names would overlap
 
 
@@ -77,7 +78,9 @@ def residuals(fit: Fit) -> Any:
     panels = {name: figure.add_subplot(place) for name, place in places.items()}
     for parity, colour in enumerate((style.BLUE, style.ORANGE)):
         rows = np.flatnonzero(study.owner % 2 == parity)
-        panels["series"].plot(rows, values[rows], ".", color=colour, markersize=2, rasterized=True)
+        panels["series"].plot(
+            rows, values[rows], ".", color=colour, rasterized=True, **style.dots(4)
+        )
     panels["series"].axhline(0, color=style.INK, linewidth=0.8)
     layout.label(panels["series"], "Series", "frame; the shade changes with the subject", label)
     panels["series"].margins(x=0.005)
@@ -105,7 +108,7 @@ def residuals(fit: Fit) -> Any:
 
     ranks = _some(len(values))
     normal = special.ndtri((ranks + 0.5) / len(values))
-    panels["normal"].plot(normal, np.sort(values)[ranks], ".", color=style.BLUE, markersize=3)
+    panels["normal"].plot(normal, np.sort(values)[ranks], ".", color=style.BLUE, **style.dots(5))
     panels["normal"].axline((0, 0), slope=values.std(), color=style.INK, linewidth=0.8)
     layout.label(panels["normal"], "Normal quantiles", "standard normal quantile", label)
     return figure
@@ -143,7 +146,7 @@ def motion(fit: Fit, by: str | None) -> Any:
             if own is group
         ]
         if points:
-            look = {"color": group.colour, "markersize": 1.6, "label": group.label}
+            look = {"color": group.colour, "label": group.label, **style.dots(2.5)}
             panel.plot(*np.vstack(points).T, group.marker, **look)
     for corner, (k, _) in zip(corners, shown, strict=True):
         panel.text(
@@ -167,21 +170,21 @@ def motion(fit: Fit, by: str | None) -> Any:
     panel.margins(0.01, 0.04 / rows)
     panel.spines[:].set_visible(False)
     if entries:
-        figure.legend(loc="upper center", ncols=legend_columns, frameon=False, markerscale=4)
+        figure.legend(loc="upper center", ncols=legend_columns, frameon=False, markerscale=3)
     return figure
 
 
 def history(fit: Fit) -> Any:
     """Draw the largest change at each iteration, and each estimate's path to its last value."""
-    table = fit.history
-    figure, cells = layout.grid(11, [2.8], 3, layout.Margins())
+    table, sds = fit.history, fit.record.settings.random.sd_names
+    longest = max(len(fit.fixef()), len(sds))
+    figure, cells = layout.grid(11, [max(2.8, _LEGEND_LINE * longest)], 3, layout.Margins())
     panels = cells.subplots()
     panels[0].semilogy(table.index, table["change"], "o-", color=style.INK, markersize=4)
     # Minor ticks, and labels that are typeset as powers of ten, would double the time of this plot.
     panels[0].minorticks_off()
     panels[0].yaxis.set_major_formatter("{x:g}")
     layout.label(panels[0], "Largest change", "iteration", "degrees")
-    sds = fit.record.settings.random.sd_names
     for panel, title, names in (
         (panels[1], "Fixed effects", fit.fixef().index),
         (panels[2], "SDs", sds),
@@ -192,7 +195,7 @@ def history(fit: Fit) -> Any:
                 table[name] - table[name].iloc[-1], markersize=4, label=style.plain(name), **look
             )
         layout.label(panel, title, "iteration", "degrees from the last value")
-        panel.legend(frameon=False, fontsize=7, loc="upper right", ncols=1 + len(names) // 17)
+        panel.legend(frameon=False, fontsize=7, loc="upper right")
     for panel in panels:
         panel.xaxis.get_major_locator().set_params(integer=True)
     return figure

@@ -121,8 +121,7 @@ def draw(person: Person, whole_page: bool = True) -> Any:
     height = top + _FEET + sum(_HEADING + _ROW * len(names) for names in sets)
     if whole_page:
         height = max(_HEIGHT, height + _LINE * len(lines) + 2 * _MARGIN)
-    figure = style.figure(_WIDTH, height)
-    figure.set_layout_engine("none")
+    figure = style.figure(_WIDTH, height, constrained=False)
     _feet_and_motion(figure, top, person)
     top += _FEET
     for names in sets:

@@ -45,13 +45,20 @@ def figure(width: float, height: float, *, constrained: bool = True) -> "Figure"
     """
     from .canvas import NotebookFigure
 
-    return NotebookFigure((width, height), layout="constrained" if constrained else "none")
+    made = NotebookFigure((width, height))
+    made.set_layout_engine("constrained" if constrained else "none")
+    return made
 
 
 def plain(text: object, most: int = 24) -> str:
     """Shorten a user's text, and escape it so that matplotlib does not read it as mathematics."""
     text = _NOT_IN_XML.sub(" ", str(text))
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def dots(size: float) -> dict[str, Any]:
+    """Return the look of the markers in a cloud. Edges would double the time to draw them."""
+    return {"markersize": size, "markeredgewidth": 0}
 
 
 def tidy(axes: Any) -> None:
