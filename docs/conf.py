@@ -73,9 +73,15 @@ def _add_index(app: Sphinx, error: Exception | None) -> None:
         shutil.copyfile(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
 
+def _literal_stars(_app, _context, lines):
+    """Keep a wildcard in a command's example from starting an emphasis."""
+    lines[:] = [line.replace("*", r"\*") if line.startswith("| ") else line for line in lines]
+
+
 def setup(app: Sphinx) -> None:
     app.add_lexer("output", TextLexer)
     app.connect("source-read", _add_contents)
     app.connect("autodoc-process-signature", _plain_signature)
     app.connect("autodoc-process-docstring", _mark_up)
+    app.connect("sphinx-click-process-description", _literal_stars)
     app.connect("build-finished", _add_index)

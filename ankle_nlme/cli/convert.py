@@ -26,7 +26,7 @@ from . import options
 @click.option(
     "--pattern",
     multiple=True,
-    help="With --init, say how the paths tell who is who, as in '{group}/{subject}/{visit}/*'. The "
+    help="With --init, say how the paths tell who is who, as in `{group}/{subject}/{visit}/*`. The "
     "names subject, visit, side and trial have their usual meanings, and any other is a covariate. "
     "Repeat the option if the paths have several forms.",
 )

@@ -16,7 +16,7 @@ MODELS = {"full": ANGLES, "reduced": ANGLES[:4], "offset": (*ANGLES[:4], "offset
 
 # The paper's section 2 takes every angle within 90 degrees of zero. At that edge an axis's
 # deviation is undefined.
-_EDGE = np.radians(89.9)
+EDGE = np.radians(89.9)
 _FIFTH = np.eye(5)[4]
 
 
@@ -33,7 +33,7 @@ class Parameterisation:
         model = arguments.choice("model", model, tuple(MODELS))
         held = arguments.by_name("hold", hold, MODELS[model])
         for name, degrees in held.items():
-            if abs(np.radians(degrees)) >= _EDGE:
+            if abs(np.radians(degrees)) >= EDGE:
                 raise InputError(f"hold: {name} must be between -90 and 90 degrees, not {degrees}.")
         if len(held) == len(MODELS[model]):
             raise InputError("hold leaves no angle to estimate. Hold fewer angles.")
@@ -84,4 +84,4 @@ class Parameterisation:
 
     def inside(self, free: Array) -> Mask:
         """Return whether all five angles are in their domain."""
-        return (np.abs(self.angles(free)) < _EDGE).all(axis=-1)
+        return (np.abs(self.angles(free)) < EDGE).all(axis=-1)

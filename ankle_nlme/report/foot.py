@@ -11,6 +11,7 @@ from ..data.labels import key
 from ..errors import AnkleError, warn
 from ..model import geometry
 from ..model.linalg import symmetric_root
+from ..model.parameterisation import EDGE
 from ..results.fit import Fit
 from . import layout, outline, style
 
@@ -33,7 +34,8 @@ def _region(fit: Fit, members: Any) -> tuple[Array, Array]:
         picked = np.array([[name == angle for name in names] for angle in pair], dtype=float)
         root = symmetric_root(picked @ rows @ record.vcov @ rows.T @ picked.T)
         moves = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ root @ picked
-        rims.append(record.parameterisation.angles(centre + moves))
+        # Past the edge of its domain, a deviation would wrap round to the other side of the foot.
+        rims.append(record.parameterisation.angles(np.clip(centre + moves, -EDGE, EDGE)))
     return record.parameterisation.angles(centre), np.array(rims)
 
 

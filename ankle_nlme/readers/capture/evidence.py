@@ -30,7 +30,7 @@ _ASIDE = 10.0  # mm by which outer markers must lie beside inner ones
 _ATTACHED = 60.0
 _STEADIER = 3.0  # the factor by which a relative origin must move less than a lab's would
 # Headings are compared only if the two segments' turning has at least this correlation, and each
-# turns by this RMS, in degrees. In gait the correlation is over 0.8.
+# turns by this RMS, in degrees. In real walking it has been over 0.8.
 _TOGETHER, _SWING = 0.7, 8.0
 
 Leg = tuple[Array, Array]  # the poses of a shank and its foot

@@ -216,7 +216,7 @@ def draft_study(
         paths: the study's folder, which is searched with its subfolders; or all of its files,
             including the static (quiet standing) trials.
         output: the file to write. An existing file is never replaced.
-        pattern: how the paths say who is who, such as "{group}/{subject}/{visit}/*". The names
+        pattern: how the paths say who is who, such as `{group}/{subject}/{visit}/*`. The names
             subject, visit, side and trial have their usual meanings, and any other is a covariate.
             Several patterns are tried in turn. Without one, the paths must allow a single reading,
             and otherwise the error lists the patterns to choose from.
