@@ -73,7 +73,7 @@ def _add_index(app: Sphinx, error: Exception | None) -> None:
         shutil.copyfile(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
 
-def _literal_stars(_app, _context, lines):
+def _literal_stars(app: Sphinx, context: Any, lines: list[str]) -> None:
     """Keep a wildcard in a command's example from starting an emphasis."""
     lines[:] = [line.replace("*", r"\*") if line.startswith("| ") else line for line in lines]
 

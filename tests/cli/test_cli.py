@@ -94,13 +94,13 @@ def test_each_front_end_spells_a_remedy_in_its_own_way(study, tmp_path):
     said = cli("fit", tmp_path / "both.csv").stderr
     assert "`--within side`" in said and "=" not in said
     with pytest.raises(an.InputError, match=r'^[^-]*`within="side"`[^-]*$'):
-        an.read(pd.read_csv(tmp_path / "both.csv"))
+        an.fit(pd.read_csv(tmp_path / "both.csv"))
 
 
 def test_an_errors_remedies_are_data_and_not_its_text():
     table = an.simulate(8, within={"side": 2}, seed=1).to_frame()
     with pytest.raises(an.InputError, match="`robust=True`") as error:
-        an.read(table.replace({"S001": "A `robust=True`"}))
+        an.fit(table.replace({"S001": "A `robust=True`"}))
     for carrier in (error.value, pickle.loads(pickle.dumps(error.value))):
         advised = {(remedy.name, remedy.value) for remedy in carrier.remedies}
         assert ("within", "side") in advised

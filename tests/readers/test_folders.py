@@ -59,7 +59,7 @@ def test_a_folder_gives_the_truth(name, tmp_path):
     assert (warning or "") in said and "headings" not in said and not result.problems
     by = list(table.filter(["subject", "visit"]))
     for labels, own in table.groupby(by):
-        true = truth if len(truth) == len(own) else truth[(truth[by] == labels).all(axis=1)]
+        true = truth if len(truth) == len(own) else truth[(truth[by] == list(labels)).all(axis=1)]
         assert degrees_off(own, true) < 0.3  # the markers' noise
 
 
