@@ -140,12 +140,17 @@ def test_an_option_that_cannot_be_honoured_is_refused(fit, tmp_path, options, me
         an.write_report(fit, tmp_path / "a.html", **options)
 
 
+def test_a_sparse_figure_is_a_lighter_svg_and_a_dense_one_a_png(fit, page):
+    # The subjects' figure is about as heavy either way, so that the version of zlib decides.
+    assert len(saved(page)["axes.svg"]) < len(an.plot(fit, "axes")._repr_png_())
+    assert "residuals.png" in saved(page)
+
+
 def test_users_text_stays_text_in_what_is_saved(fit, page):
     assert "<b>" not in page
     assert f"'{FORMULA}" in set(csv(page, "subjects")["subject"])
     svg = saved(page)["subjects.svg"]
     assert FORMULA[:-2] in [text.strip() for text in ElementTree.fromstring(svg).itertext()]
-    assert len(svg) < len(an.plot(fit, "subjects")._repr_png_())
     shown = pd.DataFrame({"=a": ["-1.50", "-1+1", "-"]}, ["x", "@y", "z"])
     lines = saved(blocks.table(shown))["table.csv"].decode("utf-8-sig").splitlines()
     assert lines == [",'=a", "x,-1.50", "'@y,'-1+1", "z,"]
