@@ -22,7 +22,8 @@ ankle_load(file)
 ankle_export(object, folder)
 }
 \arguments{
-\item{x, object}{a result of \code{\link{ankle_nlme}}.}
+\item{x, object}{a result of \code{\link{ankle_nlme}}. \code{ankle_report} also takes one of
+  \code{\link{ankle_subjects}}, and then writes a page for each person.}
 \item{kind}{\code{"axes"}, \code{"effects"}, \code{"subjects"}, \code{"paired"}, \code{"poses"},
   \code{"residuals"}, \code{"motion"} or \code{"history"}.}
 \item{form}{a formula, as in \code{\link[nlme]{plot.lme}}, such as \code{resid(.) ~ fitted(.)}. It can
