@@ -58,16 +58,16 @@ def effects(table: pd.DataFrame, columns: Iterable[str], places: int = 3) -> pd.
     return table.assign(**shown)
 
 
+def to_html(table: pd.DataFrame, places: int, **options: Any) -> str:
+    """Format a table as HTML, with `places` decimals in each float. Its text is escaped."""
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_html(float_format=f"{{:.{places}f}}".format, na_rep="", border=0, **options)
+
+
 def decimals(table: pd.DataFrame, places: int = 3, **options: Any) -> Text:
     """Format a table as text, with `places` decimals in each float."""
-    shown: dict[str, Any] = {"float_format": f"{{:.{places}f}}".format, "na_rep": "", **options}
-
-    def html() -> str:
-        with pd.option_context("display.max_colwidth", None):
-            return table.to_html(border=0, **shown)
-
-    text = Text(table.to_string(**shown))
-    text.html = html
+    text = Text(table.to_string(float_format=f"{{:.{places}f}}".format, na_rep="", **options))
+    text.html = lambda: to_html(table, places, **options)
     return text
 
 

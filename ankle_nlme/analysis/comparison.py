@@ -58,9 +58,7 @@ def _pairs(record: AnkleRecord, labels: pd.DataFrame) -> Iterator[tuple[str, int
 
     The second recording is to be subtracted: the right side, or the earlier one in the input.
     """
-    first_rows = starts(record.study.counts)
-    if record.study.origin is not None:
-        first_rows = record.study.origin[first_rows]
+    first_rows = record.study.rows[starts(record.study.counts)]
     for level in labels.columns[1:]:
         others = list(labels.columns.drop(level))
         # A level's labels keep one order for everyone, so that their changes can be compared.

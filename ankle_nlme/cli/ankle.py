@@ -73,7 +73,6 @@ def ankle(
     """
     from .. import api
     from ..analysis.comparison import NO_REFERENCE
-    from ..report.page import write_report
     from ..results import summary
     from ..results.plain import rows_of
 
@@ -103,5 +102,7 @@ def ankle(
     elif output:
         files.write_text(output, files.to_json(values))
     if report:
+        from ..report.page import write_report
+
         write_report(result, report)
     click.echo(files.to_json(values) if as_json else f"{text}\n", nl=False)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,18 +55,12 @@ class Person:
     members: list[int]  #: the numbers of this person's recordings
     recordings: list[str]  #: their names, such as "left"
     table: pd.DataFrame  #: this person's rows of `AnkleFits.compare`
+    motion: list[Array]  #: each recording's turns about its two axes, in degrees from their medians
 
     @property
     def differences(self) -> list[str]:
         """The names of the differences within this person, such as "left - right"."""
         return [name for name in self.table.index.unique(0) if name not in self.recordings]
-
-    @cached_property
-    def motion(self) -> list[Array]:
-        """Each recording's turns about its two axes, in degrees from their medians."""
-        turns = self.fits.motion()[["alpha", "phi"]].to_numpy()
-        each = parted(turns, self.fits.record.study.counts)
-        return [each[k] - np.median(each[k], axis=0) for k in self.members]
 
     def findings(self) -> Iterator[str]:
         """Yield sentences that give what is unusual or different, or say that nothing is."""
@@ -168,7 +161,15 @@ class Person:
 def people(fits: AnkleFits) -> list[Person]:
     """Return each person who has a fitted ankle."""
     table, labels = fits.compare(), comparison.recordings(fits.record)
+    turns = parted(fits.motion()[["alpha", "phi"]].to_numpy(), fits.record.study.counts)
     return [
-        Person(fits, str(name), list(rows.index), comparison.names(rows), table.loc[name])
+        Person(
+            fits,
+            str(name),
+            list(rows.index),
+            comparison.names(rows),
+            table.loc[name],
+            [turns[k] - np.median(turns[k], axis=0) for k in rows.index],
+        )
         for name, rows in labels.groupby("subject", sort=False)
     ]

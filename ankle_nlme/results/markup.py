@@ -6,15 +6,14 @@ from html import escape
 import pandas as pd
 
 from ..remedies import worded
-from ..text import df_text, effects
+from ..text import df_text, effects, to_html
 from . import verdicts
 from .population import PopulationEstimates
 
 
 def html_table(table: pd.DataFrame) -> str:
     """Return a table as HTML, with two decimals."""
-    with pd.option_context("display.max_colwidth", None):
-        return table.to_html(float_format="{:.2f}".format, na_rep="", border=0, index_names=False)
+    return to_html(table, 2, index_names=False)
 
 
 def html_warnings(warnings: Sequence[str]) -> str:
